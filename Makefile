@@ -1,0 +1,32 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench
+
+# The stamps make each set-up run once, and again when the dependencies change.
+$(VENV)/.ready: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable '.[mpich]'
+	touch $@
+
+$(VENV)/.ready-%: $(VENV)/.ready
+	$(BIN)/pip install --quiet --editable '.[mpich,$*]'
+	touch $@
+
+demo: $(VENV)/.ready
+	$(BIN)/hpcrel run jobs/ito-example-2.toml -n 2 --fresh
+	@echo
+	$(BIN)/hpcrel run jobs/ito-truncation.toml -n 2 --fresh
+
+test: $(VENV)/.ready-dev
+	$(BIN)/pytest --numprocesses 2 $(PYTEST_ARGS)
+
+lint: $(VENV)/.ready-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.ready-bench
+	$(BIN)/python -m benchmarks $(BENCH_ARGS)

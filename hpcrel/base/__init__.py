@@ -1,0 +1,1 @@
+"""What every layer shares: errors, self-checking settings and frozen records."""

@@ -1,0 +1,70 @@
+"""The ways a run can end without a result. Each has its exit status, and travels whole between ranks."""
+
+import difflib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+
+
+class HpcrelError(Exception):
+    """The base of every error that hpcrel raises on purpose."""
+
+    exit_status = 1
+
+
+class InputError(HpcrelError, ValueError):
+    """The problem, the settings or the output folder cannot be used as given. `key` and `file` say where."""
+
+    exit_status = 2
+
+    def __init__(self, cause: str, key: str = "", file: str = "") -> None:
+        super().__init__(cause, key, file)
+        self.cause, self.key, self.file = cause, key, file
+
+    def __str__(self) -> str:
+        return ": ".join(part for part in (self.file, self.key, self.cause) if part)
+
+
+class ModelError(HpcrelError):
+    """The model gave no usable value. `point` holds the inputs at which it failed, where they are known."""
+
+    exit_status = 3
+
+    def __init__(self, cause: str, point: Mapping[str, float] | None = None) -> None:
+        super().__init__(cause, point)
+        self.cause, self.point = cause, dict(point or {})
+
+    def __str__(self) -> str:
+        place = ", ".join(f"{name} = {value:.10g}" for name, value in self.point.items())
+        return f"{self.cause}\n  at {place}" if place else self.cause
+
+
+class StorageError(HpcrelError):
+    """A checkpoint or a result could not be written. What was stored before is intact."""
+
+    exit_status = 3
+
+
+class Stopped(HpcrelError):
+    """A signal ended the run between two units of work."""
+
+    exit_status = 4
+
+
+@contextmanager
+def located(key: str = "", file: str = "") -> Iterator[None]:
+    """Put `key` in front of the place that an InputError names."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.cause, ".".join(filter(None, (key, error.key))), error.file or file) from None
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest right one, or else the choices."""
+    choices = list(known)
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    if nearest := difflib.get_close_matches(word.lower(), by_lower_case, n=1):
+        return f"did you mean {by_lower_case[nearest[0]]!r}?"
+    if not choices:
+        return "there is none to choose from"
+    return "choose from " + ", ".join(choices[:24]) + (", ..." if len(choices) > 24 else "")
