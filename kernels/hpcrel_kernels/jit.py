@@ -1,0 +1,62 @@
+"""How kernels are declared and compiled.
+
+A kernel has exactly one signature. Numba numbers the cache files of a function's signatures without a lock, so two
+processes that compile different ones can leave a cache that returns the wrong code; with one signature they cannot.
+No fast-math flag is set: NaN must survive, and a sample must not depend on its place in a vector register.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, ClassVar, Generic, ParamSpec, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Bits = NDArray[np.uint64]
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+# NumPy's error model drops the zero test before each division, which would keep a loop from vectorising.
+OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+
+
+def compile_kernel(function: Callable[..., Any], signature: str, cache: bool = False) -> Any:
+    return numba.njit(signature, cache=cache, **OPTIONS)(function)
+
+
+class Kernel(Generic[P, R]):
+    """A function that is compiled on its first call from Python."""
+
+    # The application replaces this to add a disk cache.
+    loader: ClassVar[Callable[[Callable[..., Any], str], Any]] = compile_kernel
+
+    def __init__(self, function: Callable[P, R], signature: str) -> None:
+        self.function = function
+        self.signature = signature
+        self.__doc__ = function.__doc__
+
+    @cached_property
+    def compiled(self) -> Callable[P, R]:
+        return cast(Callable[P, R], Kernel.loader(self.function, self.signature))
+
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
+        return self.compiled(*args, **kwargs)
+
+
+def kernel(signature: str) -> Callable[[Callable[P, R]], Kernel[P, R]]:
+    """Declare an entry point that Python calls."""
+    return lambda function: Kernel(function, signature)
+
+
+def inline(function: Callable[P, R]) -> Callable[P, R]:
+    """Declare a helper that is merged into the kernels that call it, so that their loops can vectorise."""
+    return cast(Callable[P, R], numba.njit(forceinline=True, no_cpython_wrapper=True, **OPTIONS)(function))
+
+
+def helper(function: Callable[P, R]) -> Callable[P, R]:
+    """Declare a helper that kernels call as a function."""
+    return cast(Callable[P, R], numba.njit(no_cpython_wrapper=True, **OPTIONS)(function))
