@@ -1,0 +1,1 @@
+"""Variables, distributions, dependence, formulas and measured data, joined in one frozen Problem."""

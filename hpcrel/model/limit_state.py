@@ -1,0 +1,133 @@
+"""Limit states, systems of them, reliability targets and the objective."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictStr, model_validator
+from scipy import special
+
+from hpcrel.base.errors import InputError
+from hpcrel.base.settings import Count, Positive, Probability, Settings
+from hpcrel.model.formula import parse
+from hpcrel.model.python_function import Function, PythonFunction
+
+FormulaText = Annotated[StrictStr, AfterValidator(lambda text: parse(text).text)]
+
+
+class Target(Settings):
+    """A required reliability, stated in at most one of three ways."""
+
+    target_beta: Annotated[Positive, Field(le=30)] | None = None
+    target_pf: Annotated[Probability, Field(lt=0.5)] | None = None
+    target_reliability: Annotated[Probability, Field(gt=0.5)] | None = None
+
+    @model_validator(mode="after")
+    def _check_target(self) -> Self:
+        if sum(value is not None for value in (self.target_beta, self.target_pf, self.target_reliability)) > 1:
+            raise InputError("give only one of target_beta, target_pf and target_reliability")
+        return self
+
+    @property
+    def required_beta(self) -> float | None:
+        """The target as an index: Pf = Φ(-β)."""
+        if self.target_pf is not None:
+            return -float(special.ndtri(self.target_pf))
+        if self.target_reliability is not None:
+            return float(special.ndtri(self.target_reliability))
+        return self.target_beta
+
+
+class LimitState(Target):
+    """A margin g, by `formula` or by a `python` function. Failure is g < 0, or a point outside `domain`."""
+
+    formula: FormulaText | None = None
+    python: Function | None = None
+    domain: FormulaText | None = None
+    vectorized: StrictBool | None = None
+    costly: StrictBool | None = None
+    step: Positive | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.formula is None) == (self.python is None):
+            raise InputError("give either formula or python")
+        if self.formula is not None and self._python_options:
+            raise InputError("applies to a python function only", next(iter(self._python_options)))
+        return self
+
+    @property
+    def _python_options(self) -> dict[str, Any]:
+        return {
+            name: getattr(self, name) for name in ("vectorized", "costly", "step") if getattr(self, name) is not None
+        }
+
+    @property
+    def function(self) -> PythonFunction | None:
+        return None if self.python is None else PythonFunction(python=self.python, **self._python_options)
+
+
+class System(Target):
+    """Fails when any (`series`), all (`parallel`) or at least `k` (`k_out_of_n`) of its members fail.
+
+    Members are limit states or systems listed earlier. Its g is the k-th smallest of theirs.
+    """
+
+    series: tuple[str, ...] | None = None
+    parallel: tuple[str, ...] | None = None
+    k_out_of_n: tuple[str, ...] | None = None
+    k: Count | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if sum(members is not None for members in (self.series, self.parallel, self.k_out_of_n)) != 1:
+            raise InputError("give one of series, parallel and k_out_of_n, as a list of limit states")
+        if not self.members or len(set(self.members)) < len(self.members):
+            raise InputError("list each member once, and at least one")
+        if (self.k is None) != (self.k_out_of_n is None) or (self.k or 1) > len(self.members):
+            raise InputError(
+                "goes with k_out_of_n: the number of members, at most all, whose failure fails the system", "k"
+            )
+        return self
+
+    @property
+    def members(self) -> tuple[str, ...]:
+        return self.series or self.parallel or self.k_out_of_n or ()
+
+    @property
+    def failures_needed(self) -> int:
+        return self.k or (1 if self.series else len(self.members))
+
+
+class Objective(Settings):
+    """The cost to `minimize` or the benefit to `maximize`: a formula, in which a variable stands for its mean."""
+
+    minimize: FormulaText | None = None
+    maximize: FormulaText | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.minimize is None) == (self.maximize is None):
+            raise InputError("give either minimize or maximize")
+        return self
+
+    @property
+    def formula(self) -> str:
+        return self.minimize or self.maximize or ""
+
+    @property
+    def sign(self) -> float:
+        """The factor that turns the objective into a cost."""
+        return -1.0 if self.minimize is None else 1.0
+
+
+def _limit_state(value: Any) -> Any:
+    if isinstance(value, LimitState | Mapping):
+        return value
+    return LimitState(python=value) if callable(value) else LimitState(formula=value)
+
+
+AnyLimitState = Annotated[LimitState, BeforeValidator(_limit_state)]
+AnyObjective = Annotated[
+    Objective, BeforeValidator(lambda value: {"minimize": value} if isinstance(value, str) else value)
+]
+FailurePolicy = Literal["stop", "continue"]

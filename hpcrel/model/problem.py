@@ -1,0 +1,228 @@
+"""The frozen statement of a reliability or design problem."""
+
+import graphlib
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, InstanceOf, StrictStr, model_validator
+
+from hpcrel.base.errors import InputError, located, suggest
+from hpcrel.base.settings import Number, Settings
+from hpcrel.model.black_box import BlackBox
+from hpcrel.model.dependence import Correlation
+from hpcrel.model.distributions import RandomVariable, Scipy
+from hpcrel.model.formula import is_name, parse
+from hpcrel.model.limit_state import AnyLimitState, AnyObjective, FailurePolicy, FormulaText, System
+from hpcrel.model.variables import DesignVariable, Kind, Observed, Variable
+
+MAX_VARIABLES = 10_000
+
+AnyVariable = Annotated[
+    InstanceOf[Variable], BeforeValidator(lambda value: value if isinstance(value, Variable) else Scipy(frozen=value))
+]
+AnyDesignVariable = Annotated[
+    DesignVariable, BeforeValidator(lambda value: {"start": value} if isinstance(value, int | float) else value)
+]
+Definition = Annotated[
+    FormulaText, BeforeValidator(lambda value: repr(value) if type(value) in (int, float) else value)
+]
+
+
+class Problem(Settings):
+    """Variables, limit states and, for design, an objective. The fields mirror the tables of a job file."""
+
+    title: StrictStr = ""
+    constants: dict[str, Number] = Field(default_factory=dict)
+    design: dict[str, AnyDesignVariable] = Field(default_factory=dict)
+    variables: dict[str, AnyVariable]
+    correlations: tuple[Correlation, ...] = ()
+    definitions: dict[str, Definition] = Field(default_factory=dict)
+    solvers: dict[str, InstanceOf[BlackBox]] = Field(default_factory=dict)
+    limit_states: dict[str, AnyLimitState]
+    systems: dict[str, System] = Field(default_factory=dict)
+    objective: AnyObjective | None = None
+    constraints: dict[str, FormulaText] = Field(default_factory=dict)
+    on_failure: FailurePolicy = "stop"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for section in ("variables", "limit_states"):
+            if not getattr(self, section):
+                raise InputError("at least one is needed", section)
+        if len(self.inputs) > MAX_VARIABLES:
+            raise InputError(f"there are {len(self.inputs):,}; the limit is {MAX_VARIABLES:,}", "variables")
+        self._check_formulas()
+        self._check_parameters()
+        self._check_systems()
+        self._check_dependence()
+        return self
+
+    @cached_property
+    def inputs(self) -> tuple[str, ...]:
+        """The rows of a batch of points: the variables, then the design variables."""
+        return (*self.variables, *self.design)
+
+    @property
+    def events(self) -> tuple[str, ...]:
+        """All that has a failure probability: the limit states, then the systems."""
+        return (*self.limit_states, *self.systems)
+
+    @cached_property
+    def ranges(self) -> dict[tuple[str, str], tuple[float, float]]:
+        """The parameters that are known only as ranges, by (variable, parameter)."""
+        return {
+            (name, key): value
+            for name, variable in self.variables.items()
+            for key, value in variable.parameters.items()
+            if isinstance(value, tuple)
+        }
+
+    @property
+    def sample_sizes(self) -> dict[str, int]:
+        """The number of measurements behind each random variable that is known from few."""
+        return {
+            name: variable.observations
+            for name, variable in self.variables.items()
+            if isinstance(variable, RandomVariable) and variable.observations is not None
+        }
+
+    @cached_property
+    def design_in_laws(self) -> frozenset[str]:
+        """The design variables on which some variable's parameters depend."""
+        given = [value for variable in self.variables.values() for value in variable.parameters.values()]
+        used = {name for value in given if isinstance(value, str) for name in self.underlying_names(value)}
+        return frozenset(used & self.design.keys())
+
+    def names_of(self, kind: Kind) -> tuple[str, ...]:
+        return tuple(name for name, variable in self.variables.items() if variable.kind == kind)
+
+    def required_beta(self, event: str) -> float | None:
+        """The target that a limit state or a system states for itself."""
+        return (self.limit_states.get(event) or self.systems[event]).required_beta
+
+    def describe(self) -> dict[str, Any]:
+        fields = super().describe()
+        del fields["title"]
+        # Order decides which random numbers a variable gets.
+        return fields | {"order": [*self.inputs, *self.events]}
+
+    @cached_property
+    def sections(self) -> dict[str, str]:
+        """For each name that formulas may use, the table that defines it."""
+        sections: dict[str, str] = {}
+        tables: dict[str, Iterable[str]] = {
+            section: getattr(self, section) for section in ("constants", "design", "variables", "definitions")
+        }
+        tables |= {f"solvers.{name}.outputs": solver.output_names for name, solver in self.solvers.items()}
+        for section, names in tables.items():
+            for name in names:
+                if not is_name(name):
+                    raise InputError(
+                        "a name has letters, digits and _ only, and starts with no digit", f"{section}.{name}"
+                    )
+                if name in sections:
+                    raise InputError(f"this name is also defined in {sections[name]}", f"{section}.{name}")
+                sections[name] = section
+        return sections
+
+    @cached_property
+    def definition_order(self) -> tuple[str, ...]:
+        """The definitions, each after those that it uses."""
+        uses = {
+            name: [n for n in parse(text).names if n in self.definitions] for name, text in self.definitions.items()
+        }
+        try:
+            return tuple(graphlib.TopologicalSorter(uses).static_order())
+        except graphlib.CycleError as error:
+            raise InputError(f"these use each other in a circle: {', '.join(error.args[1])}", "definitions") from None
+
+    def underlying_names(self, formula: str) -> list[str]:
+        """The names that a formula uses, directly or through definitions."""
+        names = list(parse(formula).names)
+        seen = set(names)
+        for name in names:
+            if name in self.definitions:
+                new = [inner for inner in parse(self.definitions[name]).names if inner not in seen]
+                seen.update(new)
+                names += new
+        return [name for name in names if name not in self.definitions]
+
+    def _is_condition(self, formula: str) -> bool:
+        while formula.strip() in self.definitions:
+            formula = self.definitions[formula.strip()]
+        return parse(formula).is_condition
+
+    def _check_names(self, key: str, formula: str | None) -> None:
+        for name in parse(formula).names if formula else ():
+            if name not in self.sections and name != "pi":
+                raise InputError(f"unknown name {name!r}; {suggest(name, self.sections)}", key)
+
+    def _check_formulas(self) -> None:
+        if self.sections and self.definition_order:
+            for name, text in self.definitions.items():
+                self._check_names(f"definitions.{name}", text)
+        for name, text in self.constraints.items():
+            self._check_names(f"constraints.{name}", text)
+        self._check_names("objective", self.objective.formula if self.objective else None)
+        for name, solver in self.solvers.items():
+            with located(f"solvers.{name}"):
+                solver.input_names(self.inputs, tuple(self.constants))
+        for name, state in self.limit_states.items():
+            with located(f"limit_states.{name}"):
+                self._check_names("", state.formula)
+                self._check_names("domain", state.domain)
+                if state.formula and self._is_condition(state.formula):
+                    raise InputError("a comparison is never negative; write the margin, such as 'strength - load'")
+                if state.domain and not self._is_condition(state.domain):
+                    raise InputError("must be a condition, such as 'x > 0'", "domain")
+                if state.function:
+                    state.function.input_names(self.inputs, tuple(self.constants))
+
+    def _check_parameters(self) -> None:
+        for name, variable in self.variables.items():
+            for parameter, value in variable.parameters.items():
+                if isinstance(value, str):
+                    key = f"variables.{name}.{parameter}"
+                    self._check_names(key, value)
+                    for used in self.underlying_names(value):
+                        if self.sections.get(used, "constants") not in ("constants", "design"):
+                            raise InputError(f"may use constants and design variables only, not {used!r}", key)
+
+    def _check_systems(self) -> None:
+        known = list(self.limit_states)
+        for name, system in self.systems.items():
+            if name in known:
+                raise InputError("a limit state has this name too", f"systems.{name}")
+            for member in system.members:
+                if member not in known:
+                    raise InputError(f"unknown member {member!r}; {suggest(member, known)}", f"systems.{name}")
+            known.append(name)
+        for name in known:
+            if not name.strip() or not name.isprintable():
+                raise InputError(f"a name must be visible text on one line, got {name!r}", "limit_states")
+
+    def _check_dependence(self) -> None:
+        random, pairs = set(self.names_of("random")), set()
+        for number, correlation in enumerate(self.correlations, start=1):
+            key = f"correlations.{number}.between"
+            for name in correlation.between:
+                if name not in random:
+                    raise InputError(
+                        f"{name!r} is not a random variable; {suggest(name, self.names_of('random'))}", key
+                    )
+            if frozenset(correlation.between) in pairs:
+                raise InputError("this pair is given twice", key)
+            pairs.add(frozenset(correlation.between))
+        uncertain = self.names_of("uncertain")
+        if uncertain and len(uncertain) < len(self.variables):
+            other = next(name for name in self.variables if name not in uncertain)
+            raise InputError(
+                f"{uncertain[0]!r} is an uncertain variable and {other!r} is not: belief measures and probabilities "
+                "follow different rules and cannot be mixed; state all variables in one way",
+                "variables",
+            )
+        counts: Mapping[str, int] = {n: len(v.data) for n, v in self.variables.items() if isinstance(v, Observed)}
+        if len(set(counts.values())) > 1:
+            listed = ", ".join(f"{name} has {count}" for name, count in counts.items())
+            raise InputError(f"observations are paired by row, so their numbers must be equal: {listed}", "variables")

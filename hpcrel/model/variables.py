@@ -1,0 +1,93 @@
+"""What is common to all variables, and those that have no distribution: design variables and observations."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import PlainValidator, model_validator
+
+from hpcrel.base.errors import InputError
+from hpcrel.base.settings import Number, Settings, Unbounded, require_number
+from hpcrel.model.formula import parse
+from hpcrel.model.measurements import Data
+
+Kind = Literal["random", "uncertain", "observed"]
+
+
+def _finite(value: Any) -> float:
+    if not math.isfinite(require_number(value)):
+        raise InputError(f"must be a finite number, got {value}")
+    return float(value)
+
+
+def _parameter(value: Any) -> float | str | tuple[float, float]:
+    if isinstance(value, str):
+        return parse(value).text
+    if not isinstance(value, list | tuple):
+        return _finite(value)
+    if len(value) != 2 or _finite(value[0]) > _finite(value[1]):
+        raise InputError(f"a range is written [lowest, highest], got {value!r}")
+    return float(value[0]), float(value[1])
+
+
+# A number, a formula in constants and design variables, or a range.
+Parameter = Annotated[float | str | tuple[float, float], PlainValidator(_parameter)]
+
+
+class Variable(Settings):
+    """An input that is not known exactly."""
+
+    kind: ClassVar[Kind]
+    distribution: ClassVar[str]
+    parameter_names: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    def parameters(self) -> dict[str, float | str | tuple[float, float]]:
+        """The parameters as they were given."""
+        return {name: getattr(self, name) for name in self.parameter_names if getattr(self, name) is not None}
+
+    def moments(self, values: Mapping[str, float]) -> tuple[float, float]:
+        """The expected value and the spread, with a number in `values` for each of `parameters`."""
+        raise NotImplementedError
+
+
+class Observed(Variable):
+    """A variable known only as observations. The observations of all such variables are paired by position."""
+
+    kind = "observed"
+    distribution = "observed"
+    data: Data
+
+    def moments(self, values: Mapping[str, float]) -> tuple[float, float]:
+        return float(np.mean(self.data)), float(np.std(self.data))
+
+
+class DesignVariable(Settings):
+    """A quantity that the designer chooses. Tasks that do not optimise use `start`, by default the middle."""
+
+    start: Number | None = None
+    lower: Unbounded = -math.inf
+    upper: Unbounded = math.inf
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.lower <= self.upper:
+            raise InputError(f"lower ({self.lower:g}) must not exceed upper ({self.upper:g})")
+        if not math.isfinite(self.initial):
+            raise InputError("give a start, or both bounds")
+        if not self.lower <= self.initial <= self.upper:
+            raise InputError(f"{self.initial:g} lies outside [{self.lower:g}, {self.upper:g}]", "start")
+        return self
+
+    @property
+    def initial(self) -> float:
+        return (self.lower + self.upper) / 2 if self.start is None else self.start
+
+    @property
+    def scale(self) -> float:
+        """The size of a large move. Bounds far wider than the start stand for "no bound", and do not set it."""
+        width = self.upper - self.lower
+        if self.initial and width > 100 * abs(self.initial):
+            return abs(self.initial)
+        return width if 0 < width < math.inf else 1.0
