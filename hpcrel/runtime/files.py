@@ -1,0 +1,35 @@
+"""Writing so that a kill at any instant leaves either the old file or the new one."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from hpcrel.base.errors import StorageError
+
+
+def write_atomically(path: Path, content: bytes, keep_as: Path | None = None) -> None:
+    """`keep_as` receives the file that is replaced."""
+    draft = path.with_name(f".{path.name}.draft")
+    try:
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if keep_as is not None and path.exists():
+            _keep(path, keep_as)
+        draft.replace(path)
+    except OSError as error:
+        with suppress(OSError):
+            draft.unlink()
+        raise StorageError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _keep(path: Path, keep_as: Path) -> None:
+    # A second link, so that `path` exists at every instant.
+    link = keep_as.with_name(f".{keep_as.name}.draft")
+    link.unlink(missing_ok=True)
+    try:
+        link.hardlink_to(path)
+    except OSError:
+        link = path
+    link.replace(keep_as)

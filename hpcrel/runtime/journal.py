@@ -1,0 +1,48 @@
+"""The finished units of a run, as a tree that follows the nesting of its loops.
+
+A unit under way is a node that holds its inner loops. When it ends, its value replaces that node, so the journal
+never holds more than is needed to resume. Any part of a journal is a valid journal: what is missing is done again.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import TypeAlias
+
+from hpcrel.runtime.packing import Packed
+
+Node: TypeAlias = dict[str, "Packed | Node"]
+
+# Marks a record that names all that it depends on, and so stays valid when a run is extended.
+EXTENDABLE = "@"
+
+
+def branch(node: Node, key: str) -> Node:
+    child = node.setdefault(key, {})
+    assert isinstance(child, dict)
+    return child
+
+
+def snapshot(node: Node) -> Node:
+    return {key: snapshot(child) if isinstance(child, dict) else child for key, child in node.items()}
+
+
+def flatten(node: Node, prefix: str = "") -> Iterator[tuple[str, Packed]]:
+    for key, child in node.items():
+        if isinstance(child, dict):
+            yield from flatten(child, f"{prefix}{key}/")
+        else:
+            yield prefix + key, child
+
+
+def grow(records: Iterable[tuple[str, Packed]]) -> Node:
+    root: Node = {}
+    for path, record in records:
+        *parents, key = path.split("/")
+        node = root
+        for parent in parents:
+            node = branch(node, parent)
+        node[key] = record
+    return root
+
+
+def extendable_part(node: Node) -> Node:
+    return grow((path, record) for path, record in flatten(node) if EXTENDABLE in path.rpartition("/")[2])

@@ -1,0 +1,109 @@
+"""The disk cache of compiled kernels, safe when many ranks or many jobs start together.
+
+Numba's own cache misses a change in a helper from another file, and has no lock. Here each kernel has a folder named
+by the content of all the source that it uses, the processor and the versions. One process compiles while the others
+wait; once a marker says that the folder is complete, it is only read.
+"""
+
+import fcntl
+import hashlib
+import os
+import re
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding
+import numba
+import numpy as np
+
+import hpcrel_kernels
+from hpcrel_kernels.jit import Kernel, compile_kernel
+
+SOURCES = Path(hpcrel_kernels.__file__).parent
+
+
+def install() -> None:
+    Kernel.loader = load_kernel
+
+
+def cache_root() -> Path | None:
+    """The first usable of HPCREL_CACHE_DIR, NUMBA_CACHE_DIR, the user's cache and a private temporary folder."""
+    named = [os.environ.get(name) for name in ("HPCREL_CACHE_DIR", "NUMBA_CACHE_DIR")]
+    home = Path(os.environ.get("XDG_CACHE_HOME") or Path(os.path.expanduser("~/.cache")))  # noqa: PTH111  (never raises)
+    fallback = Path(tempfile.gettempdir(), f"hpcrel-cache-{os.getuid()}")
+    for folder in (*(Path(name) for name in named if name), home / "hpcrel", fallback):
+        with suppress(OSError):
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # The cache holds code, so a folder that another user could have planted is not used.
+            if os.access(folder, os.W_OK) and (folder != fallback or folder.lstat().st_uid == os.getuid()):
+                return folder.absolute()
+    return None
+
+
+def load_kernel(function: Callable[..., Any], signature: str) -> Any:
+    root = cache_root()
+    if root is None:
+        return compile_kernel(function, signature)
+    folder = root / "kernels" / f"{function.__name__}-{_content_key(function.__module__.rpartition('.')[2])}"
+    marker = folder / "complete"
+    with suppress(Exception):  # a damaged folder is rebuilt below
+        if _is_whole(folder, marker):
+            return _compile_into(folder, function, signature)
+    try:
+        with _exclusive(folder.with_suffix(".lock")):
+            if not _is_whole(folder, marker):
+                shutil.rmtree(folder, ignore_errors=True)
+            compiled = _compile_into(folder, function, signature)
+            marker.write_text(_folder_digest(folder))
+            return compiled
+    except OSError:
+        return compile_kernel(function, signature)
+
+
+def _folder_digest(folder: Path) -> str:
+    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(folder.rglob("*.nb[ic]")))).hexdigest()
+
+
+def _is_whole(folder: Path, marker: Path) -> bool:
+    return marker.is_file() and marker.read_bytes() == _folder_digest(folder).encode()
+
+
+def _compile_into(folder: Path, function: Callable[..., Any], signature: str) -> Any:
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        return compile_kernel(function, signature, cache=True)
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+@contextmanager
+def _exclusive(path: Path) -> Iterator[None]:
+    path.parent.mkdir(exist_ok=True)
+    with path.open("a") as file:
+        # Without locks, as on some cluster file systems, each process compiles the same code: slower, still right.
+        with suppress(OSError):
+            fcntl.flock(file, fcntl.LOCK_EX)
+        yield
+
+
+@cache
+def _content_key(module: str) -> str:
+    modules, sources = [module], []
+    for name in modules:
+        sources.append((SOURCES / f"{name}.py").read_text(encoding="utf-8"))
+        modules += sorted(set(re.findall(r"from hpcrel_kernels\.(\w+)", sources[-1])) - set(modules))
+    processor = (
+        numba.config.CPU_NAME,
+        llvmlite.binding.get_host_cpu_name(),
+        llvmlite.binding.get_host_cpu_features().flatten(),
+    )
+    # Numba files its entries by the source's folder and time, so those belong in the key if nothing is to be rewritten.
+    stamp = SOURCES, (SOURCES / f"{module}.py").stat().st_mtime
+    context = sys.version, numba.__version__, np.__version__, processor, stamp
+    return hashlib.sha256(repr((sources, context)).encode()).hexdigest()[:20]

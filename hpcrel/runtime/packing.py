@@ -1,0 +1,68 @@
+"""Values as JSON text plus plain arrays: the form in which a checkpoint holds them.
+
+A caller always gets a value that went through this form, so a fresh and a replayed unit cannot differ in any way.
+"""
+
+import importlib
+import json
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcrel.base.records import Record
+
+
+class Packed(NamedTuple):
+    text: str
+    arrays: tuple[NDArray[Any], ...]
+
+
+def pack(value: Any) -> Packed:
+    arrays: list[NDArray[Any]] = []
+
+    def encode(item: Any) -> Any:
+        if item is None or isinstance(item, str | int | float):
+            return item
+        if isinstance(item, np.ndarray) and item.dtype.kind in "fiub":
+            arrays.append(item.astype(np.float64 if item.dtype.kind == "f" else np.int64).ravel())
+            return {"array": len(arrays) - 1, "shape": item.shape, "type": item.dtype.name}
+        if isinstance(item, np.generic):
+            return item.item()
+        if isinstance(item, list):
+            return [encode(part) for part in item]
+        if type(item) is tuple:
+            return {"tuple": [encode(part) for part in item]}
+        if isinstance(item, Record):
+            fields = {name: encode(part) for name, part in item.fields().items()}
+            return {"record": f"{type(item).__module__}.{type(item).__name__}", "fields": fields}
+        if isinstance(item, Mapping):
+            return {"table": [[encode(key), encode(part)] for key, part in item.items()]}
+        raise TypeError(f"a unit of work cannot return a {type(item).__name__}; use a Record")
+
+    return Packed(json.dumps(encode(value), separators=(",", ":")), tuple(arrays))
+
+
+def unpack(packed: Packed) -> Any:
+    def decode(item: Any) -> Any:
+        if isinstance(item, list):
+            return [decode(part) for part in item]
+        if not isinstance(item, dict):
+            return item
+        if "array" in item:
+            return packed.arrays[item["array"]].astype(item["type"]).reshape(item["shape"])
+        if "tuple" in item:
+            return tuple(decode(part) for part in item["tuple"])
+        if "table" in item:
+            return {decode(key): decode(part) for key, part in item["table"]}
+        return _record_type(item["record"])(**{name: decode(part) for name, part in item["fields"].items()})
+
+    return decode(json.loads(packed.text))
+
+
+def _record_type(qualified: str) -> type[Record]:
+    module, _, name = qualified.rpartition(".")
+    if name not in Record.types and module.startswith("hpcrel."):
+        importlib.import_module(module)
+    return Record.types[name]

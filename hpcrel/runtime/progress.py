@@ -1,0 +1,130 @@
+"""Progress on standard error: a bar on a terminal, and now and then a plain line in a log. Short work shows none."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import timedelta
+from typing import Any
+
+QUIET_SECONDS = 1.5
+BAR_WIDTH = 24
+
+
+@dataclass
+class Loop:
+    name: str
+    done: int
+    total: int
+    resumed_at: int
+    estimate: str | None = None
+    started: float = field(default_factory=time.monotonic)
+
+    @property
+    def seconds_left(self) -> float | None:
+        new = self.done - self.resumed_at
+        return (time.monotonic() - self.started) * (self.total - self.done) / new if new else None
+
+    def __str__(self) -> str:
+        left = "" if self.seconds_left is None else f", {timedelta(seconds=round(self.seconds_left))} left"
+        return f"{self.name} {self.done:,} of {self.total:,}{left}" + (f", {self.estimate}" if self.estimate else "")
+
+
+class Progress:
+    """Follows the loops under way, and shows nothing."""
+
+    def __init__(self) -> None:
+        self.loops: list[Loop] = []
+
+    @contextmanager
+    def loop(self, name: str, done: int, total: int) -> Iterator[Callable[[int, str | None], None]]:
+        """Gives a function that takes the number of items done and the estimate so far."""
+        loop = Loop(name, done, total, done)
+
+        def advance(done: int, estimate: str | None) -> None:
+            loop.done, loop.estimate = done, estimate
+            self.show()
+
+        self.loops.append(loop)
+        try:
+            yield advance
+        finally:
+            self.loops.pop()
+
+    def state(self) -> list[dict[str, Any]]:
+        """The loops under way, outermost first."""
+        keys = ("name", "done", "total", "seconds_left", "estimate")
+        return [{key: getattr(loop, key) for key in keys} for loop in self.loops]
+
+    def show(self) -> None:
+        pass
+
+    def note(self, text: str) -> None:
+        pass
+
+    def close(self) -> None:
+        pass
+
+
+class LogProgress(Progress):
+    def __init__(self) -> None:
+        super().__init__()
+        self.started = time.monotonic()
+        self.due = self.started + QUIET_SECONDS
+
+    def show(self) -> None:
+        loops = [loop for loop in self.loops if loop.total > 1]
+        if loops and time.monotonic() >= self.due:
+            self.due = time.monotonic() + self.draw(loops)
+
+    def draw(self, loops: list[Loop]) -> float:
+        """Show the loops, and return how long to stay quiet."""
+        self.note(f"{loops[0].done / loops[0].total:4.0%} " + "; ".join(map(str, loops)))
+        return min(300.0, max(2.0, (time.monotonic() - self.started) / 4))
+
+    def note(self, text: str) -> None:
+        print(f"hpcrel: {_printable(text)}", file=sys.stderr, flush=True)
+
+
+class BarProgress(LogProgress):
+    def __init__(self, columns: int) -> None:
+        super().__init__()
+        self.columns, self.drawn = columns, False
+
+    def draw(self, loops: list[Loop]) -> float:
+        share = loops[0].done / loops[0].total
+        bar = ("#" * round(share * BAR_WIDTH)).ljust(BAR_WIDTH, ".")
+        line = _printable(f"[{bar}] {share:4.0%} " + "; ".join(map(str, loops)))
+        print(f"\r{line[: self.columns - 1]}\x1b[K", end="", file=sys.stderr, flush=True)
+        self.drawn = True
+        return 0.1
+
+    def note(self, text: str) -> None:
+        self.close()
+        super().note(text)
+
+    def close(self) -> None:
+        if self.drawn:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+        self.drawn = False
+
+
+def _printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def terminal_columns() -> int:
+    """The width of the terminal on standard error, or 0. Ranks write to a pipe, so `hpcrel run -n` tells them."""
+    if (told := os.environ.get("HPCREL_TERMINAL_COLUMNS", "")).isdigit():
+        return int(told)
+    try:
+        return os.get_terminal_size(sys.stderr.fileno()).columns or 80
+    except (OSError, ValueError):
+        return 0
+
+
+def visible_progress() -> Progress:
+    columns = terminal_columns()
+    return BarProgress(columns) if columns else LogProgress()

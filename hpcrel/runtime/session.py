@@ -1,0 +1,118 @@
+"""The life of one run: join the ranks, open the folder, compute, and store what there is however it ends."""
+
+import platform
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Annotated, Any
+
+from numpy.typing import NDArray
+from pydantic import Field
+from threadpoolctl import threadpool_limits
+
+from hpcrel.base.errors import InputError, Stopped
+from hpcrel.base.settings import Number, Settings
+from hpcrel.base.version import __version__
+from hpcrel.runtime import kernel_cache, signals
+from hpcrel.runtime.checkpoint import Checkpoint, fingerprint
+from hpcrel.runtime.folder import OutputFolder
+from hpcrel.runtime.journal import Node
+from hpcrel.runtime.progress import Progress, visible_progress
+from hpcrel.runtime.run import Run
+from hpcrel.runtime.world import World
+
+ROUND_SECONDS = 1.0
+
+
+class Execution(Settings):
+    """How a job is run. None of this changes the result."""
+
+    out: Path | None = None
+    fresh: bool = False
+    checkpoint_every: Annotated[Number, Field(ge=0)] = 30.0
+    progress: bool = False
+
+
+@cache
+def package_versions() -> dict[str, str]:
+    others = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "scikit-learn", "h5py", "mpi4py")}
+    return {"hpcrel": __version__, "python": platform.python_version(), **others}
+
+
+@dataclass
+class Session:
+    run: Run
+    world: World
+    folder: OutputFolder | None  # on rank 0 only
+    resumed: bool
+    started: float
+
+    def provenance(self) -> dict[str, Any]:
+        """The `run` entry of a result: all that may differ between two runs of one job."""
+        own = {
+            "ranks": self.world.size,
+            "seconds": round(time.monotonic() - self.started, 4),
+            "checkpoint_seconds": round(self.folder.checkpoint_seconds, 4) if self.folder else 0.0,
+            "resumed": self.resumed,
+            "versions": dict(package_versions()),
+        }
+        return self.world.broadcast(own)
+
+    def store(self, result: dict[str, Any], arrays: Mapping[str, NDArray[Any]]) -> None:
+        self.world.on_first(lambda: self.folder.finish(result, arrays) if self.folder else None)
+
+
+@contextmanager
+def open_session(job: dict[str, Any], execution: Execution, world: World) -> Iterator[Session]:
+    """`job` describes all that the result depends on."""
+    started = time.monotonic()
+    kernel_cache.install()
+    progress = visible_progress() if execution.progress and world.rank == 0 else Progress()
+    folder: OutputFolder | None = None
+    with ExitStack() as stack:
+        stack.callback(progress.close)
+        stack.enter_context(_single_threaded())
+        if execution.out is not None:
+            stack.enter_context(signals.listening())
+
+        def prepare() -> tuple[Node, bool]:
+            nonlocal folder
+            if execution.out is None:
+                return {}, False
+            checkpoint = Checkpoint(job, package_versions())
+            folder = OutputFolder(execution.out, checkpoint, execution.checkpoint_every, progress)
+            stack.callback(folder.close)
+            folder.open(execution.fresh)
+            return checkpoint.journal, folder.resumed
+
+        with world.guard():
+            if world.size > 1 and len(world.reduce({fingerprint(job)}, set.union)) > 1:
+                world.raise_everywhere(InputError("the ranks were given different jobs, or see different files"))
+            journal, resumed = world.on_first(prepare)
+            run = Run(
+                world,
+                folder.checkpoint.journal if folder else journal,
+                folder.save_if_due if folder else lambda: None,
+                progress,
+                execution.out,
+                min(ROUND_SECONDS, execution.checkpoint_every),
+            )
+            try:
+                yield Session(run, world, folder, resumed, started)
+            except Stopped:
+                world.on_first(lambda: folder.save() if folder else None)
+                raise
+
+
+@contextmanager
+def _single_threaded() -> Iterator[None]:
+    """One BLAS thread: more would oversubscribe the ranks, and their number would change the last digits."""
+    # The limit reaches only libraries that are loaded, and SciPy has a BLAS of its own.
+    import scipy.linalg  # noqa: F401
+
+    with threadpool_limits(limits=1):
+        yield
