@@ -1,0 +1,142 @@
+"""All the formulas of a Problem in one graph, and the programs for any choice of its outputs."""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+from typing import Literal, NamedTuple
+
+from hpcrel.evaluation.derivatives import gradient
+from hpcrel.evaluation.graph import Graph, Term
+from hpcrel.evaluation.program import Program
+from hpcrel.model.black_box import BlackBox
+from hpcrel.model.formula import parse
+from hpcrel.model.problem import Problem
+from hpcrel_kernels.operations import Op
+
+
+class Part(NamedTuple):
+    """An output that is not the g of a limit state or system.
+
+    `domain`: the continuous margin of a limit state's domain. `constraint`: a plain constraint, met at 0 or above
+    (at 0, if it is an equality). `formula`: any formula in the problem's names, such as the objective.
+    """
+
+    kind: Literal["domain", "constraint", "formula"]
+    name: str
+
+    def __str__(self) -> str:
+        return {"domain": "the domain of {}", "constraint": "constraint {}", "formula": "{!r}"}[self.kind].format(
+            self.name
+        )
+
+
+Output = str | Part
+
+
+class BoxUse(NamedTuple):
+    """A black box that some outputs need, and a program that tells where; None for everywhere."""
+
+    box: str
+    mask: Program | None
+
+
+class Compiler:
+    """The rows that programs read are the problem's inputs, followed by the outputs of its black boxes."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.graph = graph = Graph()
+        self.boxes: dict[str, BlackBox] = {f"solver {name}": box for name, box in problem.solvers.items()}
+        self.box_rows: dict[str, range] = {}
+        self.row_count = len(problem.inputs)
+        self._terms = {"pi": Term(graph.number(math.pi))}
+        self._terms |= {name: Term(graph.number(value)) for name, value in problem.constants.items()}
+        self._terms |= {name: Term(graph.input(row)) for row, name in enumerate(problem.inputs)}
+        for label, box in self.boxes.items():
+            self._terms |= zip(box.output_names, self._add_rows(label, len(box.output_names)), strict=True)
+        for name in problem.definition_order:
+            self._terms[name] = self._term(problem.definitions[name])
+
+        self._events: dict[str, int] = {}
+        self._domains: dict[str, Term] = {}
+        for name, state in problem.limit_states.items():
+            if function := state.function:
+                self.boxes[f"limit state {name}"] = function
+                value = self._add_rows(f"limit state {name}", 1)[0].value
+            else:
+                value = self._term(state.formula or "").value
+            if state.domain:
+                self._domains[name] = self._term(state.domain)
+                value = graph.apply(Op.WHERE, self._domains[name].value, value, graph.number(-math.inf))
+            self._events[name] = value
+        for name, system in problem.systems.items():
+            self._events[name] = graph.kth_smallest(
+                map(self._events.__getitem__, system.members), system.failures_needed
+            )
+
+    def _add_rows(self, label: str, count: int) -> list[Term]:
+        self.box_rows[label] = range(self.row_count, self.row_count + count)
+        self.row_count += count
+        return [Term(self.graph.input(row)) for row in self.box_rows[label]]
+
+    def _term(self, text: str) -> Term:
+        return self.graph.formula(parse(text), self._terms.__getitem__)
+
+    def is_equality(self, constraint: str) -> bool:
+        return self.graph.operations[self._term(self.problem.constraints[constraint]).value] == Op.EQUAL
+
+    def node(self, output: Output) -> int:
+        if isinstance(output, str):
+            return self._events[output]
+        if output.kind == "domain":
+            return self.graph.margin(self._domains[output.name])
+        if output.kind == "formula":
+            return self._term(output.name).value
+        term = self._term(self.problem.constraints[output.name])
+        if self.is_equality(output.name):
+            return self.graph.apply(Op.SUBTRACT, *self.graph.operands[term.value])
+        return term.value if term.margin is None else term.margin
+
+    def values(self, outputs: Sequence[Output]) -> Program:
+        return Program(self.graph, [self.node(output) for output in outputs])
+
+    def gradients(self, outputs: Sequence[Output]) -> Program:
+        """For each output, its value and then its derivative with respect to every row."""
+        results, zero = [], self.graph.number(0)
+        for node in map(self.node, outputs):
+            partials = gradient(self.graph, node)
+            results += [node, *(partials.get(row, zero) for row in range(self.row_count))]
+        return Program(self.graph, results)
+
+    def boxes_used(self, output: Output) -> list[str]:
+        rows = self.graph.rows_read([self.node(output)])
+        return [label for label, own in self.box_rows.items() if not rows.isdisjoint(own)]
+
+    def inputs_used(self, output: Output) -> tuple[str, ...]:
+        """The variables and design variables that an output reads, itself or through a black box."""
+        inputs = self.problem.inputs
+        used = {inputs[row] for row in self.graph.rows_read([self.node(output)]) if row < len(inputs)}
+        for label in self.boxes_used(output):
+            used.update(self.boxes[label].input_names(inputs, tuple(self.problem.constants)))
+        return tuple(name for name in inputs if name in used)
+
+    def members(self, output: Output) -> list[Output]:
+        """The limit states that make up a system; any other output itself."""
+        if isinstance(output, str) and output in self.problem.systems:
+            return [leaf for member in self.problem.systems[output].members for leaf in self.members(member)]
+        return [output]
+
+    def box_uses(self, outputs: Sequence[Output]) -> list[BoxUse]:
+        """A black box is not called at a point that lies outside the domain of every output that needs it."""
+        users: dict[str, list[Output]] = {}
+        for output in dict.fromkeys(leaf for each in outputs for leaf in self.members(each)):
+            for label in self.boxes_used(output):
+                users.setdefault(label, []).append(output)
+        return [BoxUse(label, self._mask(users[label])) for label in self.boxes if label in users]
+
+    def _mask(self, outputs: list[Output]) -> Program | None:
+        domains = [output for output in outputs if isinstance(output, str) and output in self._domains]
+        if len(domains) < len(outputs) or any(self.boxes_used(Part("domain", name)) for name in domains):
+            return None
+        truths = [self._domains[name].value for name in domains]
+        return Program(self.graph, [reduce(lambda a, b: self.graph.apply(Op.OR, a, b), truths)])

@@ -1,0 +1,171 @@
+"""The one evaluator: values and gradients of a problem's outputs on a batch of physical points."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+
+import numpy as np
+
+from hpcrel.base.arrays import Floats
+from hpcrel.base.errors import ModelError
+from hpcrel.evaluation.compiler import BoxUse, Compiler, Output
+from hpcrel.evaluation.program import Program
+from hpcrel.evaluation.sources import open_source
+from hpcrel.model.problem import Problem
+from hpcrel.runtime import kernel_cache
+from hpcrel.runtime.run import Run
+
+EVALUATIONS, MODEL_RUNS, FAILED_RUNS = "evaluations", "model_runs", "failed_runs"
+
+
+class _Plan:
+    """What it takes to compute one choice of outputs."""
+
+    def __init__(self, compiler: Compiler, outputs: tuple[Output, ...]) -> None:
+        self.compiler, self.outputs = compiler, outputs
+        self.uses = compiler.box_uses(outputs)
+        # An objective or a bound that is a plain formula is not a run of the model.
+        self.counted = bool(self.uses) or any(isinstance(output, str) for output in outputs)
+
+    @cached_property
+    def values(self) -> Program:
+        return self.compiler.values(self.outputs)
+
+    @cached_property
+    def gradients(self) -> Program:
+        return self.compiler.gradients(self.outputs)
+
+
+class Evaluator:
+    """A batch of points has one contiguous row for each of `problem.inputs`.
+
+    Each point adds to the run's tally. An exact gradient comes with its point; differences count as more points.
+    """
+
+    def __init__(self, problem: Problem, run: Run | None = None) -> None:
+        kernel_cache.install()
+        self.problem, self.run = problem, run or Run()
+        self.compiler = Compiler(problem)
+        self.sources = {label: open_source(label, box, problem, self.run) for label, box in self.compiler.boxes.items()}
+        self.costly = any(source.costly for source in self.sources.values())
+        self.run.costly |= self.costly
+        row = {name: row for row, name in enumerate(problem.inputs)}
+        self._source_rows = {label: [row[name] for name in source.names] for label, source in self.sources.items()}
+        self._plans: dict[tuple[Output, ...], _Plan] = {}
+
+    @property
+    def evaluations(self) -> int:
+        """The count so far in the current unit of work. Take differences of it."""
+        return self.run.tally[EVALUATIONS]
+
+    @contextmanager
+    def tolerating_failures(self) -> Iterator[None]:
+        """Inside the block a failed run of a black box gives NaN: for trial points that a search can back away from."""
+        before = {source: source.stop_on_failure for source in self.sources.values()}
+        for source in before:
+            source.stop_on_failure = False
+        try:
+            yield
+        finally:
+            for source, stop in before.items():
+                source.stop_on_failure = stop
+
+    def is_formula(self, output: Output) -> bool:
+        return not self._plan([output]).uses
+
+    def values(self, outputs: Sequence[Output], points: Floats, *, keep_nan: bool = False) -> Floats:
+        """(outputs, n). Outside its domain, g is -inf.
+
+        NaN is never safe: it raises ModelError or, if the problem says to go on, is tallied and becomes -inf. With
+        `keep_nan` it is returned as it is, and the caller must deal with it, as by `settle`.
+        """
+        plan = self._plan(outputs)
+        values, undefined = plan.values(self._with_box_outputs(plan, points))
+        if undefined and not keep_nan:
+            self.settle(outputs, points, values)
+        return values
+
+    def settle(self, outputs: Sequence[Output], points: Floats, values: Floats) -> None:
+        """Apply the problem's policy to the NaN in `values`."""
+        undefined = np.isnan(values)
+        columns = np.flatnonzero(undefined.any(axis=0))
+        if columns.size and self.problem.on_failure == "stop":
+            output = outputs[int(undefined[:, columns[0]].argmax())]
+            raise ModelError(
+                f"{f'limit state {output}' if isinstance(output, str) else output} is not a number (NaN), which cannot "
+                'be counted as safe. Mend the model, give it a domain, or set on_failure = "continue" for bounds',
+                dict(zip(self.problem.inputs, points[:, columns[0]].tolist(), strict=True)),
+            )
+        self.run.tally[FAILED_RUNS] += columns.size
+        values[undefined] = -np.inf
+
+    def gradients(self, outputs: Sequence[Output], points: Floats, scales: Floats) -> tuple[Floats, Floats]:
+        """The values (outputs, n), NaN included, and their derivatives (outputs, inputs, n).
+
+        `scales` (inputs, n or 1) is each input's spread, which sets the steps of finite differences. Where it is 0,
+        the derivative is not wanted, and may be wrong.
+        """
+        plan, inputs = self._plan(outputs), len(points)
+        extended = self._with_box_outputs(plan, points)
+        results = plan.gradients(extended)[0].reshape(len(outputs), -1, points.shape[1])
+        values, partials = results[:, 0], results[:, 1:]
+        for use in plan.uses:
+            own, rows = list(self.compiler.box_rows[use.box]), self._source_rows[use.box]
+            jacobian = self.sources[use.box].jacobian(points[rows])
+            if jacobian is None:
+                jacobian = self._differences(use, points, extended[own], np.broadcast_to(scales, points.shape))
+            weights = partials[:, own, None]
+            with np.errstate(invalid="ignore"):
+                partials[:, rows] += np.where(weights == 0, 0.0, weights * jacobian).sum(axis=1)
+        return values, partials[:, :inputs]
+
+    def _plan(self, outputs: Sequence[Output]) -> _Plan:
+        key = tuple(outputs)
+        if key not in self._plans:
+            self._plans[key] = _Plan(self.compiler, key)
+        return self._plans[key]
+
+    def _count(self, uses: Sequence[BoxUse], points: int) -> None:
+        self.run.tally[EVALUATIONS] += points
+        if not uses or any(self.sources[use.box].is_model for use in uses):
+            self.run.tally[MODEL_RUNS] += points
+
+    def _with_box_outputs(self, plan: _Plan, points: Floats) -> Floats:
+        points = np.ascontiguousarray(points, dtype=np.float64)
+        if plan.counted:
+            self._count(plan.uses, points.shape[1])
+        if not plan.uses:
+            return points
+        extended = np.full((self.compiler.row_count, points.shape[1]), np.nan)
+        extended[: len(points)] = points
+        for use in plan.uses:
+            extended[list(self.compiler.box_rows[use.box])] = self._box_values(use, points)
+        return extended
+
+    def _box_values(self, use: BoxUse, points: Floats) -> Floats:
+        source, inputs = self.sources[use.box], points[self._source_rows[use.box]]
+        if use.mask is None and points.size:
+            return source.values(inputs)
+        values = np.full((len(self.compiler.box_rows[use.box]), points.shape[1]), np.nan)
+        if use.mask is not None and (inside := use.mask(points)[0][0] == 1).any():
+            values[:, inside] = source.values(np.ascontiguousarray(inputs[:, inside]))
+        return values
+
+    def _differences(self, use: BoxUse, points: Floats, centre: Floats, scales: Floats) -> Floats:
+        """Central differences in one batch; one-sided where the other side has no value."""
+        rows = np.array(self._source_rows[use.box], dtype=np.intp)
+        place, column = np.nonzero((scales[rows] > 0) & np.isfinite(centre).any(axis=0))
+        at, probe = points[rows[place], column], np.arange(place.size)
+        step = np.maximum(self.compiler.boxes[use.box].step * scales[rows[place], column], 1e-11 * np.abs(at))
+        shifted = np.ascontiguousarray(points[:, np.tile(column, 2)])
+        shifted[rows[place], probe], shifted[rows[place], probe + place.size] = at + step, at - step
+        self._count([use], shifted.shape[1])
+        above, below = np.split(self._box_values(use, shifted), 2, axis=1)
+        jacobian = np.zeros((len(centre), rows.size, points.shape[1]))
+        with np.errstate(invalid="ignore"):
+            forward, backward = (above - centre[:, column]) / step, (centre[:, column] - below) / step
+            one_sided = np.where(np.isfinite(forward), forward, backward)
+            jacobian[:, place, column] = np.where(
+                np.isfinite(forward + backward), (above - below) / (2 * step), one_sided
+            )
+        return jacobian

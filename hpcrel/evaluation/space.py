@@ -1,0 +1,201 @@
+"""A problem at one design, seen from standard normal space: what reliability methods work on."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hpcrel.base.arrays import Floats
+from hpcrel.base.errors import InputError, located
+from hpcrel.evaluation.compiler import Output, Part
+from hpcrel.evaluation.evaluator import Evaluator
+from hpcrel.evaluation.transform import Transform
+from hpcrel.model.dependence import cholesky_factor
+from hpcrel.model.distributions import RandomVariable
+from hpcrel.model.laws import Law
+
+# The numbers in a block of samples: few enough for the second-level cache, enough to hide the cost of a Python call.
+BLOCK_NUMBERS = 2**16
+# A design variable's spread for finite differences, and the step for the laws' dependence on it, over its scale.
+DESIGN_SPREAD, DESIGN_STEP = 0.1, 1e-6
+
+
+class Space:
+    """The coordinates are the random variables that are not `fixed`, in the problem's order.
+
+    `parameters` pins distribution parameters by (variable, parameter), as those known only as ranges must be.
+    `laws` replaces whole laws. `fixed` holds variables at values, as observed ones must be.
+    """
+
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        design: Mapping[str, float] | None = None,
+        parameters: Mapping[tuple[str, str], float] | None = None,
+        laws: Mapping[str, Law] | None = None,
+        fixed: Mapping[str, float] | None = None,
+    ) -> None:
+        self.evaluator, self.problem, self.run = evaluator, evaluator.problem, evaluator.run
+        self.design = {name: float((design or {}).get(name, v.initial)) for name, v in self.problem.design.items()}
+        self.pinned, self.replaced, self.fixed = dict(parameters or {}), dict(laws or {}), dict(fixed or {})
+        self.names = tuple(name for name in self.problem.names_of("random") if name not in self.fixed)
+        self.dimension = len(self.names)
+
+    def at(
+        self,
+        design: Mapping[str, float] | None = None,
+        parameters: Mapping[tuple[str, str], float] | None = None,
+        laws: Mapping[str, Law] | None = None,
+        fixed: Mapping[str, float] | None = None,
+    ) -> "Space":
+        """The same space with some settings changed or added."""
+        return Space(
+            self.evaluator,
+            {**self.design, **(design or {})},
+            {**self.pinned, **(parameters or {})},
+            {**self.replaced, **(laws or {})},
+            {**self.fixed, **(fixed or {})},
+        )
+
+    @property
+    def basis(self) -> list[Any]:
+        """What sets this space apart from others of the same problem."""
+        return [self.design, self.pinned, self.replaced, self.fixed]
+
+    @property
+    def block_size(self) -> int:
+        """How many samples to draw and evaluate at a time: a power of 2 that depends on the problem alone."""
+        return max(256, min(2**14, 1 << (BLOCK_NUMBERS // len(self.problem.inputs)).bit_length() - 1))
+
+    @cached_property
+    def parameters(self) -> dict[str, dict[str, float]]:
+        """Each variable's parameters as numbers."""
+        given: dict[str, dict[str, Any]] = {
+            name: {key: self.pinned.get((name, key), value) for key, value in variable.parameters.items()}
+            for name, variable in self.problem.variables.items()
+        }
+        formulas = list(
+            dict.fromkeys(value for own in given.values() for value in own.values() if isinstance(value, str))
+        )
+        computed: dict[Any, float] = {}
+        if formulas:
+            point = np.array([0.0] * len(self.problem.variables) + list(self.design.values()))[:, None]
+            values = self.evaluator.values([Part("formula", text) for text in formulas], point, keep_nan=True)
+            computed = dict(zip(formulas, values[:, 0].tolist(), strict=True))
+        for name, key in self.problem.ranges:
+            if (name, key) not in self.pinned:
+                raise InputError("this task cannot take a range; give a number", f"variables.{name}.{key}")
+        return {
+            name: {key: float(computed.get(value, value)) for key, value in own.items()} for name, own in given.items()
+        }
+
+    @cached_property
+    def laws(self) -> dict[str, Law]:
+        return {name: self.replaced.get(name) or self._law(name) for name in self.names}
+
+    def _law(self, name: str) -> Law:
+        variable, values = self.problem.variables[name], self.parameters[name]
+        assert isinstance(variable, RandomVariable)
+        with located(f"variables.{name}"):
+            try:
+                return variable.law(values)
+            except InputError as error:
+                place = ", ".join(f"{key} = {value:g}" for key, value in self.design.items())
+                raise InputError(error.cause + (f" at the design {place}" if place else ""), error.key) from None
+
+    @cached_property
+    def transform(self) -> Transform:
+        pairs = [pair for pair in self.problem.correlations if self.fixed.keys().isdisjoint(pair.between)]
+        row = {name: row for row, name in enumerate(self.problem.variables)}
+        factor = cholesky_factor(self.laws, pairs) if pairs else None
+        return Transform(list(self.laws.values()), [row[name] for name in self.names], factor)
+
+    @cached_property
+    def moments(self) -> dict[str, tuple[float, float]]:
+        """The expected value and the spread of every variable."""
+
+        def of(name: str) -> tuple[float, float]:
+            if name in self.fixed:
+                return self.fixed[name], 0.0
+            if name in self.laws:
+                return self.laws[name].moments
+            with located(f"variables.{name}"):
+                return self.problem.variables[name].moments(self.parameters[name])
+
+        return {name: of(name) for name in self.problem.variables}
+
+    @property
+    def mean_point(self) -> Floats:
+        """(inputs, 1): every variable at its expected value."""
+        return np.array([*(mean for mean, _ in self.moments.values()), *self.design.values()])[:, None]
+
+    @cached_property
+    def _other_rows(self) -> list[tuple[int, float]]:
+        given = {**self.design, **self.fixed}
+        others = [(row, name) for row, name in enumerate(self.problem.inputs) if name not in self.laws]
+        return [(row, given.get(name, np.nan)) for row, name in others]
+
+    def physical(self, u: Floats, *, exact: bool = False) -> Floats:
+        """The points (inputs, n) for `u` (dimension, n). Samplers leave `exact` off: see `quantile_table`."""
+        return self._points(self.transform.correlate(u), exact)
+
+    def _points(self, z: Floats, exact: bool) -> Floats:
+        points = np.empty((self.dimension + len(self._other_rows), z.shape[1]))
+        for row, value in self._other_rows:
+            points[row] = value
+        self.transform.fill(z, points, exact)
+        return points
+
+    def values(self, outputs: Sequence[Output], u: Floats, *, exact: bool = False, keep_nan: bool = False) -> Floats:
+        """(outputs, n) at `u` (dimension, n). See `Evaluator.values`."""
+        return self.evaluator.values(outputs, self.physical(u, exact=exact), keep_nan=keep_nan)
+
+    def gradients(self, outputs: Sequence[Output], u: Floats) -> tuple[Floats, Floats]:
+        """The values (outputs, n), NaN included, and their derivatives in u (outputs, dimension, n)."""
+        transform = self.transform
+        z = transform.correlate(u)
+        points = self._points(z, exact=True)
+        scales = np.zeros_like(points)
+        scales[transform.rows] = slopes = transform.slopes(z, points)
+        values, partials = self.evaluator.gradients(outputs, points, scales)
+        with np.errstate(all="ignore"):
+            in_z = partials[:, transform.rows] * slopes
+            return values, in_z if transform.factor is None else transform.factor.T @ in_z
+
+    def design_gradients(self, outputs: Sequence[Output], u: Floats | None) -> tuple[Floats, Floats]:
+        """The values (outputs, n) and their derivatives in the design (outputs, design variables, n).
+
+        `u` is held fixed while the laws move with the design. None stands for the mean point.
+        """
+
+        def points_of(space: Space) -> Floats:
+            return space.mean_point if u is None else space.physical(u, exact=True)
+
+        points = points_of(self)
+        motion = np.zeros((len(self.design), *points.shape))
+        for index, (below, above, width) in enumerate(self._neighbours):
+            if width:
+                motion[index] = np.nan_to_num((points_of(above) - points_of(below)) / width)
+            motion[index, len(self.problem.variables) + index] = 1.0
+        spreads = [std if np.isfinite(std) else 1.0 for _, std in self.moments.values()]
+        spreads += [DESIGN_SPREAD * variable.scale for variable in self.problem.design.values()]
+        moving = motion.any(axis=0)
+        values, partials = self.evaluator.gradients(outputs, points, np.array(spreads)[:, None] * moving)
+        with np.errstate(all="ignore"):
+            return values, np.einsum("okn,dkn->odn", np.where(moving, partials, 0.0), motion)
+
+    @cached_property
+    def _neighbours(self) -> list[tuple["Space", "Space", float]]:
+        """For each design variable, spaces a step to either side and their distance; 0 if no law depends on it."""
+        neighbours = []
+        for name, variable in self.problem.design.items():
+            here, step = self.design[name], DESIGN_STEP * variable.scale * (name in self.problem.design_in_laws)
+            below, above = max(here - step, min(variable.lower, here)), min(here + step, max(variable.upper, here))
+            neighbours.append((self.at({name: below}), self.at({name: above}), above - below))
+        return neighbours
+
+    def named_point(self, u: Floats) -> dict[str, float]:
+        """The random variables' values at one point u (dimension)."""
+        values = self.physical(u[:, None], exact=True)[self.transform.rows, 0]
+        return dict(zip(self.names, values.tolist(), strict=True))
