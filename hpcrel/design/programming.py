@@ -1,0 +1,200 @@
+"""Minimise the cost over the design, subject to the plain constraints and to given requirements, by SLSQP.
+
+Variables, cost and constraints are scaled by their gradients, so the answer does not depend on their units.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcrel.base.arrays import Floats
+from hpcrel.base.errors import InputError, ModelError
+from hpcrel.base.records import Record
+from hpcrel.evaluation.compiler import Part
+from hpcrel.evaluation.space import Space
+from hpcrel.reliability.estimate import Status
+
+# Values (m) that must not be negative, and their gradients in the design (m, design variables).
+Requirements = Callable[[Space], tuple[Floats, Floats]]
+
+FEASIBLE = 1e-6  # in units of the design variables' scales
+STATIONARY = 2e-3
+PASSES = 5
+RESTARTS = 8
+UNBOUNDED = 1e7
+
+
+class Cycle(Record):
+    """One step of an optimiser. `slack` is about the least excess of beta over its target."""
+
+    design: dict[str, float]
+    objective: float
+    slack: float | None = None
+
+
+class Optimum(Record):
+    """If the status is "infeasible", the design is the one found to violate the requirements least."""
+
+    design: dict[str, float]
+    objective: float
+    status: Status
+    optimiser: str = "slsqp"
+    cycles: tuple[Cycle, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def objective_at(space: Space) -> float:
+    assert space.problem.objective is not None
+    return float(space.evaluator.values([Part("formula", space.problem.objective.formula)], space.mean_point)[0, 0])
+
+
+def scattered_designs(space: Space, count: int) -> list[dict[str, float]]:
+    """A fixed Latin hypercube within the bounds, or about the start where those are far away."""
+    generator, columns = np.random.default_rng(0), {}
+    for name, variable in space.problem.design.items():
+        lower = max(variable.lower, variable.initial - 3 * variable.scale)
+        upper = min(variable.upper, variable.initial + 3 * variable.scale)
+        columns[name] = lower + (upper - lower) * (generator.permutation(count) + generator.random(count)) / count
+    return [{name: float(column[row]) for name, column in columns.items()} for row in range(count)]
+
+
+def least_cost(space: Space, requirements: Requirements, tolerance: float = 1e-11, restarts: int = RESTARTS) -> Optimum:
+    """A local optimum near the design of `space`. Other starts are tried before the problem is called infeasible."""
+    program = _Program(space, requirements, tolerance)
+    attempts = [program.solve(space.design)]
+    for start in scattered_designs(space, restarts) if attempts[0].status != "converged" else ():
+        attempts.append(program.solve(start))
+        if sum(attempt.status == "converged" for attempt in attempts) >= 3:
+            break
+    best = min(attempts, key=lambda each: (each.status != "converged", max(each.violation, FEASIBLE), each.cost))
+    if best.violation == math.inf:
+        raise program.first_error or ModelError(
+            "the model has no finite value at any design that was tried", space.design
+        )
+    assert space.problem.objective is not None
+    return Optimum(design=best.design, objective=space.problem.objective.sign * best.cost, status=best.status)
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    design: dict[str, float]
+    cost: float
+    violation: float
+    status: Status
+
+
+class _Program:
+    """Rows are the cost, then the constraints. An equality stands as two inequalities only in the final tests."""
+
+    def __init__(self, space: Space, requirements: Requirements, tolerance: float) -> None:
+        problem = space.problem
+        assert problem.objective is not None
+        self.space, self.requirements, self.tolerance = space, requirements, tolerance
+        self.sign = problem.objective.sign
+        self.plain = [
+            Part("formula", problem.objective.formula),
+            *(Part("constraint", name) for name in problem.constraints),
+        ]
+        self.equalities = [
+            1 + row for row, name in enumerate(problem.constraints) if space.evaluator.compiler.is_equality(name)
+        ]
+        self.lower, self.upper, self.scale = np.array([(v.lower, v.upper, v.scale) for v in problem.design.values()]).T
+        self.first_error: Exception | None = None
+        self._last: tuple[bytes, tuple[Floats, Floats] | None] = b"", None
+
+    def design(self, z: Floats) -> dict[str, float]:
+        return dict(zip(self.space.design, np.clip(z * self.scale, self.lower, self.upper).tolist(), strict=True))
+
+    def rows(self, z: Floats) -> tuple[Floats, Floats] | None:
+        """Values and gradients in z; None where the model or a distribution is undefined."""
+        if z.tobytes() != self._last[0]:
+            self._last = z.tobytes(), self._evaluate(z) if np.isfinite(z).all() else None
+        return self._last[1]
+
+    def _evaluate(self, z: Floats) -> tuple[Floats, Floats] | None:
+        space = self.space.at(self.design(z))
+        try:
+            plain, required = space.design_gradients(self.plain, None), self.requirements(space)
+        except InputError as error:
+            self.first_error = self.first_error or error
+            return None
+        values = np.concatenate([plain[0][:, 0], required[0]])
+        gradients = np.concatenate([plain[1][:, :, 0], required[1]]) * self.scale
+        values[0], gradients[0] = self.sign * values[0], self.sign * gradients[0]
+        # An infinite slope, as of a root at its bound, would stop the optimiser where it only needs a direction.
+        return (values, np.nan_to_num(gradients, posinf=0, neginf=0)) if np.isfinite(values).all() else None
+
+    def solve(self, start: dict[str, float]) -> _Attempt:
+        """Each pass scales anew, because gradients can change by orders of magnitude on the way."""
+        z = np.array(list(start.values())) / self.scale
+        attempt = _Attempt(start, math.inf, math.inf, "infeasible")
+        for _ in range(PASSES if self.rows(z) else 0):
+            before, (z, success) = z, self._pass(z)
+            moved = float(np.abs(z - before).max())
+            attempt = self._judge(z, success and moved < 1e-5)
+            if attempt.status == "converged" or moved < 1e-9 or np.abs(z).max() > UNBOUNDED:
+                break
+        return attempt
+
+    def _scaled(self, z: Floats) -> tuple[Floats, Floats, Floats]:
+        rows = self.rows(z)
+        assert rows is not None
+        values, gradients = rows
+        norms = np.maximum(np.linalg.norm(gradients, axis=1), 1e-3 * np.abs(values) * (np.arange(len(values)) > 0))
+        norms = np.where(norms > 0, norms, np.where(values != 0, np.abs(values), 1.0))
+        return values / norms, gradients / norms[:, None], norms
+
+    def _pass(self, start: Floats) -> tuple[Floats, bool]:
+        from scipy.optimize import Bounds, minimize
+
+        first, first_gradients, norms = self._scaled(start)
+        undefined = np.concatenate([[first[0] + 1e3], np.minimum(first[1:], 0) - 1e3])
+        last_defined = start
+
+        def values(z: Floats) -> Floats:
+            rows = self.rows(z)
+            return undefined if rows is None else rows[0] / norms
+
+        def gradients(z: Floats) -> Floats:
+            nonlocal last_defined
+            rows = self.rows(z)
+            last_defined = last_defined if rows is None else z.copy()
+            return first_gradients if rows is None else rows[1] / norms[:, None]
+
+        inequalities = [row for row in range(1, len(first)) if row not in self.equalities]
+        constraints = [
+            {"type": kind, "fun": lambda z, rows=rows: values(z)[rows], "jac": lambda z, rows=rows: gradients(z)[rows]}
+            for kind, rows in (("eq", self.equalities), ("ineq", inequalities))
+            if rows
+        ]
+        # SLSQP's first step is as long as the cost's gradient: a third of the design range is safer than all of it.
+        found = minimize(
+            lambda z: (values(z)[0] - first[0]) / 3,
+            start,
+            jac=lambda z: gradients(z)[0] / 3,
+            method="SLSQP",
+            bounds=Bounds(self.lower / self.scale, self.upper / self.scale),
+            constraints=constraints,
+            options={"ftol": self.tolerance, "maxiter": 100},
+        )
+        return (found.x, bool(found.success)) if self.rows(found.x) else (last_defined, False)
+
+    def _judge(self, z: Floats, settled: bool) -> _Attempt:
+        """Feasible, and either stationary by the Karush-Kuhn-Tucker test or unmoved by a fresh pass."""
+        from scipy.optimize import nnls
+
+        values, gradients, norms = self._scaled(z)
+        identity = np.eye(len(z))
+        slacks = np.concatenate(
+            [values[1:], -values[self.equalities], z - self.lower / self.scale, self.upper / self.scale - z]
+        )
+        normals = np.concatenate([gradients[1:], -gradients[self.equalities], identity, -identity])
+        violation, active = max(0.0, -float(slacks.min())), normals[slacks < 100 * FEASIBLE]
+        residual = nnls(active.T, gradients[0])[1] if len(active) else np.linalg.norm(gradients[0])
+        status: Status = (
+            "converged" if (settled or residual < STATIONARY) and np.abs(z).max() < UNBOUNDED else "not-converged"
+        )
+        feasible = violation <= max(FEASIBLE, 10 * self.tolerance)
+        return _Attempt(self.design(z), float(values[0] * norms[0]), violation, status if feasible else "infeasible")

@@ -1,0 +1,54 @@
+"""The cheapest design that meets given targets, by the optimiser that suits the method."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+from hpcrel.base.records import Record
+from hpcrel.design.calibrated import calibrated
+from hpcrel.design.nested import nested
+from hpcrel.design.programming import Optimum
+from hpcrel.design.sora import sora
+from hpcrel.evaluation.space import Space
+from hpcrel.reliability.estimate import Estimate
+from hpcrel.reliability.form import Form
+from hpcrel.reliability.method import Method
+
+Optimiser = Literal["auto", "sora", "nested"]
+
+
+class AssessedDesign(Record):
+    """An optimum, and a full analysis of every limit state there."""
+
+    optimum: Optimum
+    estimates: dict[str, Estimate]
+
+
+def assess(space: Space, method: Method, targets: Mapping[str, float], optimum: Optimum) -> AssessedDesign:
+    """An optimum stays converged only if the forward analysis agrees that it meets its targets."""
+    estimates = method.estimate(space.at(optimum.design), space.problem.events)
+    missed = [event for event, target in targets.items() if estimates[event].misses(target)]
+    if optimum.status == "converged" and missed:
+        warning = f"the optimiser ended at a design that is not shown to meet the target of {', '.join(missed)}"
+        optimum = optimum.replace(status="not-converged", warnings=(*optimum.warnings, warning))
+    return AssessedDesign(optimum=optimum, estimates=estimates)
+
+
+def reliable_design(
+    space: Space, method: Method, targets: Mapping[str, float], start: Optimum, optimiser: Optimiser = "auto"
+) -> AssessedDesign:
+    """`start` is where SORA begins: the deterministic optimum, or that for other targets."""
+
+    def by_nesting(design: Mapping[str, float]) -> AssessedDesign:
+        return assess(space, method, targets, nested(space.at(design), method, targets))
+
+    def solve() -> AssessedDesign:
+        if method.optimiser == "nested" or optimiser == "nested":
+            return by_nesting(space.design)
+        sequential = sora if method.optimiser == "sora" else calibrated
+        first = assess(space, method, targets, sequential(space, method, targets, start))
+        if first.optimum.status != "not-converged" or optimiser == "sora" or not isinstance(method, Form):
+            return first
+        second = by_nesting(first.optimum.design)
+        return second if second.optimum.status != "not-converged" else first
+
+    return space.run.step("design", solve)

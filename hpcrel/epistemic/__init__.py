@@ -1,0 +1,1 @@
+"""What too few measurements, and other gaps in knowledge, do to reliability."""

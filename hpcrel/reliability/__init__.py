@@ -1,0 +1,1 @@
+"""Methods that estimate the probability of failure at one design."""

@@ -1,0 +1,80 @@
+"""What every reliability method offers, so that optimisers and epistemic loops can take any of them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import field
+from typing import ClassVar, Literal
+
+from hpcrel.base.arrays import Floats
+from hpcrel.base.errors import InputError
+from hpcrel.base.records import Record
+from hpcrel.base.settings import Settings
+from hpcrel.evaluation.compiler import Output, Part
+from hpcrel.evaluation.space import Space
+from hpcrel.model.problem import Problem
+from hpcrel.model.variables import Kind
+from hpcrel.reliability.estimate import Estimate
+
+METHOD_FOR: dict[Kind, str] = {"random": "auto", "uncertain": "belief", "observed": "bayesian"}
+
+
+class TargetPoint(Record):
+    """A point u at which an event's g, or the margin of its domain, must not be negative if the target is to be met.
+
+    `slack` is the value there over its gradient's length: about the excess of beta over the target.
+    `parameters` pins distribution parameters for this point.
+    """
+
+    event: str
+    on_domain: bool = False
+    u: Floats
+    value: float
+    slack: float
+    converged: bool = True
+    parameters: dict[tuple[str, str], float] = field(default_factory=dict)
+
+    @property
+    def output(self) -> Output:
+        return Part("domain", self.event) if self.on_domain else self.event
+
+
+class Method(Settings):
+    """A frozen choice of method and settings. Targets are indices, Pf = Φ(-β), by event."""
+
+    name: ClassVar[str]
+    # The kinds of variable that it can take.
+    kinds: ClassVar[tuple[Kind, ...]] = ("random",)
+    # Whether one estimate has parallel loops of its own.
+    divisible: ClassVar[bool] = False
+    # How a design is found: "sora" needs `target_points`, "nested" needs `margins`, and "calibrated" runs SORA with
+    # FORM and corrects its targets by `estimate`.
+    optimiser: ClassVar[Literal["sora", "nested", "calibrated"]] = "calibrated"
+
+    def check(self, problem: Problem) -> None:
+        """Refuse a problem that the method cannot treat."""
+        for name, variable in problem.variables.items():
+            if variable.kind not in self.kinds:
+                raise InputError(
+                    f'method "{self.name}" cannot take a variable that is {variable.kind}; '
+                    f'use method = "{METHOD_FOR[variable.kind]}"',
+                    f"variables.{name}",
+                )
+
+    def check_targets(self, problem: Problem, targets: Mapping[str, float]) -> None:
+        """Refuse targets that the method could never show to be met."""
+
+    def work(self, problem: Problem) -> str:
+        """The size of one analysis, in words."""
+        raise NotImplementedError
+
+    def estimate(self, space: Space, events: Sequence[str]) -> dict[str, Estimate]:
+        raise NotImplementedError
+
+    def target_points(
+        self, space: Space, targets: Mapping[str, float], previous: Sequence[TargetPoint]
+    ) -> list[TargetPoint]:
+        """The inverse analysis of one SORA cycle. `previous` is what the last cycle gave."""
+        raise NotImplementedError
+
+    def margins(self, space: Space, targets: Mapping[str, float]) -> tuple[Floats, Floats]:
+        """Smooth quantities (m), all at least 0 where the targets are met, and their design gradients (m, design)."""
+        raise NotImplementedError

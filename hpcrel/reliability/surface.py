@@ -1,0 +1,133 @@
+"""One output as a function of u, for searches: it remembers the nearest failure and the nearest NaN that it met."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from hpcrel.base.arrays import Floats
+from hpcrel.base.errors import ModelError
+from hpcrel.evaluation.compiler import Output
+from hpcrel.evaluation.space import Space
+
+# Beyond this distance Φ underflows.
+FARTHEST = 37.0
+
+
+def length(vector: Floats) -> float:
+    return math.hypot(*vector.tolist())
+
+
+class Surface:
+    """Values are multiplied by `side`, which a search sets so that the origin is positive."""
+
+    def __init__(self, space: Space, output: Output) -> None:
+        self.space, self.output, self.dimension = space, output, space.dimension
+        self.exact = space.evaluator.is_formula(output)
+        self.costly = not self.exact and space.evaluator.costly
+        self.side = 1.0
+        self.nearest_across: Floats | None = None
+        self.nearest_undefined: Floats | None = None
+
+    def values(self, u: Floats) -> Floats:
+        """At points (dimension, n)."""
+        with self.space.evaluator.tolerating_failures():
+            values = self.space.values([self.output], u, exact=True, keep_nan=True)[0]
+        return self._noted(u, values)
+
+    def value(self, u: Floats) -> float:
+        return float(self.values(u[:, None])[0])
+
+    def gradients(self, u: Floats) -> tuple[Floats, Floats]:
+        with self.space.evaluator.tolerating_failures():
+            values, gradients = self.space.gradients([self.output], u)
+        return self._noted(u, values[0]), self.side * gradients[0]
+
+    def gradient(self, u: Floats) -> tuple[float, Floats]:
+        values, gradients = self.gradients(u[:, None])
+        return float(values[0]), gradients[:, 0]
+
+    def _noted(self, u: Floats, values: Floats) -> Floats:
+        values = self.side * values
+        if not values.min() >= 0:
+            self.nearest_across = _nearest(self.nearest_across, u[:, values < 0])
+            self.nearest_undefined = _nearest(self.nearest_undefined, u[:, np.isnan(values)])
+        return values
+
+    def refuse_undefined(self, u: Floats) -> None:
+        """Raise the error for a point without a value, unless the problem says to go on."""
+        if self.space.problem.on_failure == "stop":
+            self.space.values([self.output], u[:, None], exact=True)
+            raise ModelError(f"{self.output} failed once and not when tried again", self.space.named_point(u))
+
+    def curvatures(self, u: Floats, gradient: Floats, step: float | None = None) -> tuple[Floats, Floats]:
+        """The principal curvatures at u, rising, and their directions (dimension, dimension - 1).
+
+        A positive curvature bends the surface away from the origin. They come from differences of the gradient.
+        """
+        step = step or (1e-4 if self.exact else 0.1)
+        tangents = np.linalg.qr(gradient[:, None] / length(gradient), mode="complete")[0][:, 1:]
+        gradients = self.gradients(u[:, None] + step * np.hstack([tangents, -tangents]))[1]
+        with np.errstate(invalid="ignore"):
+            bend = tangents.T @ np.subtract(*np.split(gradients / length(gradient), 2, axis=1)) / (2 * step)
+        if not np.isfinite(bend).all():
+            return np.full(self.dimension - 1, np.nan), tangents
+        curvatures, axes = np.linalg.eigh((bend + bend.T) / 2)
+        return curvatures, tangents @ axes
+
+    def escapes(self, u: Floats, gradient: Floats) -> list[Floats]:
+        """Starting points that leave u if it is a saddle, where 1 + |u| × curvature < 0 in some direction."""
+        radius = length(u)
+        if self.dimension == 1 or radius == 0 or not 0 < length(gradient) < math.inf:
+            return []
+        if self.exact or (self.dimension <= 12 and not self.costly):
+            curvatures, axes = self.curvatures(u, gradient)
+            if 1 + radius * curvatures[0] >= -1e-6:
+                return []
+            return [u + 0.3 * radius * axes[:, 0], u - 0.3 * radius * axes[:, 0]]
+        # Curvatures would cost dimension² runs. A push in a general direction has a part along every axis.
+        push = scattered_directions(self.dimension, 1)[:, 0]
+        push = push - (push @ u) * u / radius**2
+        return [u + 0.3 * radius * push / length(push)]
+
+    def probe_directions(self) -> Floats:
+        """Where to look for other failure regions: along the axes and, unless runs are costly, between them."""
+        axes = np.hstack([np.eye(self.dimension), -np.eye(self.dimension)])
+        if self.dimension == 1 or self.costly:
+            return axes
+        return np.hstack([axes, scattered_directions(self.dimension, min(64, 8 * self.dimension))])
+
+
+class PoleSurface(Surface):
+    """1/g. Where g changes sign through a pole, as when a denominator does, this passes smoothly through zero."""
+
+    def __init__(self, whole: Surface) -> None:
+        super().__init__(whole.space, whole.output)
+        self.side = whole.side
+
+    def values(self, u: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            values = super().values(u)
+            return np.where(values == -np.inf, np.nan, 1 / values)
+
+    def gradients(self, u: Floats) -> tuple[Floats, Floats]:
+        values, gradients = super().gradients(u * (1 - 1e-9))  # on the pole itself there is no gradient
+        with np.errstate(all="ignore"):
+            return 1 / values, -gradients / values / values
+
+
+def _nearest(known: Floats | None, points: Floats) -> Floats | None:
+    if not points.shape[1]:
+        return known
+    point: Floats = points[:, np.square(points).sum(axis=0).argmin()].copy()
+    return point if known is None or length(point) < length(known) else known
+
+
+@lru_cache(maxsize=64)
+def scattered_directions(dimension: int, count: int) -> Floats:
+    """Fixed unit vectors (dimension, count) off every plane of symmetry: a search does not depend on the seed."""
+    if dimension == 2:
+        angles = 2 * np.pi * (np.arange(count) + 0.382) / count
+        return np.array([np.cos(angles), np.sin(angles)])
+    directions = np.random.default_rng(0).standard_normal((count, dimension)).T
+    return np.asarray(directions / np.linalg.norm(directions, axis=0))

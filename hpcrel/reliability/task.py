@@ -1,0 +1,59 @@
+"""A task: a question about a problem, answered with a reliability method."""
+
+from typing import ClassVar
+
+from pydantic import InstanceOf
+
+from hpcrel.base.errors import InputError
+from hpcrel.base.settings import Settings
+from hpcrel.model.limit_state import Target
+from hpcrel.model.problem import Problem
+from hpcrel.reliability.method import Method
+from hpcrel.reliability.result import Result
+from hpcrel.runtime.run import Run
+
+
+class Task(Settings):
+    """Its fields and its method's are the keys of a job's `[analysis]` table."""
+
+    name: ClassVar[str]
+    default_method: ClassVar[str] = "form"
+    method: InstanceOf[Method]
+
+    @property
+    def divisible(self) -> bool:
+        """Whether the task has long parallel loops of its own."""
+        return self.method.divisible
+
+    def check(self, problem: Problem) -> None:
+        """Refuse, before any work, a problem that the task cannot treat."""
+        self.method.check(problem)
+
+    def work(self, problem: Problem) -> str:
+        """The size of the work, in words."""
+        return self.method.work(problem)
+
+    def solve(self, problem: Problem, run: Run) -> Result:
+        """The limit states' warnings and the count of model runs are added to the result afterwards."""
+        raise NotImplementedError
+
+
+class TargetedTask(Task, Target):
+    def targets(self, problem: Problem) -> dict[str, float]:
+        """The required index of each event that has one. A member of a system has only the target that it states."""
+        members = {member for system in problem.systems.values() for member in system.members}
+        found = {
+            event: problem.required_beta(event) or (None if event in members else self.required_beta)
+            for event in problem.events
+        }
+        return {event: beta for event, beta in found.items() if beta is not None}
+
+    def require_targets(self, problem: Problem) -> dict[str, float]:
+        targets = self.targets(problem)
+        members = {member for system in problem.systems.values() for member in system.members}
+        for event in problem.events:
+            if event not in targets and event not in members:
+                raise InputError(
+                    f"{event} has no target; give target_beta, target_pf or target_reliability", "analysis"
+                )
+        return targets

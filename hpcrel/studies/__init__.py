@@ -1,0 +1,1 @@
+"""Tasks that combine the other layers, and the job that carries a task."""

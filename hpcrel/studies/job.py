@@ -1,0 +1,75 @@
+"""A job: a problem, a task and a seed, perhaps on a surrogate."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from hpcrel.base.errors import ModelError
+from hpcrel.evaluation.evaluator import FAILED_RUNS, MODEL_RUNS
+from hpcrel.model.problem import Problem
+from hpcrel.reliability.result import Result
+from hpcrel.reliability.task import Task
+from hpcrel.runtime.run import Run
+
+
+class StandIn(Protocol):
+    """Carries out a task on a cheaper model."""
+
+    def check(self, task: Task, problem: Problem) -> None: ...
+
+    def work(self, task: Task, problem: Problem) -> str: ...
+
+    def solve(self, task: Task, problem: Problem, run: Run) -> Result: ...
+
+    def describe(self) -> dict[str, Any]: ...
+
+
+@dataclass(frozen=True)
+class Job:
+    """`notes` are warnings from reading the job."""
+
+    problem: Problem
+    task: Task
+    seed: int = 1
+    surrogate: StandIn | None = None
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        self.task.check(self.problem)
+        if self.surrogate:
+            self.surrogate.check(self.task, self.problem)
+
+    def describe(self) -> dict[str, Any]:
+        """All that the result depends on."""
+        surrogate = {"surrogate": self.surrogate.describe()} if self.surrogate else {}
+        return {
+            **self.problem.describe(),
+            "type": "Job",
+            "seed": self.seed,
+            "analysis": self.task.describe(),
+            **surrogate,
+        }
+
+    def work(self) -> str:
+        return self.surrogate.work(self.task, self.problem) if self.surrogate else self.task.work(self.problem)
+
+    def solve(self, run: Run) -> Result:
+        before, costly = run.tally.copy(), run.costly
+        try:
+            with run.seeded(self.seed):
+                if self.surrogate:
+                    result = self.surrogate.solve(self.task, self.problem, run)
+                else:
+                    result = self.task.solve(self.problem, run)
+        finally:
+            run.costly = costly
+        spent = run.tally - before
+        warnings = [*self.notes, *result.warnings]
+        warnings += [
+            f"{event}: {text}" for event, estimate in result.limit_states.items() for text in estimate.warnings
+        ]
+        if spent[FAILED_RUNS]:
+            warnings.append(f"the model gave no value at {spent[FAILED_RUNS]:,} points, which were counted as failures")
+        return result.replace(warnings=tuple(dict.fromkeys(warnings)), model_runs=spent[MODEL_RUNS])
+
+    def failed(self, error: ModelError) -> Result:
+        return Result(task=self.task.name, status="model-failed", warnings=(*self.notes, str(error)))

@@ -1,0 +1,115 @@
+"""`[sweep]`: one job at every point of a grid of settings.
+
+A point gives the digits that it would give as a job of its own. So all points share their random numbers, which
+makes the curves smooth; sweep the seed for independent replicates.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from hpcrel.base.errors import InputError, ModelError
+from hpcrel.base.settings import describe
+from hpcrel.reliability.estimate import overall
+from hpcrel.reliability.result import Result
+from hpcrel.runtime.checkpoint import fingerprint
+from hpcrel.runtime.run import Run
+from hpcrel.studies.job import Job
+
+MAX_POINTS = 100_000
+SHOWN_WARNINGS = 10
+
+
+class SweepResult(Result):
+    """`points` are in the order of the grid, with the last key changing fastest."""
+
+    points: tuple[Result, ...]
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """`build` makes the job for some settings, by dotted key."""
+
+    grid: Mapping[str, Sequence[Any]]
+    build: Callable[[Mapping[str, Any]], Job]
+
+    def __post_init__(self) -> None:
+        if self.count > MAX_POINTS:
+            raise InputError(f"has {self.count:,} points; the limit is {MAX_POINTS:,}", "sweep")
+
+    @property
+    def count(self) -> int:
+        return math.prod(len(values) for values in self.grid.values())
+
+    def settings(self, point: int) -> dict[str, Any]:
+        chosen = {}
+        for key, values in reversed(list(self.grid.items())):
+            point, place = divmod(point, len(values))
+            chosen[key] = values[place]
+        return dict(reversed(chosen.items()))
+
+    def job(self, settings: Mapping[str, Any]) -> Job:
+        try:
+            return self.build(settings)
+        except InputError as error:
+            raise InputError(f"{error.cause} (in the sweep, at {_words(settings)})", error.key, error.file) from None
+
+    @property
+    def first(self) -> Job:
+        return self.job(self.settings(0))
+
+    def describe(self) -> dict[str, Any]:
+        """Builds the job for each value of each key, which also checks them all before any work is done."""
+        first = self.settings(0)
+        problems = [self.job(first | {key: value}).problem.describe() for key in self.grid for value in self.grid[key]]
+        grid = [[key, describe(values)] for key, values in self.grid.items()]
+        return self.first.describe() | {"sweep": grid, "swept_problems": fingerprint({"problems": problems})}
+
+    def work(self) -> str:
+        return f"{self.count:,} points; at the first, {self.first.work()}"
+
+    def solve_points(self, run: Run, points: Sequence[int]) -> list[Result]:
+        def solve(unit: int) -> Result:
+            settings = self.settings(points[unit])
+            job = self.job(settings)
+            try:
+                result = job.solve(run)
+            except ModelError as error:
+                result = job.failed(error)
+            return result.replace(settings=describe(settings))
+
+        first = self.first
+        has_solver = first.problem.solvers or any(state.costly for state in first.problem.limit_states.values())
+        return run.map("sweep points", solve, len(points), divisible=first.task.divisible or bool(has_solver))
+
+    def combine(self, points: Sequence[Result]) -> Result:
+        places: dict[str, list[Result]] = {}
+        for point in points:
+            for text in point.warnings:
+                places.setdefault(text, []).append(point)
+        warnings = [_located_warning(text, where, len(points)) for text, where in places.items()]
+        if len(warnings) > SHOWN_WARNINGS:
+            warnings[SHOWN_WARNINGS:] = [f"{len(warnings) - SHOWN_WARNINGS:,} more warnings stand with their points"]
+        if failed := sum(point.status != "converged" for point in points):
+            warnings.insert(0, f"{failed:,} of {len(points):,} points have no result to trust")
+        return SweepResult(
+            task=points[0].task,
+            status=overall(point.status for point in points),
+            warnings=tuple(warnings),
+            model_runs=sum(point.model_runs for point in points),
+            points=tuple(points),
+        )
+
+    def solve(self, run: Run) -> Result:
+        return self.combine(self.solve_points(run, range(self.count)))
+
+
+def _words(settings: Mapping[str, Any] | None) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in (settings or {}).items())
+
+
+def _located_warning(text: str, where: Sequence[Result], count: int) -> str:
+    if len(where) == count:
+        return text
+    return f"at {_words(where[0].settings)}{f' and {len(where) - 1:,} more' if len(where) > 1 else ''}: {text}"

@@ -1,0 +1,1 @@
+"""Kriging, experimental designs, and where to run the model next."""
