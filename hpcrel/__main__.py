@@ -1,0 +1,7 @@
+"""`python -m hpcrel`."""
+
+import sys
+
+from hpcrel.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,132 @@
+"""Build a job from a document: the tables of a job file, in which Python objects may stand for any table."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from hpcrel.api import catalog
+from hpcrel.api.keys import with_settings
+from hpcrel.base.errors import InputError, located, suggest
+from hpcrel.base.settings import Settings, Whole
+from hpcrel.model.problem import Problem
+from hpcrel.model.variables import Observed
+from hpcrel.reliability.method import METHOD_FOR, Method
+from hpcrel.reliability.task import Task
+from hpcrel.studies.job import Job
+from hpcrel.studies.sweep import Sweep
+
+_PROBLEM_KEYS = [key for key in Problem.model_fields if key != "on_failure"]
+_JOB_KEYS = ["seed", "analysis", "surrogate", "sweep"]
+
+
+class _Seed(Settings):
+    seed: Whole
+
+
+def build(document: Mapping[str, Any], in_context: Any = None) -> Job | Sweep:
+    """`in_context` wraps the later building of a sweep's points, which must find the same files."""
+    if not document.get("sweep"):
+        return build_job(document)
+    grid = dict(_axes(_table(document, "sweep"), ""))
+
+    def point(settings: Mapping[str, Any]) -> Job:
+        return build_job(with_settings(document, settings))
+
+    return Sweep(grid, in_context(point) if in_context else point)
+
+
+def build_job(document: Mapping[str, Any]) -> Job:
+    for key in document:
+        if key not in (*_PROBLEM_KEYS, *_JOB_KEYS, "on_failure"):
+            raise InputError(f"unknown key; {suggest(key, _PROBLEM_KEYS + _JOB_KEYS)}", key)
+    analysis = dict(_table(document, "analysis"))
+    fields = {key: value for key, value in document.items() if key not in _JOB_KEYS}
+    for section, make in (("variables", _variable), ("solvers", lambda table: catalog.load(catalog.SOLVER)(**table))):
+        fields[section] = dict(_table(document, section))
+        for name, value in fields[section].items():
+            with located(f"{section}.{name}"):
+                fields[section][name] = make(value) if isinstance(value, Mapping) else _not_plain(value)
+    if "on_failure" in analysis:
+        fields["on_failure"] = analysis.pop("on_failure")
+    problem = Problem(**fields)
+    with located("analysis"):
+        task, notes = _task(analysis, problem)
+    surrogate = document.get("surrogate")
+    if surrogate is not None and not isinstance(surrogate, Settings):
+        table = _table(document, "surrogate")
+        with located("surrogate"):
+            surrogate = catalog.load(catalog.SURROGATE)(**table)
+    return Job(problem, task, _Seed(seed=document.get("seed", 1)).seed, surrogate, notes)  # type: ignore[arg-type]
+
+
+def _table(document: Mapping[str, Any], key: str) -> Mapping[str, Any]:
+    table = document.get(key, {})
+    if not isinstance(table, Mapping):
+        raise InputError(f"must be a table, such as [{key}]", key)
+    return table
+
+
+def _not_plain(value: Any) -> Any:
+    if isinstance(value, str | int | float | list):
+        raise InputError("must be a table of settings; a fixed number belongs in [constants]")
+    return value
+
+
+def _variable(table: Mapping[str, Any]) -> Any:
+    settings = dict(table)
+    if "distribution" in settings:
+        return catalog.look_up(catalog.DISTRIBUTIONS, settings.pop("distribution"), "distribution")(**settings)
+    if settings.keys() == {"data"}:
+        return Observed(**settings)
+    raise InputError(f"this key is required; {suggest('', catalog.DISTRIBUTIONS)}", "distribution")
+
+
+def _task(analysis: dict[str, Any], problem: Problem) -> tuple[Task, tuple[str, ...]]:
+    task_type = catalog.look_up(catalog.TASKS, analysis.pop("task", "reliability"), "task")
+    special = [METHOD_FOR[kind] for kind in ("uncertain", "observed") if problem.names_of(kind)]
+    chosen = analysis.pop("method", None)
+    used = set(task_type.model_fields)
+    method = _method([*special, task_type.default_method][0] if chosen is None else chosen, "method", analysis, used)
+    notes = []
+    for key in analysis.keys() - used:
+        if key not in (known := _all_analysis_keys()):
+            raise InputError(f"unknown key; {suggest(key, known)}", key)
+        # Not an error, so that the task or the method of a job can be changed by --set or swept.
+        notes.append(f'analysis.{key} is not used by task "{task_type.name}" with method "{method.name}"')
+    own = {key: value for key, value in analysis.items() if key in task_type.model_fields}
+    return task_type(method=method, **own), tuple(sorted(notes))
+
+
+def _method(chosen: Any, key: str, analysis: Mapping[str, Any], used: set[str]) -> Method:
+    """A method takes its settings from the analysis table, as does the `inner` method that it may wrap."""
+    method_type = type(chosen) if isinstance(chosen, Method) else catalog.look_up(catalog.METHODS, chosen, key)
+    used.update(method_type.model_fields)
+    own = {name: value for name, value in analysis.items() if name in method_type.model_fields}
+    if "inner" in method_type.model_fields:
+        default = getattr(chosen, "inner", method_type.model_fields["inner"].get_default(call_default_factory=True))
+        own["inner"] = _method(
+            own.get("inner", default), "inner", {k: v for k, v in analysis.items() if k != "inner"}, used
+        )
+    method: Method = chosen.replace(**own) if isinstance(chosen, Method) else method_type(**own)
+    return method
+
+
+def _all_analysis_keys() -> list[str]:
+    keys = {"task": None, "on_failure": None}
+    for path in (*catalog.METHODS.values(), *catalog.TASKS.values()):
+        with suppress(ModuleNotFoundError):
+            keys |= dict.fromkeys(catalog.load(path).model_fields)
+    return list(keys)
+
+
+def _axes(table: Mapping[str, Any], prefix: str) -> Any:
+    """TOML reads a dotted key without quotes as nested tables."""
+    for key, values in table.items():
+        if isinstance(values, Mapping):
+            yield from _axes(values, f"{prefix}{key}.")
+        elif isinstance(values, list | tuple | range | np.ndarray) and len(values):
+            yield prefix + key, values.tolist() if isinstance(values, np.ndarray) else values
+        else:
+            raise InputError("must be a list of values", f"sweep.{prefix}{key}")

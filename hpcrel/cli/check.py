@@ -1,0 +1,59 @@
+"""`hpcrel check`."""
+
+import argparse
+import sys
+
+import numpy as np
+
+from hpcrel.api.job_file import load_job
+from hpcrel.api.understanding import nominal_space, understood
+from hpcrel.base.errors import located
+from hpcrel.base.settings import describe
+from hpcrel.cli import options
+from hpcrel.cli.output import results_only
+from hpcrel.evaluation.space import Space
+from hpcrel.model.dependence import normal_correlations
+from hpcrel.report.elements import Table
+from hpcrel.report.inputs import input_tables
+from hpcrel.report.terminal import say, show_tables
+from hpcrel.runtime.folder import result_text
+from hpcrel.studies.sweep import Sweep
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_job(parser)
+    parser.add_argument("--json", action="store_true", help="print the same as JSON")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    with results_only(), located(file=str(arguments.job)):
+        whole = load_job(arguments.job, dict(arguments.settings))
+        whole.describe()
+        job = whole.first if isinstance(whole, Sweep) else whole
+        inputs, space = understood(whole), nominal_space(job.problem)
+        at_mean = dict(zip(job.problem.events, _at_mean(space), strict=True))
+    if arguments.json:
+        sys.stdout.write(result_text(inputs | {"g_at_mean": describe(at_mean), "warnings": job.notes}))
+        return 0
+    say(inputs["title"] or str(arguments.job), "bold")
+    rows = [[name, value, "safe" if value >= 0 else "fails"] for name, value in at_mean.items()]
+    tables = [*input_tables(inputs), *_nataf_table(space), Table("At the mean", ["limit state", "g", ""], rows)]
+    show_tables(tables, most_rows=None)
+    say(f"\nWork: {inputs['work']}.")
+    for note in job.notes:
+        say(f"Warning: {note}", "yellow")
+    return 0
+
+
+def _at_mean(space: Space) -> list[float]:
+    point = space.mean_point
+    if not np.isfinite(point).all():  # a law without a mean
+        point = space.physical(np.zeros((space.dimension, 1)), exact=True)
+    return list(space.evaluator.values(space.problem.events, point)[:, 0].tolist())
+
+
+def _nataf_table(space: Space) -> list[Table]:
+    pairs, index = space.problem.correlations, space.names.index
+    matrix = normal_correlations(space.laws, pairs)
+    rows = [[*pair.between, f"{matrix[index(pair.between[0]), index(pair.between[1])]:.6f}"] for pair in pairs]
+    return [Table("Correlations in normal space", ["between", "and", "correlation"], rows)] if rows else []

@@ -1,0 +1,38 @@
+"""What there is to say about a result, whatever its task."""
+
+from types import ModuleType
+
+from hpcrel.report import sweep
+from hpcrel.report.elements import Arrays, Document, Figure, Table
+from hpcrel.report.limit_states import presenter
+
+_VERDICTS = {
+    "not-converged": "the analysis did not converge",
+    "no-failure-point": "no failure point was found",
+    "infeasible": "no design meets the requirements",
+    "model-failed": "the model failed",
+}
+
+
+def _presenter(result: Document) -> ModuleType | None:
+    if "points" in result and "sweep" in result.get("inputs", {}):
+        return sweep
+    return presenter("tasks", result["task"]) if result["limit_states"] or result["status"] == "converged" else None
+
+
+def headline(result: Document) -> str:
+    """The answer in a sentence. A figure that cannot be trusted never stands here."""
+    module = _presenter(result)
+    if result["status"] != "converged" or module is None:
+        return f"No result to trust: {_VERDICTS.get(result['status'], result['status'])}."
+    return str(module.headline(result))
+
+
+def tables(result: Document) -> list[Table]:
+    module = _presenter(result)
+    return list(module.tables(result)) if module else []
+
+
+def charts(result: Document, arrays: Arrays) -> list[Figure]:
+    module = _presenter(result)
+    return list(module.charts(result, arrays)) if module else []

@@ -1,0 +1,59 @@
+"""The inputs as they were understood."""
+
+from typing import Any
+
+from hpcrel.report.elements import Cell, Document, Table
+
+
+def _words(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(
+            f"{key} = {_words(item)}" if not isinstance(item, dict) else f"{key} = ({_words(item)})"
+            for key, item in value.items()
+        )
+    if isinstance(value, list):
+        return f"[{', '.join(map(_words, value[:12]))}{', ...' if len(value) > 12 else ''}]"
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def input_tables(inputs: Document) -> list[Table]:
+    variables: list[list[Cell]] = [
+        [name, entry["distribution"], _words(entry["given"]), entry["mean"], entry["std"], entry["sample_size"]]
+        for name, entry in inputs["variables"].items()
+    ]
+    tables = [Table("Variables", ["variable", "distribution", "as given", "mean", "std", "measurements"], variables)]
+    if design := inputs.get("design"):
+        rows = [[name, entry.get("start"), entry["lower"], entry["upper"]] for name, entry in design.items()]
+        tables.append(Table("Design variables", ["variable", "start", "lower", "upper"], rows))
+    if pairs := inputs.get("correlations"):
+        rows = [[*pair["between"], pair.get("pearson"), pair.get("spearman")] for pair in pairs]
+        tables.append(Table("Correlations", ["between", "and", "Pearson", "Spearman"], rows))
+    model = [
+        [
+            label,
+            name,
+            _words(entry["formula"] if entry.keys() == {"formula"} else entry)
+            if isinstance(entry, dict)
+            else _words(entry),
+        ]
+        for key, label in (
+            ("constants", "constant"),
+            ("definitions", "definition"),
+            ("limit_states", "limit state"),
+            ("systems", "system"),
+            ("constraints", "constraint"),
+            ("objective", "objective"),
+        )
+        for name, entry in inputs.get(key, {}).items()
+    ]
+    settings = [["seed", str(inputs["seed"])], *([key, _words(value)] for key, value in inputs["analysis"].items())]
+    settings += [
+        [f"{table}.{key}", _words(value)]
+        for table in ("surrogate", "sweep")
+        for key, value in inputs.get(table, {}).items()
+    ]
+    return [
+        *tables,
+        Table("Model", ["kind", "name", "as given"], model),
+        Table("Analysis", ["setting", "value"], settings),
+    ]

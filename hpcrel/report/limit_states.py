@@ -1,0 +1,69 @@
+"""The table of limit states that most tasks share, and what their methods add."""
+
+import importlib
+import importlib.util
+from types import ModuleType
+
+from hpcrel.report.elements import Arrays, Document, Figure, Table, number, within
+
+_COLUMNS = {
+    "method": "method",
+    "pf": "Pf",
+    "ci95": "95% interval",
+    "pf_bounds": "bounds on Pf",
+    "beta": "beta",
+    "reliability": "reliability",
+    "target_beta": "target",
+    "cri": "CRI",
+    "eri": "ERI",
+    "evaluations": "evaluations",
+}
+
+
+def presenter(package: str, name: str) -> ModuleType | None:
+    module = f"hpcrel.report.{package}.{name.replace('-', '_')}"
+    return importlib.import_module(module) if importlib.util.find_spec(module) else None
+
+
+def limit_state_tables(result: Document) -> list[Table]:
+    entries = result["limit_states"]
+    shown = [
+        key
+        for key in _COLUMNS
+        if key in ("pf", "beta") or any(entry.get(key) is not None for entry in entries.values())
+    ]
+    if not any(entry.get("eri") for entry in entries.values()):
+        shown = [key for key in shown if key not in ("cri", "eri")]
+    rows = [[name, *(entry.get(key) for key in shown)] for name, entry in entries.items()]
+    tables = [Table("Limit states", ["limit state", *(_COLUMNS[key] for key in shown)], rows)]
+    checks = [
+        [name, check["method"], check["pf"], check["ci95"], check["beta"], check["evaluations"]]
+        for name, entry in entries.items()
+        if (check := entry.get("check"))
+    ]
+    if checks:
+        tables.append(
+            Table("Independent check", ["limit state", "method", "Pf", "95% interval", "beta", "evaluations"], checks)
+        )
+    for name, entry in entries.items():
+        if hasattr(module := presenter("methods", entry["method"]), "tables"):
+            tables += module.tables(name, entry)  # type: ignore[union-attr]
+    return tables
+
+
+def limit_state_charts(result: Document, arrays: Arrays) -> list[Figure]:
+    figures: list[Figure] = []
+    for name, entry in result["limit_states"].items():
+        if hasattr(module := presenter("methods", entry["method"]), "charts"):
+            figures += module.charts(name, entry, within(arrays, "limit_states", name))  # type: ignore[union-attr]
+    return figures
+
+
+def probability_words(entry: Document) -> str:
+    """Such as "Pf = 1.3e-03 (beta 3.0)"."""
+    if entry["pf"] == 0 and entry["ci95"]:
+        return f"Pf below {number(entry['ci95'][1])}"
+    if entry.get("pf_bounds"):
+        return f"Pf from {number(entry['pf_bounds'])}"
+    interval = f", 95% interval {number(entry['ci95'])}" if entry["ci95"] else ""
+    return f"Pf = {number(entry['pf'])} (beta {number(entry['beta'], 4)}{interval})"

@@ -1,0 +1,1 @@
+"""What a method adds for one limit state: `tables(name, entry)` and `charts(name, entry, arrays)`."""

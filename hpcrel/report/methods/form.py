@@ -1,0 +1,25 @@
+"""Design points and importance factors."""
+
+from hpcrel.report.elements import Arrays, Bars, Document, Figure, Table
+
+SHOWN_POINTS = 4
+
+
+def tables(name: str, entry: Document) -> list[Table]:
+    points, importance = entry.get("design_points", [])[:SHOWN_POINTS], entry.get("importance")
+    if not points or not importance:
+        return []
+    rows = [
+        [variable, round(importance[variable], 4), *(point["x"][variable] for point in points)]
+        for variable in sorted(importance, key=lambda variable: -importance[variable])
+    ]
+    columns = ["variable", "importance", *(f"at beta {point['beta']:.4g}" for point in points)]
+    return [Table(f"Design points of {name}", columns, rows, brief="cri" not in entry)]
+
+
+def charts(name: str, entry: Document, arrays: Arrays) -> list[Figure]:
+    return (
+        [Bars(f"Importance factors of {name}", "share of beta²", entry["importance"])]
+        if entry.get("importance")
+        else []
+    )

@@ -1,0 +1,10 @@
+"""The histogram of g."""
+
+from hpcrel.report.elements import Arrays, Chart, Document, Figure, histogram_series, within
+
+
+def charts(name: str, entry: Document, arrays: Arrays) -> list[Figure]:
+    if not (histogram := within(arrays, "histogram")):
+        return []
+    series = [histogram_series("samples", histogram)]
+    return [Chart(f"Histogram of {name}", name, "samples", series, log_y=True, x_marks=[("failure", 0.0)])]
