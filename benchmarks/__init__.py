@@ -1,0 +1,1 @@
+"""Speed and memory, measured beside the peers in one run. Run `make bench` with nothing else going on."""

@@ -1,0 +1,100 @@
+"""Timing, and the model that the speed targets refer to."""
+
+import json
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import hpcrel as hr
+
+JOBS = Path(__file__).resolve().parents[1] / "jobs"
+CANTILEVER = "2.2535 - 4e6/(E*w*t)*sqrt((fy/t^2)^2 + (fx/w^2)^2)"
+MOMENTS = {"w": (2.45, 0.01), "t": (3.88, 0.01), "fx": (500, 100), "fy": (1000, 100), "E": (29e6, 1.45e6)}
+# A common test of high dimension: 100 standard normal variables, Pf = 3.77e-4.
+WIDE_NAMES = [f"x{i}" for i in range(1, 101)]
+WIDE = f"0.1*({' + '.join(f'{name}^2' for name in WIDE_NAMES[1:])}) - 4.5 - x1"
+
+
+@dataclass(frozen=True)
+class Figure:
+    measure: str
+    value: float
+    unit: str = ""
+    at_least: float | None = None
+    at_most: float | None = None
+
+    @property
+    def met(self) -> bool | None:
+        if self.at_least is None and self.at_most is None:
+            return None
+        return (self.at_least or -math.inf) <= self.value <= (math.inf if self.at_most is None else self.at_most)
+
+    def __str__(self) -> str:
+        bounds = (("≥", self.at_least), ("≤", self.at_most))
+        target = ", ".join(f"{sign} {bound:g}" for sign, bound in bounds if bound is not None)
+        verdict = {None: "", True: "yes", False: "**no**"}[self.met]
+        value = f"{self.value:.0f}" if abs(self.value) >= 1000 else f"{self.value:.3g}"
+        return f"| {self.measure} | {value} {self.unit} | {target} | {verdict} |"
+
+
+@dataclass(frozen=True)
+class Command:
+    """One `hpcrel run`: its result, its whole wall time, and the peak memory of its largest process."""
+
+    result: dict[str, Any]
+    seconds: float
+    megabytes: float
+
+    @property
+    def compute_seconds(self) -> float:
+        return float(self.result["run"]["seconds"])
+
+
+def cantilever(**laws: Callable[..., Any]) -> hr.Problem:
+    """Normal inputs, except for those given another law."""
+    variables = {name: laws.get(name, hr.Normal)(mean=mean, std=std) for name, (mean, std) in MOMENTS.items()}
+    return hr.Problem(variables=variables, limit_states={"g": CANTILEVER})
+
+
+def wide() -> hr.Problem:
+    return hr.Problem(variables={name: hr.Normal(mean=0, std=1) for name in WIDE_NAMES}, limit_states={"g": WIDE})
+
+
+def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """The least processor time of some calls, after one that warms the caches."""
+    work()
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def run_command(
+    job: Path,
+    settings: Mapping[str, Any] | None = None,
+    ranks: int = 1,
+    options: tuple[str, ...] = (),
+    env: Mapping[str, str] | None = None,
+) -> Command:
+    with tempfile.TemporaryDirectory() as folder:
+        words = [sys.executable, "-m", "hpcrel", "run", str(job), "--out", folder, "-n", str(ranks), *options]
+        words += [word for key, value in (settings or {}).items() for word in ("--set", f"{key}={json.dumps(value)}")]
+        log = Path(folder, "log")
+        with log.open("w") as output:
+            start = time.perf_counter()
+            process = subprocess.Popen(words, stdout=output, stderr=output, env={**os.environ, **(env or {})})
+            _, status, usage = os.wait4(process.pid, 0)
+            seconds = time.perf_counter() - start
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            raise RuntimeError(log.read_text())
+        return Command(json.loads(Path(folder, "result.json").read_text()), seconds, usage.ru_maxrss / 1024)

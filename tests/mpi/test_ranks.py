@@ -1,0 +1,102 @@
+import signal
+import subprocess
+import sys
+import textwrap
+
+import pytest
+
+import hpcrel as hr
+from hpcrel.runtime.launcher import launch_command
+from support import JOBS, assert_same_digits_everywhere, command, digits, interrupt, run_json
+
+SWEEP = {"analysis.samples": 2e7, "sweep.seed": [1, 2, 3, 4, 5]}
+
+
+def python_job(folder, body, method="monte-carlo"):
+    (folder / "model.py").write_text(
+        "import os\nfrom mpi4py import MPI\nRANK = MPI.COMM_WORLD.rank\ndef g(a):\n" + textwrap.indent(body, "    ")
+    )
+    (folder / "job.toml").write_text(
+        '[variables]\na = { distribution = "normal", mean = 0, std = 1 }\n'
+        f'[limit_states]\ng = {{ python = "model.py:g" }}\n[analysis]\nmethod = "{method}"\n'
+    )
+    return folder / "job.toml"
+
+
+@pytest.mark.parametrize(("name", "ranks"), [("ito-truncation", 2), ("ito-example-2", 3), ("bracket", 2)])
+def test_same_digits_on_other_rank_counts(name, ranks, tmp_path):
+    result = run_json(JOBS / f"{name}.toml", tmp_path, ranks)
+    assert result["run"]["ranks"] == ranks
+    assert digits(result) == digits(hr.run_job(JOBS / f"{name}.toml"))
+
+
+@pytest.mark.parametrize(("name", "settings"), [("cantilever", {"analysis.samples": 5e7}), ("ito-example-2", None)])
+def test_same_digits_after_a_kill_and_a_resume_on_other_ranks(name, settings, tmp_path):
+    assert_same_digits_everywhere(name, tmp_path, settings)
+
+
+def test_a_sweep_keeps_the_unfinished_points_of_every_rank(tmp_path):
+    def both_under_way(journal):
+        return all(any(key.startswith(f"sweep points#1/{point}/samples") for key in journal) for point in (0, 1))
+
+    assert_same_digits_everywhere("cantilever", tmp_path, SWEEP, when=both_under_way)
+
+
+@pytest.mark.parametrize("settings", [{"analysis.samples": 5e7}, SWEEP])
+def test_a_signal_stops_all_ranks_with_a_checkpoint(settings, tmp_path):
+    job = JOBS / "cantilever.toml"
+    stopped = interrupt(job, tmp_path, 2, settings, how=signal.SIGTERM)
+    assert stopped.returncode == 4
+    assert stopped.stderr.count("stopped on a signal") == 1
+    assert digits(hr.run_job(job, settings, out=tmp_path)) == digits(hr.run_job(job, settings))
+
+
+@pytest.mark.parametrize(
+    ("body", "words"),
+    [
+        ("if RANK == 1: raise ValueError('bad mesh')\nreturn 3 - a", "bad mesh"),
+        ("return (a + 4) ** 0.5", "NaN"),
+    ],
+)
+def test_an_error_on_any_rank_ends_the_job_with_one_message(body, words, tmp_path):
+    done = command("run", python_job(tmp_path, body), "-n", 3, "--out", tmp_path / "out")
+    assert done.returncode == 3
+    assert done.stderr.count(words) == 1
+    assert "Traceback" not in done.stderr
+
+
+def test_a_rank_that_fails_alone_outside_any_unit_does_not_hang_the_others(tmp_path):
+    job = python_job(tmp_path, "return 3 - a\n")
+    with (tmp_path / "model.py").open("a") as file:
+        file.write("if RANK == 1: raise OSError('no licence here')\n")
+    done = command("run", job, "-n", 2, "--out", tmp_path / "out")
+    assert done.returncode != 0
+    assert done.stderr.count("no licence here") == 1
+
+
+def test_bad_input_is_reported_once(tmp_path):
+    done = command("run", JOBS / "cantilever.toml", "-n", 3, "--out", tmp_path, "--set", "analysis.samples=0")
+    assert done.returncode == 2
+    assert done.stderr.count("analysis.samples") == 1
+
+
+def test_a_script_under_mpiexec_gets_the_result_on_every_rank(tmp_path):
+    script = f"""
+        import os, pathlib
+        import hpcrel as hr
+        result = hr.run_job({str(JOBS / "cantilever.toml")!r})
+        pathlib.Path(f"{{os.getpid()}}.txt").write_text(f"{{result.run['ranks']}} {{result['deflection'].failures}}")
+    """
+    subprocess.run(
+        launch_command(2, [sys.executable, "-c", textwrap.dedent(script)]), cwd=tmp_path, check=True, timeout=200
+    )
+    failures = hr.run_job(JOBS / "cantilever.toml")["deflection"].failures
+    assert [file.read_text() for file in tmp_path.glob("*.txt")] == [f"2 {failures}"] * 2
+
+
+def test_a_serial_run_needs_no_mpi_library(tmp_path):
+    missing = {"MPI4PY_LIBMPI": str(tmp_path / "libmpi.so")}
+    assert command("run", JOBS / "bracket.toml", "--out", tmp_path, env=missing).returncode == 0
+    launched = command("run", JOBS / "bracket.toml", "--out", tmp_path, env=missing | {"PMI_SIZE": "2"})
+    assert launched.returncode == 2
+    assert "no MPI library" in launched.stderr
