@@ -1,4 +1,6 @@
-"""Names for array types."""
+"""Names for array types, and arrays that suit the kernels."""
+
+import ctypes
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +8,12 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+
+
+def aligned_empty(rows: int, columns: int) -> Floats:
+    """Unless it is small, the array starts on a cache line, so that no vector load or store straddles two."""
+    if columns < 256:
+        return np.empty((rows, columns))
+    buffer = np.empty(rows * columns + 8)
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(buffer.data)) % 64 // 8
+    return buffer[start : start + rows * columns].reshape(rows, columns)

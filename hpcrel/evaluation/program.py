@@ -5,17 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hpcrel.base.arrays import Floats
+from hpcrel.base.arrays import Floats, aligned_empty
 from hpcrel.evaluation.graph import Graph
 from hpcrel_kernels.operations import Op
 from hpcrel_kernels.program import REGISTER, run_program
-
-
-def aligned_empty(rows: int, columns: int) -> Floats:
-    """An array that starts on a cache line, so that vector loads do not straddle two."""
-    buffer = np.empty(rows * columns + 8)
-    start = -buffer.ctypes.data % 64 // 8
-    return buffer[start : start + rows * columns].reshape(rows, columns)
 
 
 class Program:
@@ -54,5 +47,5 @@ class Program:
     def __call__(self, points: Floats) -> tuple[Floats, int]:
         """The results (results, n) at `points` (inputs, n), and how many of them are NaN."""
         assert len(points) >= self.rows_needed  # the kernel checks no bounds
-        results = np.empty((self.result_count, points.shape[1]))
+        results = aligned_empty(self.result_count, points.shape[1])
         return results, run_program(self._code, self._numbers, self._registers, points, results)

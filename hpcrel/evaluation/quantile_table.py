@@ -1,7 +1,8 @@
 """A law's map from standard normal space as a piecewise polynomial, so that any law samples at the same speed.
 
-Each piece is checked against the exact map. A piece that is off by more than `TOLERANCE` in u, as at a kink, is not
-used: its samples, and those beyond the table's reach, go through the exact map.
+Each piece is checked against the exact map. A piece that is off by more than `TOLERANCE` in u, as at a kink, or that
+could stray out of the support, is not used: its samples, and those beyond the table's reach, go through
+the exact map.
 """
 
 from functools import lru_cache
@@ -13,15 +14,15 @@ from hpcrel.model.laws import Law
 from hpcrel_kernels.transform import PIECES, PIECES_PER_UNIT, TERMS
 
 TOLERANCE = 1e-10
-_NODES = (1 - np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS)) / 2
-_CHECKS = np.array([0.0, 0.5, 1.0])  # where the error of interpolation at Chebyshev nodes peaks
+_NODES = -np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS) / 2
+_CHECKS = np.array([-0.5, 0.15, 0.5])  # where the error of interpolation at Chebyshev nodes peaks
 
 
 @lru_cache(maxsize=1024)
 def quantile_table(law: Law) -> Floats:
     """(PIECES + 1, TERMS) coefficients in the position within a piece, highest power first; NaN where unusable."""
-    edges = np.arange(PIECES)[:, None] - PIECES // 2
-    at_nodes, exact = (law.from_standard((edges + places) / PIECES_PER_UNIT) for places in (_NODES, _CHECKS))
+    centres = np.arange(PIECES)[:, None] - PIECES // 2
+    at_nodes, exact = (law.from_standard((centres + places) / PIECES_PER_UNIT) for places in (_NODES, _CHECKS))
     table = np.full((PIECES + 1, TERMS), np.nan)
     with np.errstate(all="ignore"):
         # Fitted about the middle value, which keeps the rounding error at that of the variation, not of the value.
@@ -30,6 +31,7 @@ def quantile_table(law: Law) -> Floats:
         error = np.abs(fitted @ np.vander(_CHECKS, TERMS).T + middle - exact).max(axis=1)
         allowed = TOLERANCE * PIECES_PER_UNIT * (exact[:, 2] - exact[:, 0]) + 1e-15 * np.abs(exact).max(axis=1)
         fitted[:, -1:] += middle
-    usable = np.flatnonzero((error <= allowed) & np.isfinite(allowed))
+        inside = (exact[:, 0] - 2 * allowed > law.support[0]) & (exact[:, 2] + 2 * allowed < law.support[1])
+    usable = np.flatnonzero((error <= allowed) & inside)
     table[usable] = fitted[usable]
     return table

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcrel.base.arrays import Floats
+from hpcrel.base.arrays import Floats, aligned_empty
 from hpcrel.base.errors import InputError, located
 from hpcrel.evaluation.compiler import Output, Part
 from hpcrel.evaluation.evaluator import Evaluator
@@ -141,7 +141,7 @@ class Space:
         return self._points(self.transform.correlate(u), exact)
 
     def _points(self, z: Floats, exact: bool) -> Floats:
-        points = np.empty((self.dimension + len(self._other_rows), z.shape[1]))
+        points = aligned_empty(self.dimension + len(self._other_rows), z.shape[1])
         for row, value in self._other_rows:
             points[row] = value
         self.transform.fill(z, points, exact)

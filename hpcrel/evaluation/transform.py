@@ -27,20 +27,19 @@ class Transform:
                 self._parameters[index] = law.log_mean, law.log_std, law.lower
             else:
                 self._others.setdefault(law, []).append(index)
-                self._parameters[index] = *law.support, 0
         for table, indices in enumerate(self._others.values()):
             self._plan[indices] = [(kernels.TABULATED, rows[index], table) for index in indices]
         self._logarithmic = np.flatnonzero(self._plan[:, 0] == kernels.EXPONENTIAL)
 
     @cached_property
     def _tables(self) -> Floats:
-        return np.array([quantile_table(law) for law in self._others]).reshape(-1, kernels.PIECES + 1, kernels.TERMS)
+        return np.array([quantile_table(law) for law in self._others]).reshape(-1, (kernels.PIECES + 1) * kernels.TERMS)
 
     @cached_property
     def _without_tables(self) -> tuple[np.ndarray, Floats]:
         plan = self._plan.copy()
         plan[plan[:, 0] == kernels.TABULATED, 0] = kernels.LINEAR
-        return plan, np.empty((0, 0, 0))
+        return plan, np.empty((0, 0))
 
     def correlate(self, u: Floats) -> Floats:
         """The variables' own standard normal images z (variables, n)."""

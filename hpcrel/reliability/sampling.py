@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from hpcrel.base.arrays import Floats
-from hpcrel.evaluation.program import aligned_empty
+from hpcrel.base.arrays import Floats, aligned_empty
 from hpcrel.evaluation.space import Space
 
 

@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 
-from hpcrel.base.arrays import Floats
+from hpcrel.base.arrays import Floats, aligned_empty
 from hpcrel_kernels.normals import fill_normal
 from hpcrel_kernels.random_bits import BATCH, STATE_WORDS, fill_uniform, philox_words
 
@@ -16,7 +16,8 @@ class Stream:
     def __init__(self, purpose: tuple[int | str, ...], unit: int) -> None:
         words = np.frombuffer(hashlib.blake2b(json.dumps(purpose).encode(), digest_size=12).digest(), "<u4")
         self._key, self._counter = words[:2].astype(np.uint64), np.array([0, words[2], 0, 0], np.uint64)
-        self._seeds, self._scratch = np.empty(STATE_WORDS + 4, np.uint64), np.empty(BATCH, np.uint64)
+        memory = aligned_empty(1, 2 * BATCH + STATE_WORDS + 4)[0].view(np.uint64)
+        self._scratch, self._seeds = memory[: 2 * BATCH], memory[2 * BATCH :]
         self._state, self._generator_seed = self._seeds[:STATE_WORDS], self._seeds[STATE_WORDS:]
         self.start(unit)
 

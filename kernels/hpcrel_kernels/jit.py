@@ -25,7 +25,8 @@ OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 
 
 def compile_kernel(function: Callable[..., Any], signature: str, cache: bool = False) -> Any:
-    return numba.njit(signature, cache=cache, **OPTIONS)(function)
+    counted = not getattr(function, "borrows", False)
+    return numba.njit(signature, cache=cache, _nrt=counted, **OPTIONS)(function)
 
 
 class Kernel(Generic[P, R]):
@@ -50,6 +51,12 @@ class Kernel(Generic[P, R]):
 def kernel(signature: str) -> Callable[[Callable[P, R]], Kernel[P, R]]:
     """Declare an entry point that Python calls."""
     return lambda function: Kernel(function, signature)
+
+
+def borrows(function: Callable[P, R]) -> Callable[P, R]:
+    """Mark a kernel that allocates nothing. Its array views then cost no atomic reference counts."""
+    function.borrows = True  # type: ignore[attr-defined]
+    return function
 
 
 def inline(function: Callable[P, R]) -> Callable[P, R]:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from hpcrel_kernels.jit import Floats, Integers, helper, inline, kernel
+from hpcrel_kernels.jit import Floats, Integers, borrows, helper, inline, kernel
 from hpcrel_kernels.operations import Op
 from hpcrel_kernels.vector_math import exp, log
 
@@ -125,6 +125,7 @@ def _apply(op: int, out: Floats, a: Floats, b: Floats, c: Floats, width: int) ->
 
 
 @kernel("i8(i8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1])")
+@borrows
 def run_program(code: Integers, numbers: Floats, registers: Floats, points: Floats, results: Floats) -> int:
     """Fill `results` (outputs, n) from `points` (inputs, n), and return how many results are NaN.
 

@@ -8,15 +8,18 @@ rows of `ROW` words: `LANES` generators for bulk draws, and a spare one for the 
 import numpy as np
 
 from hpcrel_kernels.jit import Bits, Floats, inline, kernel
+from hpcrel_kernels.vector_math import float_of
 
 LANES = 64
 ROW = LANES + 8
 STATE_WORDS = 4 * ROW
-BATCH = 16 * LANES
+STEPS = 4
+BATCH = 4 * STEPS * LANES
 LOW = np.uint64(0xFFFFFFFF)
 HALF = np.uint64(32)
 
 Word = np.uint64
+Four = tuple[Word, Word, Word, Word]
 
 
 @inline
@@ -47,30 +50,52 @@ def _rotate(word: Word, places: int) -> Word:
 
 
 @inline
-def next_word(state: Bits, lane: int) -> Word:
-    s0, s1, s2, s3 = state[lane], state[ROW + lane], state[2 * ROW + lane], state[3 * ROW + lane]
-    word: Word = _rotate(s0 + s3, 23) + s0
+def _advance(state: Four) -> tuple[Word, Four]:
+    s0, s1, s2, s3 = state
+    word = _rotate(s0 + s3, 23) + s0
     s2 ^= s0
     s3 ^= s1
-    state[lane] = s0 ^ s3
-    state[ROW + lane] = s1 ^ s2
-    state[2 * ROW + lane] = s2 ^ (s1 << np.uint64(17))
-    state[3 * ROW + lane] = _rotate(s3, 45)
+    return word, (s0 ^ s3, s1 ^ s2, s2 ^ (s1 << np.uint64(17)), _rotate(s3, 45))
+
+
+@inline
+def _load(state: Bits, lane: int) -> Four:
+    return state[lane], state[ROW + lane], state[2 * ROW + lane], state[3 * ROW + lane]
+
+
+@inline
+def _store(state: Bits, lane: int, four: Four) -> None:
+    state[lane], state[ROW + lane], state[2 * ROW + lane], state[3 * ROW + lane] = four
+
+
+@inline
+def spare_word(state: Bits) -> Word:
+    word, four = _advance(_load(state, LANES))
+    _store(state, LANES, four)
     return word
 
 
 @inline
 def fill_words(state: Bits, words: Bits, count: int) -> None:
-    """Fill the first `count` words, rounded up to whole rounds of the lanes."""
-    for turn in range((count + LANES - 1) // LANES):
+    """Fill the first `count` words, rounded up to whole rounds, in each of which a lane takes `STEPS` steps."""
+    for turn in range((count + STEPS * LANES - 1) // (STEPS * LANES)):
         for lane in range(LANES):
-            words[np.uint64(turn * LANES + lane)] = next_word(state, lane)
+            four = _load(state, lane)
+            for step in range(STEPS):
+                words[np.uint64((turn * STEPS + step) * LANES + lane)], four = _advance(four)
+            _store(state, lane, four)
+
+
+@inline
+def one_to_two(word: Word) -> float:
+    """The top 52 bits as a number in [1, 2). Unlike a conversion from an integer, this vectorises with AVX2."""
+    return float(float_of(np.int64(word >> np.uint64(12)) | 0x3FF0000000000000))
 
 
 @inline
 def open_unit(word: Word) -> float:
     """A uniform number strictly between 0 and 1."""
-    return float((np.int64(word >> np.uint64(12)) + 0.5) * 2.0**-52)
+    return one_to_two(word) - (1 - 2.0**-53)
 
 
 @kernel("void(u8[::1], u8[::1], f8[::1])")

@@ -5,12 +5,13 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcrel_kernels.jit import Floats, Integers, kernel
+from hpcrel_kernels.jit import Floats, Integers, borrows, kernel
 
 SLOTS = 1024
 
 
 @kernel("void(f8[:, ::1], f8[:, ::1], i4[::1], i8[:, ::1], i8[:, ::1])")
+@borrows
 def tally(values: Floats, grids: Floats, slots: NDArray[np.int32], counts: Integers, histograms: Integers) -> None:
     """Add `values` (outputs, n) to `counts` (outputs, 2: negative, NaN) and to `histograms` (outputs, bins + 2).
 

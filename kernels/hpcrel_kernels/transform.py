@@ -4,17 +4,19 @@ import math
 
 import numpy as np
 
-from hpcrel_kernels.jit import Floats, Integers, kernel
-from hpcrel_kernels.vector_math import exp, multiply_add
+from hpcrel_kernels.jit import Floats, Integers, borrows, inline, kernel
+from hpcrel_kernels.vector_math import ROUNDER, ROUNDER_BITS, bits_of, exp, float_of, multiply_add
 
 LINEAR, EXPONENTIAL, TABULATED = range(3)
 TABLE_REACH = 8.0
-PIECES_PER_UNIT = 32
+PIECES_PER_UNIT = 64
 PIECES = int(2 * TABLE_REACH * PIECES_PER_UNIT)
-TERMS = 6
+TERMS = 5
+PIECE_BITS = 2047
 
 
 @kernel("void(f8[:, ::1], f8[:, ::1], f8[:, ::1])")
+@borrows
 def multiply_sparse(matrix: Floats, columns: Floats, out: Floats) -> None:
     """out = matrix @ columns, skipping zeros. Unlike BLAS, a column's digits do not depend on its neighbours."""
     for row in range(matrix.shape[0]):
@@ -27,12 +29,35 @@ def multiply_sparse(matrix: Floats, columns: Floats, out: Floats) -> None:
                     out[row, i] = multiply_add(weight, columns[inner, i], out[row, i])
 
 
-@kernel("i8(i8[:, ::1], f8[:, ::1], f8[:, :, ::1], f8[:, ::1], f8[:, ::1])")
+@inline
+def _look_up(table: Floats, source: Floats, target: Floats) -> int:
+    """Only the middle loop cannot vectorise, so it does as little as possible."""
+    for i in range(source.size):
+        scaled = source[i] * PIECES_PER_UNIT
+        rounded = scaled + ROUNDER
+        piece = bits_of(rounded) - ROUNDER_BITS + PIECES // 2 if abs(scaled) < PIECES // 2 - 1 else PIECES
+        # The piece rides in the last bits of the place within it, which moves u by less than 1e-14.
+        target[i] = float_of(bits_of(scaled - (rounded - ROUNDER)) & ~PIECE_BITS | piece)
+    for i in range(source.size):
+        place = target[i]
+        first = np.uint64((bits_of(place) & PIECE_BITS) * TERMS)
+        value = table[first]
+        for term in range(1, TERMS):
+            value = multiply_add(value, place, table[first + np.uint64(term)])
+        target[i] = value
+    missing = 0
+    for i in range(source.size):
+        missing += math.isnan(target[i])
+    return missing
+
+
+@kernel("i8(i8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1])")
+@borrows
 def to_physical(plan: Integers, parameters: Floats, tables: Floats, z: Floats, points: Floats) -> int:
     """Map each row of `z` (variables, n) into a row of `points`, and return how many values are left as NaN.
 
     A row of `plan` is (kind, row of points, table). With `parameters` (a, b, c), the kinds are a + b z,
-    c + exp(a + b z), and a piecewise polynomial of `tables` (tables, PIECES + 1, TERMS) clamped to [a, b].
+    c + exp(a + b z), and a piecewise polynomial of `tables` (tables, (PIECES + 1) TERMS).
     Pieces that the table does not vouch for hold NaN, as does the last one, which stands for all beyond its reach.
     """
     missing = 0
@@ -46,18 +71,5 @@ def to_physical(plan: Integers, parameters: Floats, tables: Floats, z: Floats, p
             for i in range(source.size):
                 target[i] = c + exp(multiply_add(b, source[i], a))
         else:
-            table = tables[plan[variable, 2]]
-            for i in range(source.size):
-                scaled = source[i] * PIECES_PER_UNIT
-                edge = np.floor(scaled)
-                piece = np.uint64(np.int64(edge) + PIECES // 2 if abs(source[i]) < TABLE_REACH else PIECES)
-                value = table[piece, 0]
-                for term in range(1, TERMS):
-                    value = multiply_add(value, scaled - edge, table[piece, term])
-                target[i] = value
-            for i in range(source.size):
-                value = target[i]
-                value = a if value < a else value
-                target[i] = b if value > b else value
-                missing += math.isnan(value)
+            missing += _look_up(tables[plan[variable, 2]], source, target)
     return missing

@@ -17,8 +17,9 @@ LOG2_LOW = 1.9082149292705877e-10
 ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 ROUNDER_BITS = 0x4338000000000000
 ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
-EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
-ATANH_SERIES = tuple(2 / (2 * k + 1) for k in range(10, 0, -1))
+# Terms in pairs, highest first: two coefficients at a time halve the chain of dependent operations.
+EXP_SERIES = tuple((1 / math.factorial(k + 1), 1 / math.factorial(k)) for k in range(12, 0, -2))
+ATANH_SERIES = tuple((2 / (2 * k + 3), 2 / (2 * k + 1)) for k in range(9, 0, -2))
 
 
 def _bitcast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -38,15 +39,21 @@ multiply_add = intrinsic(lambda context, a, b, c: (types.float64(*[types.float64
 
 
 @inline
+def _polynomial(pairs: tuple[tuple[float, float], ...], x: float) -> float:
+    value: float = multiply_add(pairs[0][0], x, pairs[0][1])
+    for odd, even in pairs[1:]:
+        value = multiply_add(value, x * x, multiply_add(odd, x, even))
+    return value
+
+
+@inline
 def exp(x: float) -> float:
     bounded = -746.0 if x < -746.0 else x
     bounded = 710.0 if bounded > 710.0 else bounded
     rounded = multiply_add(bounded, 1.4426950408889634, ROUNDER)
     power = rounded - ROUNDER
     rest = multiply_add(power, -LOG2_LOW, multiply_add(power, -LOG2_HIGH, bounded))
-    value: float = 0.0
-    for coefficient in EXP_SERIES:
-        value = multiply_add(value, rest, coefficient)
+    value: float = 1.0 + multiply_add(_polynomial(EXP_SERIES, rest), rest * rest, rest)
     # Two factors, because 2**power alone would overflow or be subnormal at the ends of the range.
     biased = (bits_of(rounded) - ROUNDER_BITS + 2046) & 0xFFF
     half = biased >> 1
@@ -64,9 +71,7 @@ def log(x: float) -> float:
     power = float_of(ROUNDER_BITS + biased) - ROUNDER - (1077.0 if subnormal else 1023.0)
     ratio = fraction / (2.0 + fraction)
     square = ratio * ratio
-    series = 0.0
-    for coefficient in ATANH_SERIES:
-        series = multiply_add(series, square, coefficient)
+    series = _polynomial(ATANH_SERIES, square)
     correction = multiply_add(ratio, series * square - fraction, power * LOG2_LOW)
     value: float = multiply_add(power, LOG2_HIGH, fraction + correction)
     value = value if x < math.inf else x
