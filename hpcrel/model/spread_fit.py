@@ -1,0 +1,34 @@
+"""The spread of a normal variable from measurements: their standard deviation, or the RMSE fit of Zhuang (2012).
+
+That fit minimises the root mean square of Φ((x_k - μ)/σ) - (k - ½)/n over the sorted data, with μ their mean.
+It heeds the bulk of the data and hardly their tails.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+SpreadFit = Literal["moments", "rmse"]
+
+
+def fitted_std(data: Sequence[float], fit: SpreadFit | None) -> float:
+    return _rmse_std(tuple(data)) if fit == "rmse" else float(np.std(data, ddof=1))
+
+
+@lru_cache(maxsize=256)
+def _rmse_std(data: tuple[float, ...]) -> float:
+    from scipy.optimize import minimize_scalar
+
+    std = float(np.std(data, ddof=1))
+    scores, positions = (np.sort(data) - np.mean(data)) / std, (np.arange(len(data)) + 0.5) / len(data)
+
+    def misfit(log_ratio: float) -> float:
+        return float(np.mean(np.square(special.ndtr(scores * np.exp(-log_ratio)) - positions)))
+
+    # Clustered data can give several minima, so a scan comes first.
+    best = min(np.linspace(-8, 4, 121).tolist(), key=misfit)
+    found = minimize_scalar(misfit, bounds=(best - 0.1, best + 0.1), method="bounded", options={"xatol": 1e-10})
+    return std * float(np.exp(found.x))
