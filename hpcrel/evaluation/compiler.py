@@ -57,6 +57,7 @@ class Compiler:
         for name in problem.definition_order:
             self._terms[name] = self._term(problem.definitions[name])
 
+        self._sampling_programs: dict[tuple[Output, ...], Program | None] = {}
         self._events: dict[str, int] = {}
         self._domains: dict[str, Term] = {}
         for name, state in problem.limit_states.items():
@@ -99,6 +100,13 @@ class Compiler:
 
     def values(self, outputs: Sequence[Output]) -> Program:
         return Program(self.graph, [self.node(output) for output in outputs])
+
+    def sampling_program(self, outputs: tuple[Output, ...]) -> Program | None:
+        """The program for limit states and systems that use no black box; else None."""
+        if outputs not in self._sampling_programs:
+            plain = all(isinstance(output, str) and not self.boxes_used(output) for output in outputs)
+            self._sampling_programs[outputs] = self.values(outputs) if plain else None
+        return self._sampling_programs[outputs]
 
     def gradients(self, outputs: Sequence[Output]) -> Program:
         """For each output, its value and then its derivative with respect to every row."""

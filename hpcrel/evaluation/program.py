@@ -2,13 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from hpcrel.base.arrays import Floats, aligned_empty
+from hpcrel.base.arrays import Floats, Integers, aligned_empty
 from hpcrel.evaluation.graph import Graph
 from hpcrel_kernels.operations import Op
 from hpcrel_kernels.program import REGISTER, run_program
+from hpcrel_kernels.transform import COPY
+
+
+class Loading(NamedTuple):
+    """How the kernels make a point's inputs from standard normal values; see `hpcrel_kernels.transform.load_row`."""
+
+    plan: Integers
+    parameters: Floats
+    tables: Floats
 
 
 class Program:
@@ -43,9 +53,12 @@ class Program:
         self._code = np.array(code, np.int64).reshape(-1, 5)
         self._numbers = np.array(numbers, np.float64)
         self._registers = aligned_empty(len(register) + len(free), REGISTER)
+        copy = np.array([(COPY, row, 0) for row in range(self.rows_needed)], np.int64).reshape(-1, 3)
+        self._as_they_are = Loading(copy, np.zeros(copy.shape), np.empty((0, 0)))
 
-    def __call__(self, points: Floats) -> tuple[Floats, int]:
-        """The results (results, n) at `points` (inputs, n), and how many of them are NaN."""
-        assert len(points) >= self.rows_needed  # the kernel checks no bounds
+    def __call__(self, points: Floats, loading: Loading | None = None) -> tuple[Floats, int]:
+        """The results (results, n) and how many are NaN, at `points` (inputs, n) or at what `loading` makes of them."""
+        assert len(loading.plan if loading else points) >= self.rows_needed  # the kernel checks no bounds
         results = aligned_empty(self.result_count, points.shape[1])
-        return results, run_program(self._code, self._numbers, self._registers, points, results)
+        inputs = loading or self._as_they_are
+        return results, run_program(self._code, self._numbers, self._registers, *inputs, points, results)

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from hpcrel.base.arrays import Floats, aligned_empty
+from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError, located
 from hpcrel.evaluation.compiler import Output, Part
-from hpcrel.evaluation.evaluator import Evaluator
+from hpcrel.evaluation.evaluator import EVALUATIONS, MODEL_RUNS, Evaluator
 from hpcrel.evaluation.transform import Transform
 from hpcrel.model.dependence import cholesky_factor
 from hpcrel.model.distributions import RandomVariable
 from hpcrel.model.laws import Law
 
 # The numbers in a block of samples: few enough for the second-level cache, enough to hide the cost of a Python call.
-BLOCK_NUMBERS = 2**16
+BLOCK_NUMBERS = 2**17
 # A design variable's spread for finite differences, and the step for the laws' dependence on it, over its scale.
 DESIGN_SPREAD, DESIGN_STEP = 0.1, 1e-6
 
@@ -107,9 +107,10 @@ class Space:
     @cached_property
     def transform(self) -> Transform:
         pairs = [pair for pair in self.problem.correlations if self.fixed.keys().isdisjoint(pair.between)]
-        row = {name: row for row, name in enumerate(self.problem.variables)}
-        factor = cholesky_factor(self.laws, pairs) if pairs else None
-        return Transform(list(self.laws.values()), [row[name] for name in self.names], factor)
+        rows, given = list(enumerate(self.problem.inputs)), {**self.design, **self.fixed}
+        laws = {row: self.laws[name] for row, name in rows if name in self.laws}
+        others = {row: given.get(name, np.nan) for row, name in rows if name not in self.laws}
+        return Transform(laws, others, cholesky_factor(self.laws, pairs) if pairs else None)
 
     @cached_property
     def moments(self) -> dict[str, tuple[float, float]]:
@@ -130,32 +131,29 @@ class Space:
         """(inputs, 1): every variable at its expected value."""
         return np.array([*(mean for mean, _ in self.moments.values()), *self.design.values()])[:, None]
 
-    @cached_property
-    def _other_rows(self) -> list[tuple[int, float]]:
-        given = {**self.design, **self.fixed}
-        others = [(row, name) for row, name in enumerate(self.problem.inputs) if name not in self.laws]
-        return [(row, given.get(name, np.nan)) for row, name in others]
-
     def physical(self, u: Floats, *, exact: bool = False) -> Floats:
         """The points (inputs, n) for `u` (dimension, n). Samplers leave `exact` off: see `quantile_table`."""
-        return self._points(self.transform.correlate(u), exact)
-
-    def _points(self, z: Floats, exact: bool) -> Floats:
-        points = aligned_empty(self.dimension + len(self._other_rows), z.shape[1])
-        for row, value in self._other_rows:
-            points[row] = value
-        self.transform.fill(z, points, exact)
-        return points
+        return self.transform.points(self.transform.correlate(u), exact)
 
     def values(self, outputs: Sequence[Output], u: Floats, *, exact: bool = False, keep_nan: bool = False) -> Floats:
         """(outputs, n) at `u` (dimension, n). See `Evaluator.values`."""
-        return self.evaluator.values(outputs, self.physical(u, exact=exact), keep_nan=keep_nan)
+        program = None if exact else self.evaluator.compiler.sampling_program(tuple(outputs))
+        if program is None:
+            return self.evaluator.values(outputs, self.physical(u, exact=exact), keep_nan=keep_nan)
+        # The same digits, faster: the kernel maps each tile of u as it goes, and the points never reach memory.
+        values, undefined = program(self.transform.correlate(u), self.transform.loading)
+        again = np.flatnonzero(np.isnan(values).any(axis=0)) if undefined else ()
+        if len(again):
+            values[:, again] = self.evaluator.values(outputs, self.physical(u[:, again]), keep_nan=keep_nan)
+        for counter in (EVALUATIONS, MODEL_RUNS):
+            self.run.tally[counter] += u.shape[1] - len(again)
+        return values
 
     def gradients(self, outputs: Sequence[Output], u: Floats) -> tuple[Floats, Floats]:
         """The values (outputs, n), NaN included, and their derivatives in u (outputs, dimension, n)."""
         transform = self.transform
         z = transform.correlate(u)
-        points = self._points(z, exact=True)
+        points = transform.points(z, exact=True)
         scales = np.zeros_like(points)
         scales[transform.rows] = slopes = transform.slopes(z, points)
         values, partials = self.evaluator.gradients(outputs, points, scales)

@@ -10,6 +10,7 @@ import numpy as np
 
 from hpcrel_kernels.jit import Floats, Integers, borrows, helper, inline, kernel
 from hpcrel_kernels.operations import Op
+from hpcrel_kernels.transform import load_row
 from hpcrel_kernels.vector_math import exp, log
 
 TILE = 256
@@ -124,22 +125,30 @@ def _apply(op: int, out: Floats, a: Floats, b: Floats, c: Floats, width: int) ->
             out[i] = _library_function(op, a[i], b[i])
 
 
-@kernel("i8(i8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1])")
+@kernel("i8(i8[:, ::1], f8[::1], f8[:, ::1], i8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1])")
 @borrows
-def run_program(code: Integers, numbers: Floats, registers: Floats, points: Floats, results: Floats) -> int:
-    """Fill `results` (outputs, n) from `points` (inputs, n), and return how many results are NaN.
+def run_program(
+    code: Integers,
+    numbers: Floats,
+    registers: Floats,
+    plan: Integers,
+    parameters: Floats,
+    tables: Floats,
+    z: Floats,
+    results: Floats,
+) -> int:
+    """Fill `results` (outputs, n), and return how many are NaN. Inputs come from `z` by `transform.load_row`.
 
     A row of `code` is (operation, target, three operands). `registers` is scratch space with rows of `REGISTER`.
     A target is never also an operand: the compiler's overlap test would send that loop down its scalar path.
     """
     undefined = 0
-    for start in range(0, points.shape[1], TILE):
-        width = min(TILE, points.shape[1] - start)
+    for start in range(0, z.shape[1], TILE):
+        width = min(TILE, z.shape[1] - start)
         for line in range(code.shape[0]):
             op, target, first = code[line, 0], code[line, 1], code[line, 2]
             if op == Op.LOAD:
-                for i in range(width):
-                    registers[target, i] = points[first, np.uint64(start + i)]
+                load_row(plan, parameters, tables, z, first, start, registers[target, :width])
             elif op == Op.NUMBER:
                 number = numbers[first]
                 for i in range(width):

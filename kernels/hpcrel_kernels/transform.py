@@ -1,13 +1,11 @@
 """From standard normal space to physical values: correlation, then each variable's quantile function."""
 
-import math
-
 import numpy as np
 
 from hpcrel_kernels.jit import Floats, Integers, borrows, inline, kernel
 from hpcrel_kernels.vector_math import ROUNDER, ROUNDER_BITS, bits_of, exp, float_of, multiply_add
 
-LINEAR, EXPONENTIAL, TABULATED = range(3)
+COPY, CONSTANT, LINEAR, EXPONENTIAL, TABULATED = range(5)
 TABLE_REACH = 8.0
 PIECES_PER_UNIT = 64
 PIECES = int(2 * TABLE_REACH * PIECES_PER_UNIT)
@@ -30,8 +28,8 @@ def multiply_sparse(matrix: Floats, columns: Floats, out: Floats) -> None:
 
 
 @inline
-def _look_up(table: Floats, source: Floats, target: Floats) -> int:
-    """Only the middle loop cannot vectorise, so it does as little as possible."""
+def _look_up(table: Floats, source: Floats, target: Floats) -> None:
+    """The second loop cannot vectorise, so it does as little as possible."""
     for i in range(source.size):
         scaled = source[i] * PIECES_PER_UNIT
         rounded = scaled + ROUNDER
@@ -45,31 +43,39 @@ def _look_up(table: Floats, source: Floats, target: Floats) -> int:
         for term in range(1, TERMS):
             value = multiply_add(value, place, table[first + np.uint64(term)])
         target[i] = value
-    missing = 0
-    for i in range(source.size):
-        missing += math.isnan(target[i])
-    return missing
 
 
-@kernel("i8(i8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1])")
-@borrows
-def to_physical(plan: Integers, parameters: Floats, tables: Floats, z: Floats, points: Floats) -> int:
-    """Map each row of `z` (variables, n) into a row of `points`, and return how many values are left as NaN.
+@inline
+def load_row(
+    plan: Integers, parameters: Floats, tables: Floats, z: Floats, row: int, start: int, target: Floats
+) -> None:
+    """Fill `target` with the values of one input, from column `start` of `z` on.
 
-    A row of `plan` is (kind, row of points, table). With `parameters` (a, b, c), the kinds are a + b z,
-    c + exp(a + b z), and a piecewise polynomial of `tables` (tables, (PIECES + 1) TERMS).
-    Pieces that the table does not vouch for hold NaN, as does the last one, which stands for all beyond its reach.
+    A row of `plan` is (kind, row of z, table). With `parameters` (a, b, c), the kinds are z itself, a, a + b z,
+    c + exp(a + b z), and a piecewise polynomial of `tables` (tables, (PIECES + 1) TERMS). Pieces that a table does not
+    vouch for hold NaN, as does the last one, which stands for all beyond its reach.
     """
-    missing = 0
-    for variable in range(plan.shape[0]):
-        kind, source, target = plan[variable, 0], z[variable], points[plan[variable, 1]]
-        a, b, c = parameters[variable, 0], parameters[variable, 1], parameters[variable, 2]
-        if kind == LINEAR:
-            for i in range(source.size):
-                target[i] = multiply_add(b, source[i], a)
-        elif kind == EXPONENTIAL:
-            for i in range(source.size):
-                target[i] = c + exp(multiply_add(b, source[i], a))
-        else:
-            missing += _look_up(tables[plan[variable, 2]], source, target)
-    return missing
+    kind, source = plan[row, 0], z[plan[row, 1], start : start + target.size]
+    a, b, c = parameters[row, 0], parameters[row, 1], parameters[row, 2]
+    if kind == LINEAR:
+        for i in range(target.size):
+            target[i] = multiply_add(b, source[i], a)
+    elif kind == COPY:
+        for i in range(target.size):
+            target[i] = source[i]
+    elif kind == CONSTANT:
+        for i in range(target.size):
+            target[i] = a
+    elif kind == EXPONENTIAL:
+        for i in range(target.size):
+            target[i] = c + exp(multiply_add(b, source[i], a))
+    else:
+        _look_up(tables[plan[row, 2]], source, target)
+
+
+@kernel("void(i8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1])")
+@borrows
+def to_physical(plan: Integers, parameters: Floats, tables: Floats, z: Floats, points: Floats) -> None:
+    """Fill `points` (inputs, n) from `z` (variables, n)."""
+    for row in range(points.shape[0]):
+        load_row(plan, parameters, tables, z, row, 0, points[row])
