@@ -22,6 +22,7 @@ class Result(Record):
     objective: float | None = None
     model_runs: int = 0
     limit_states: dict[str, Estimate] = field(default_factory=dict)
+    surrogate: Record | None = None
     settings: dict[str, Any] | None = None
     inputs: dict[str, Any] | None = None
     run: dict[str, Any] | None = None

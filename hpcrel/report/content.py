@@ -1,5 +1,6 @@
 """What there is to say about a result, whatever its task."""
 
+import importlib
 from types import ModuleType
 
 from hpcrel.report import sweep
@@ -28,11 +29,14 @@ def headline(result: Document) -> str:
     return str(module.headline(result))
 
 
+def _presenters(result: Document) -> list[ModuleType]:
+    extra = importlib.import_module("hpcrel.report.surrogate") if result.get("surrogate") else None
+    return [module for module in (_presenter(result), extra) if module]
+
+
 def tables(result: Document) -> list[Table]:
-    module = _presenter(result)
-    return list(module.tables(result)) if module else []
+    return [table for module in _presenters(result) for table in module.tables(result)]
 
 
 def charts(result: Document, arrays: Arrays) -> list[Figure]:
-    module = _presenter(result)
-    return list(module.charts(result, arrays)) if module else []
+    return [figure for module in _presenters(result) for figure in module.charts(result, arrays)]
