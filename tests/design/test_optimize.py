@@ -1,0 +1,111 @@
+import math
+
+import pytest
+from scipy import stats
+
+import hpcrel as hr
+from support import bundled, untrusted
+
+
+def bar(g="x - 5", objective="d", upper=20, variable=None, **fields):
+    return hr.Problem(
+        design={"d": hr.DesignVariable(start=min(10, upper), lower=0, upper=upper)},
+        variables={"x": variable or hr.Normal(mean="d", std=1)},
+        limit_states={"g": g},
+        objective=objective,
+        **fields,
+    )
+
+
+@pytest.mark.parametrize(
+    "target", [{"target_beta": 3}, {"target_pf": stats.norm.sf(3)}, {"target_reliability": stats.norm.cdf(3)}]
+)
+def test_a_linear_problem_by_each_form_of_target(target):
+    result = hr.optimize(bar(), **target)
+    assert result.design["d"] == pytest.approx(8)
+    assert result.designs["deterministic"].objective == pytest.approx(5)
+    assert result["g"].beta == pytest.approx(3)
+
+
+def test_a_limit_state_can_state_its_own_target():
+    assert hr.optimize(bar(hr.LimitState(formula="x - 5", target_beta=4)), target_beta=3).objective == pytest.approx(9)
+
+
+@pytest.mark.parametrize("optimiser", ["sora", "nested"])
+def test_a_spread_that_moves_with_the_design(optimiser):
+    result = hr.optimize(bar(variable=hr.Lognormal(mean="d", cov=0.2)), target_beta=3, optimiser=optimiser)
+    shape = stats.lognorm(math.sqrt(math.log(1.04)))
+    assert result.objective == pytest.approx(5 * shape.mean() / shape.ppf(stats.norm.sf(3)), rel=1e-6)
+    assert result.optimiser == optimiser
+
+
+@pytest.mark.parametrize("constraint", ["w >= 2*t", "w - 2*t", "w == 2*t", "2*t <= w and t > 0.1"])
+def test_deterministic_design_variables_and_plain_constraints(constraint):
+    problem = hr.Problem(
+        design={"w": {"lower": 0.5, "upper": 9}, "t": {"lower": 0.5, "upper": 9}},
+        variables={"load": hr.Normal(mean=10, std=2)},
+        limit_states={"g": lambda w, t, load: w * t**2 - load},
+        constraints={"flat": constraint},
+        objective="w*t",
+    )
+    assert hr.optimize(problem, target_beta=3).design == pytest.approx({"w": 4, "t": 2}, rel=1e-5)
+
+
+def test_maximising():
+    assert hr.optimize(bar("15 - x", hr.Objective(maximize="d")), target_beta=3).objective == pytest.approx(12)
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e9])
+def test_units_do_not_matter(scale):
+    settings = {"objective.minimize": f"{scale}*(d1 + d2)", "limit_states.g1": f"(x1^2*x2/20 - 1)/{scale}"}
+    assert bundled("three-constraint", settings).objective / scale == pytest.approx(6.72566, abs=1e-5)
+
+
+@pytest.mark.parametrize("start", [(0, 0), (10, 10), (1, 9), (3, 3)])
+def test_the_start_need_not_be_feasible(start):
+    result = bundled("three-constraint", {"design.d1": start[0], "design.d2": start[1]})
+    assert result.objective == pytest.approx(6.72566, abs=1e-5)
+
+
+@pytest.mark.parametrize("problem", [bar(upper=7), bar(upper=4), bar(constraints={"small": "d <= 7"})])
+def test_infeasibility_is_reported_as_such(problem):
+    result = untrusted(hr.optimize, problem, target_beta=3)
+    assert result.status == "infeasible"
+    assert "no design was found" in " ".join(result.warnings)
+
+
+def test_two_modes_of_one_limit_state_are_both_respected():
+    problem = hr.Problem(
+        design={"d1": {"lower": 0, "upper": 20}, "d2": {"lower": 0, "upper": 20}},
+        variables={"x": hr.Normal(mean="d1", std=1), "y": hr.Normal(mean="d2", std=2)},
+        limit_states={"g": "min(x - 1, y - 2)"},
+        objective="d1 + d2",
+    )
+    assert hr.optimize(problem, target_beta=3).design == pytest.approx({"d1": 4, "d2": 8}, abs=1e-4)
+
+
+def test_the_domain_binds_like_a_limit_state():
+    assert hr.optimize(bar(hr.LimitState(formula="x - 1", domain="x > 4")), target_beta=3).objective == pytest.approx(
+        7, abs=1e-4
+    )
+
+
+def test_nested_optimisation_takes_over_when_the_sphere_steps_over_a_failure_region():
+    result = hr.optimize(bar("(x - 5)^2 - 0.25", "(d - 6.5)^2"), target_beta=3)
+    assert (result.optimiser, result.design["d"]) == ("nested", pytest.approx(8.5, abs=1e-4))
+
+
+def test_few_samples_raise_only_the_limit_states_that_use_them():
+    problem = bar(variable=hr.Normal(mean="d", std=1, sample_size=10))
+    variables = problem.variables | {"y": hr.Normal(mean="d", std=1)}
+    result = hr.optimize(problem.replace(variables=variables, limit_states={"g": "x - 5", "h": "y - 5"}), target_beta=3)
+    cri = stats.nct.ppf(0.9, 9, 3 * 10**0.5) / 10**0.5
+    assert (result["g"].cri, result["g"].eri, result["h"].eri) == pytest.approx((cri, cri - 3, 0))
+    assert [design.objective for design in result.designs.values()] == pytest.approx([5, 8, 5 + cri])
+
+
+def test_what_an_optimisation_lacks_is_named():
+    with pytest.raises(hr.InputError, match="g has no target"):
+        hr.optimize(bar())
+    with pytest.raises(hr.InputError, match="objective"):
+        hr.optimize(bar(objective=None), target_beta=3)
