@@ -38,6 +38,7 @@ def understood(whole: Job | Sweep) -> dict[str, Any]:
         "design",
         "correlations",
         "definitions",
+        "solvers",
         "limit_states",
         "systems",
         "objective",

@@ -13,6 +13,7 @@ from hpcrel.base.settings import Count, Positive, Unbounded, describe
 from hpcrel.model import laws
 from hpcrel.model.laws import Law
 from hpcrel.model.measurements import Data
+from hpcrel.model.spread_fit import SpreadFit, fitted_std
 from hpcrel.model.truncation import TruncatedLaw
 from hpcrel.model.variables import Parameter, Variable
 
@@ -33,6 +34,7 @@ class RandomVariable(Variable):
     truncate_sigma: Positive | None = None
     sample_size: Count | None = None
     data: Data | None = None
+    fit: SpreadFit | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -45,6 +47,8 @@ class RandomVariable(Variable):
             raise InputError("is written [lowest, highest]", "truncate")
         if self.observations is not None and self.observations < 2:
             raise InputError("a spread needs at least 2 measurements", "data" if self.data else "sample_size")
+        if self.fit is not None and (self.data is None or (self.fit == "rmse" and self.distribution != "normal")):
+            raise InputError('goes with data, and "rmse" with a normal variable', "fit")
         if self.data is not None:
             self._check_data(given)
             given |= {"mean", "std"}
@@ -86,7 +90,7 @@ class RandomVariable(Variable):
             if not math.isfinite(value) or (name in _POSITIVE and value <= 0):
                 raise InputError(f"must be {'positive' if name in _POSITIVE else 'finite'}, got {value:g}", name)
         if self.data is not None:
-            values = {"mean": statistics.fmean(self.data), "std": float(np.std(self.data, ddof=1))} | values
+            values = {"mean": statistics.fmean(self.data), "std": fitted_std(self.data, self.fit)} | values
         if "cov" in values:
             values["std"] = values["cov"] * abs(values["mean"])
             if values["std"] == 0:

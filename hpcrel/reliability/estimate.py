@@ -13,7 +13,10 @@ Status = Literal["converged", "not-converged", "no-failure-point", "infeasible",
 
 
 class Estimate(Record):
-    """`beta` is -Φ⁻¹(pf), and None where that is infinite or unknown. `ci95` is a 95% interval on `pf`."""
+    """`beta` is -Φ⁻¹(pf), and None where that is infinite or unknown. `ci95` is a 95% interval on `pf`.
+
+    `check` is an independent sampling estimate at an optimum. `reason` and `cross_checks` say why "auto" chose `method`.
+    """
 
     always_shown = ("pf", "beta", "ci95")
 
@@ -23,11 +26,14 @@ class Estimate(Record):
     beta: float | None
     ci95: tuple[float, float] | None = None
     pf_bounds: tuple[float, float] | None = None
+    worst_parameters: dict[str, float] | None = None
     evaluations: int
     target_beta: float | None = None
     cri: float | None = None
     eri: float | None = None
     check: "Estimate | None" = None
+    reason: str | None = None
+    cross_checks: "tuple[Estimate, ...] | None" = None
     warnings: tuple[str, ...] = ()
 
     @property

@@ -1,14 +1,15 @@
 """Crude Monte Carlo: Pf = failures / samples, for all limit states on shared samples, in constant memory."""
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from hpcrel.base.arrays import Floats
+from hpcrel.base.errors import InputError
 from hpcrel.base.settings import Count
 from hpcrel.evaluation.evaluator import FAILED_RUNS
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
-from hpcrel.reliability.estimate import Estimate, beta_of
+from hpcrel.reliability.estimate import Estimate, beta_of, pf_of
 from hpcrel.reliability.histogram import Histogram, Tallier, Tally, choose_grids
 from hpcrel.reliability.intervals import binomial_interval
 from hpcrel.reliability.method import Method
@@ -37,6 +38,15 @@ class MonteCarlo(Method):
 
     def work(self, problem: Problem) -> str:
         return f"{self.samples:,} samples, which measure a Pf down to {min(1, 100 / self.samples):.0e} within about 10%"
+
+    def check_targets(self, problem: Problem, targets: Mapping[str, float]) -> None:
+        for event, beta in targets.items():
+            if self.samples * pf_of(beta) < FEW_FAILURES:
+                raise InputError(
+                    f"{self.samples:,} samples cannot resolve the target of {event}, Pf = {pf_of(beta):.3g}; "
+                    f'give about {100 / pf_of(beta):.0e}, or use method = "auto"',
+                    "analysis.samples",
+                )
 
     def estimate(self, space: Space, events: Sequence[str]) -> dict[str, Estimate]:
         tally, grids = self.tally(space, lambda u: sampled_values(space, events, u), list(events))

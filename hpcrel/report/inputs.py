@@ -39,6 +39,7 @@ def input_tables(inputs: Document) -> list[Table]:
         for key, label in (
             ("constants", "constant"),
             ("definitions", "definition"),
+            ("solvers", "solver"),
             ("limit_states", "limit state"),
             ("systems", "system"),
             ("constraints", "constraint"),
