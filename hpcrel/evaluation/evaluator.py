@@ -1,5 +1,6 @@
 """The one evaluator: values and gradients of a problem's outputs on a batch of physical points."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
@@ -10,12 +11,17 @@ from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import ModelError
 from hpcrel.evaluation.compiler import BoxUse, Compiler, Output
 from hpcrel.evaluation.program import Program
-from hpcrel.evaluation.sources import open_source
+from hpcrel.evaluation.sources import distinct_runs, open_source
 from hpcrel.model.problem import Problem
 from hpcrel.runtime import kernel_cache
 from hpcrel.runtime.run import Run
 
 EVALUATIONS, MODEL_RUNS, FAILED_RUNS = "evaluations", "model_runs", "failed_runs"
+
+
+def model_runs(spent: Counter[str]) -> int:
+    """From a tally: the distinct points at which costly models were run or, if there were none, all evaluations."""
+    return distinct_runs(spent) or spent[MODEL_RUNS]
 
 
 class _Plan:
@@ -127,7 +133,8 @@ class Evaluator:
 
     def _count(self, uses: Sequence[BoxUse], points: int) -> None:
         self.run.tally[EVALUATIONS] += points
-        if not uses or any(self.sources[use.box].is_model for use in uses):
+        used = [self.sources[use.box] for use in uses]
+        if any(source.is_model for source in used) or all(source.is_model for source in self.sources.values()):
             self.run.tally[MODEL_RUNS] += points
 
     def _with_box_outputs(self, plan: _Plan, points: Floats) -> Floats:
@@ -157,6 +164,7 @@ class Evaluator:
         place, column = np.nonzero((scales[rows] > 0) & np.isfinite(centre).any(axis=0))
         at, probe = points[rows[place], column], np.arange(place.size)
         step = np.maximum(self.compiler.boxes[use.box].step * scales[rows[place], column], 1e-11 * np.abs(at))
+        step = self.sources[use.box].usable_steps(points[rows][:, column], place, step)
         shifted = np.ascontiguousarray(points[:, np.tile(column, 2)])
         shifted[rows[place], probe], shifted[rows[place], probe + place.size] = at + step, at - step
         self._count([use], shifted.shape[1])
