@@ -2,6 +2,9 @@
 
 Each cycle solves a deterministic problem with g ≥ 0 at the target points of the last inverse analysis. A point is
 held in u, not as a shift in x: the same for normal variables of fixed spread, and exact at the optimum for all others.
+
+Sampled target points are noisy, so their cycles never stand still. They go on until several in a row agree within
+their sampling error, and the last design is found from the average of those cycles' requirements.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,10 +17,14 @@ from hpcrel.design.programming import Cycle, Optimum, least_cost
 from hpcrel.evaluation.compiler import Output, Part
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.method import Method, TargetPoint
+from hpcrel.reliability.splitting.target_points import ProbablePoint, by_owner, joint_slack, values_at
 
 MAX_CYCLES = 40
 SLACK_TOLERANCE = 1e-4
 COST_TOLERANCE = 1e-5
+AVERAGED_CYCLES = 4
+# In standard errors of one cycle. Two cycles differ by 1.4 of them.
+NOISE_TOLERANCE = 4.5
 
 
 def deterministic_optimum(space: Space, events: Iterable[str]) -> Optimum:
@@ -36,15 +43,38 @@ def deterministic_optimum(space: Space, events: Iterable[str]) -> Optimum:
 
 def shifted_optimum(space: Space, points: Sequence[TargetPoint]) -> Optimum:
     """The least cost with g ≥ 0 at the target points, from the design of `space`."""
-    return space.run.map("shifted design", lambda _: least_cost(space, partial(_at_points, points)), 1)[0]
+    sampled = _sampled(points)
+    requirements = partial(_joint_slacks, sampled) if sampled else partial(_at_points, points)
+    return space.run.map("shifted design", lambda _: least_cost(space, requirements), 1)[0]
 
 
-def _at_points(points: Sequence[TargetPoint], space: Space) -> tuple[Floats, Floats]:
+def _sampled(points: Sequence[TargetPoint]) -> list[ProbablePoint]:
+    return [point for point in points if isinstance(point, ProbablePoint)]
+
+
+def _joint_slacks(points: Sequence[ProbablePoint], space: Space) -> tuple[Floats, Floats]:
+    slacks, slopes = [], []
+    for own in by_owner(points):
+        # In the order in which `_at_points` returns them.
+        groups = _grouped(own)
+        values, gradients = _at_points(own, space)
+        slack, weights = joint_slack(_sampled([point for group in groups.values() for point in group]), values)
+        slacks.append(slack)
+        with np.errstate(invalid="ignore"):
+            slopes.append(weights @ gradients)
+    return np.array(slacks), np.array(slopes)
+
+
+def _grouped(points: Sequence[TargetPoint]) -> dict[tuple[Output, str], list[TargetPoint]]:
     groups: dict[tuple[Output, str], list[TargetPoint]] = {}
     for point in points:
         groups.setdefault((point.output, str(point.parameters)), []).append(point)
+    return groups
+
+
+def _at_points(points: Sequence[TargetPoint], space: Space) -> tuple[Floats, Floats]:
     values, gradients = [], []
-    for (output, _), group in groups.items():
+    for (output, _), group in _grouped(points).items():
         pinned = space.at(parameters=group[0].parameters) if group[0].parameters else space
         value, gradient = pinned.design_gradients([output], np.column_stack([point.u for point in group]))
         values.append(value[0])
@@ -60,6 +90,8 @@ def sora(space: Space, method: Method, targets: Mapping[str, float], start: Opti
     for _ in range(MAX_CYCLES):
         here = space.at(optimum.design)
         points = method.target_points(here, targets, points)
+        if _sampled(points):
+            return _sampled_cycles(space, method, targets, optimum, _sampled(points))
         cycles.append(
             Cycle(design=optimum.design, objective=optimum.objective, slack=min(point.slack for point in points))
         )
@@ -80,3 +112,52 @@ def _settled(space: Space, before: Cycle, after: Cycle) -> bool:
     return moved < 1e-6 or (
         moved < 1e-3 and abs(after.objective - before.objective) <= COST_TOLERANCE * abs(after.objective)
     )
+
+
+def _sampled_cycles(
+    space: Space, method: Method, targets: Mapping[str, float], optimum: Optimum, points: list[ProbablePoint]
+) -> Optimum:
+    """`points` are those of the first cycle, at the design of `optimum`."""
+    cycles: list[Cycle] = []
+    agreeing: list[list[ProbablePoint]] = []
+    expected: dict[str, float] = {}
+    refusals, warnings = 0, points[0].warnings
+    for number in range(1, MAX_CYCLES + 1):
+        here = space.at(optimum.design)
+        slacks = _slacks(points, np.array([point.value - point.offset for point in points]))
+        cycles.append(Cycle(design=optimum.design, objective=optimum.objective, slack=min(slacks.values())))
+        if not all(point.converged for point in points):
+            warnings += ("g has no finite value at the target probability, so splitting cannot tell where to move",)
+            break
+        agrees = optimum.status == "converged" and _agree(points, slacks, expected)
+        agreeing = [*agreeing, points] if agrees else []
+        if len(agreeing) == AVERAGED_CYCLES:
+            pooled = [point.replace(weight=point.weight / AVERAGED_CYCLES) for cycle in agreeing for point in cycle]
+            optimum = shifted_optimum(here, pooled)
+            cycles.append(Cycle(design=optimum.design, objective=optimum.objective))
+            return optimum.replace(optimiser="sora", cycles=tuple(cycles), warnings=optimum.warnings + warnings)
+        optimum = shifted_optimum(here, points)
+        refusals = 0 if optimum.status == "converged" else refusals + 1
+        if refusals == AVERAGED_CYCLES or number == MAX_CYCLES:
+            break
+        there = space.at(optimum.design)
+        expected = _slacks(points, values_at(there, points))
+        with space.run.independent("cycle", number):
+            points = _sampled(method.target_points(there, targets, points))
+    status = "infeasible" if optimum.status == "infeasible" else "not-converged"
+    return optimum.replace(status=status, optimiser="sora", cycles=tuple(cycles), warnings=optimum.warnings + warnings)
+
+
+def _slacks(points: Sequence[ProbablePoint], values: Floats) -> dict[str, float]:
+    owners = np.array([point.owner for point in points])
+    return {own[0].owner: joint_slack(own, values[owners == own[0].owner])[0] for own in by_owner(points)}
+
+
+def _agree(points: Sequence[ProbablePoint], slacks: Mapping[str, float], expected: Mapping[str, float]) -> bool:
+    """Whether, within sampling error, every target is met, and met exactly where the last cycle made it binding."""
+    for own in by_owner(points):
+        event, tolerance = own[0].owner, SLACK_TOLERANCE + NOISE_TOLERANCE * max(point.noise for point in own)
+        binding = expected.get(event, np.inf) < 10 * SLACK_TOLERANCE
+        if not -tolerance <= slacks[event] <= (tolerance if binding else np.inf):
+            return False
+    return bool(expected)
