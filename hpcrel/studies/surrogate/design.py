@@ -1,0 +1,195 @@
+"""A design task on a surrogate: sequential sampling, the task itself, and confirmation on the true model."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hpcrel.design.confirmation import Candidate, ConfirmedPoint, confirm, sphere_doubts
+from hpcrel.design.optimize import OptimizeResult
+from hpcrel.design.pareto import Pareto, ParetoResult
+from hpcrel.design.robust import variance_probes
+from hpcrel.design.sequential import Aim
+from hpcrel.model.problem import Problem
+from hpcrel.reliability.estimate import Estimate, pf_of
+from hpcrel.reliability.form import Form
+from hpcrel.reliability.result import Result
+from hpcrel.studies.surrogate.study import Study, widened
+from hpcrel.studies.surrogate.summary import SurrogateError
+from hpcrel.surrogate.active_learning import SurfaceLearning, Survey, worst_surveys
+from hpcrel.surrogate.improvement import spreads_of
+from hpcrel.surrogate.region import views
+
+MAX_ROUNDS = 20
+# Sequential sampling goes on, while runs are left, until a confirmation is within this share of the tolerance.
+CLOSE = 0.2
+# A limit state whose Pf is surely below this share of its target cannot bear on the design.
+IDLE = 0.5
+
+
+class DesignStudy(Study):
+    @property
+    def designing(self) -> bool:
+        return True
+
+    @property
+    def has_spheres(self) -> bool:
+        """Whether SORA with FORM can stand for the task while the surrogate learns."""
+        return not self.problem.ranges and len(self.problem.names_of("random")) == len(self.problem.variables)
+
+    @property
+    def first_order(self) -> bool:
+        """Whether the design rests on the design points alone, and not on the surface about them."""
+        return self.has_spheres and isinstance(self.task.method, Form)
+
+    def carry_out(self) -> tuple[Result, dict[str, Any]]:
+        plan, learner = self.plan, self.learner
+        if plan.sequential and self.has_spheres:
+            self.sampling.improve(self._aim(self.targets, 1.0, None), self.start)
+        for rounds_left in reversed(range(MAX_ROUNDS)):
+            result, before = self.on_surrogate(), learner.runs
+            candidates, points = self._candidates(result), None
+            for candidate in candidates if plan.sequential and rounds_left else ():
+                self._refine(candidate, is_optimum=result.status == "converged")
+            if learner.runs > before:
+                continue
+            if result.status != "converged":
+                break
+            points = confirm(learner, candidates, plan.tolerance)
+            close = all(
+                each.confirmed and (each.error <= CLOSE * plan.tolerance or each.true > 0) for each in points or ()
+            )
+            if close or not plan.sequential or learner.runs == before or learner.runs + plan.reserve > plan.max_runs:
+                break
+        if self.sampling.history:
+            self.history = {"objective": np.array(self.sampling.history).T}
+        return self._judged(result, candidates, points)
+
+    def _aim(self, targets: Mapping[str, float], weight: float | None, cost_limit: float | None) -> Aim:
+        if not isinstance(task := self.task, Pareto):
+            return Aim(targets)
+
+        def pose(problem: Problem) -> tuple[Problem, Mapping[str, float]]:
+            posed, behind = task.posed(problem, weight, cost_limit)
+            return posed, {copy: targets[event] for copy, event in behind.items() if event in targets}
+
+        return Aim(targets, self.levels, pose, partial(variance_probes, task.response(self.problem)))
+
+    def _raised(self, estimates: Mapping[str, Estimate]) -> dict[str, float]:
+        return {
+            event: (estimates[event].cri if event in estimates else None) or target
+            for event, target in self.targets.items()
+        }
+
+    def _candidates(self, result: Result) -> list[Candidate]:
+        """The result's own design comes first."""
+        if isinstance(result, ParetoResult):
+            return [
+                Candidate(
+                    each.label, each.design, self._aim(self._raised(each.limit_states), each.weight, each.cost_limit)
+                )
+                for each in result.front
+            ]
+        assert isinstance(result, OptimizeResult)
+        if "conservative" not in result.designs:
+            return [Candidate("aleatory", result.design, Aim(self._raised(result.limit_states)))]
+        return [
+            Candidate("conservative", result.design, Aim(self._raised(result.limit_states))),
+            Candidate("aleatory", result.designs["aleatory"].design, Aim(self.targets)),
+        ]
+
+    def _surface(self, candidate: Candidate) -> SurfaceLearning:
+        return self.surface(
+            candidate.design, {event: IDLE * pf_of(beta) for event, beta in candidate.aim.targets.items()}
+        )
+
+    def _refine(self, candidate: Candidate, is_optimum: bool) -> None:
+        if self.has_spheres and (self.first_order or not is_optimum):
+            self.sampling.improve(candidate.aim, candidate.design)
+        if not (self.first_order and is_optimum):
+            self.sampling.improve(candidate.aim, candidate.design, move=False)
+        if not self.first_order and is_optimum:
+            self._surface(candidate).refine(self.plan.tolerance, self.plan.batch, twice=False)
+
+    def _judged(
+        self, result: Result, candidates: Sequence[Candidate], points: Sequence[ConfirmedPoint] | None
+    ) -> tuple[Result, dict[str, Any]]:
+        if result.status != "converged":
+            text = "this outcome is the surrogate's: the model itself may allow a design that it does not"
+            return result.replace(warnings=(*result.warnings, text)), {"confirmed": False}
+        faults: dict[str, list[str]] = {candidate.label: [] for candidate in candidates}
+        for point in points or ():
+            if not point.confirmed:
+                faults[point.design].append(
+                    f"the model gives {point.output} = {point.true:.4g} where the surrogate gave {point.predicted:.4g}"
+                )
+        for candidate in reversed(candidates):
+            faults[candidate.label] += ["no runs were left to try it on the model"] if points is None else []
+            doubts, surveys = self._doubts(candidate)
+            faults[candidate.label] += doubts
+        estimates = {
+            event: widened(estimate, surveys[event]) if event in surveys else estimate
+            for event, estimate in result.limit_states.items()
+        }
+        failed = {label for label, found in faults.items() if found}
+        warnings = [
+            f"the design ({label}) is not confirmed: {'; '.join(faults[label])}" for label in faults if label in failed
+        ]
+        if failed:
+            more = "raise surrogate.max_runs" if self.plan.strategy == "eri" else 'use strategy = "eri"'
+            warnings.append(f"an unconfirmed design must not be used: {more}")
+        elif self.plan.strategy == "lifted":
+            warnings.append("g was lowered by the surrogate's likely error, so a cheaper design may meet the targets")
+        result = self._marked(result, failed).replace(
+            status="not-converged" if failed else "converged",
+            warnings=(*result.warnings, *warnings),
+            limit_states=estimates,
+        )
+        return result, {"confirmed": not failed, "confirmations": tuple(points or ())}
+
+    def _doubts(self, candidate: Candidate) -> tuple[list[str], dict[str, Survey]]:
+        """What the surrogate leaves open about a design, in words. It notes the errors for the summary."""
+        tolerance, emulator = self.plan.tolerance, self.learner.emulator
+        surveys: dict[str, Survey] = {}
+        if self.first_order:
+            errors = sphere_doubts(self.learner, candidate)
+            self.errors = {event: SurrogateError(beta_error=error) for event, error in errors.items()}
+            doubtful = [event for event, error in errors.items() if not error <= tolerance]
+        else:
+            surface = self._surface(candidate)
+            surveys = worst_surveys(surface.look())
+            self.errors = {e: SurrogateError(pf_band=s.band, beta_error=s.beta_error) for e, s in surveys.items()}
+            # The band is itself an estimate, so one that was just narrow enough must not fail on a second look.
+            safe = {event for event, each in surveys.items() if each.band[1] <= pf_of(candidate.aim.targets[event])}
+            doubtful = sorted({each.event for each in surface.unsettled(2 * tolerance)} - safe)
+        doubts = [
+            f"the surrogate leaves beta of {event} in doubt by {self.errors[event].beta_error:.2g}"
+            for event in doubtful
+        ]
+        if candidate.aim.probes and candidate.aim.probes(emulator, candidate.design, 3 * tolerance):
+            doubts.append("the surrogate leaves its variance in doubt")
+        return doubts, surveys
+
+    def _marked(self, result: Result, failed: set[str]) -> Result:
+        """With the status of each design that is not confirmed changed."""
+        if isinstance(result, ParetoResult):
+            front = [each.replace(status="not-converged") if each.label in failed else each for each in result.front]
+            return result.replace(front=tuple(front))
+        assert isinstance(result, OptimizeResult)
+        if "deterministic" in result.designs and not self._is_known_at_means(result.designs["deterministic"].design):
+            failed = failed | {"deterministic"}
+        designs = {
+            label: each.replace(status="not-converged") if label in failed else each
+            for label, each in result.designs.items()
+        }
+        return result.replace(designs=designs)
+
+    def _is_known_at_means(self, design: Mapping[str, float]) -> bool:
+        """No run is spent on the deterministic design, which is only shown for comparison."""
+        emulator, events = self.learner.emulator, list(self.targets)
+        space = views(emulator.evaluator, design, {})[0]
+        point, spreads = space.mean_point, spreads_of(space)[:, None]
+        values, stds = emulator.predict(events, point)
+        slopes = np.linalg.norm(emulator.evaluator.gradients(events, point, spreads)[1] * spreads, axis=1)
+        return bool((2 * stds <= 10 * self.plan.tolerance * slopes + np.maximum(values, 0)).all())

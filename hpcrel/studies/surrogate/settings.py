@@ -1,0 +1,135 @@
+"""The keys of `[surrogate]`, their checks, and the plan of runs that follows from them."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from hpcrel.base.errors import InputError, located, suggest
+from hpcrel.base.settings import Count, Number, Positive, Whole
+from hpcrel.design.confirmation import runs_to_confirm
+from hpcrel.design.optimize import Optimize
+from hpcrel.design.pareto import Pareto
+from hpcrel.evaluation.compiler import Compiler, Output, Part
+from hpcrel.model.files import FilePath, digest, read_bytes
+from hpcrel.model.problem import Problem
+from hpcrel.model.tables import read_columns
+from hpcrel.reliability.result import Result
+from hpcrel.reliability.task import Task
+from hpcrel.runtime.run import Run
+from hpcrel.studies.surrogate.design import DesignStudy
+from hpcrel.studies.surrogate.study import Plan, Study
+from hpcrel.surrogate.emulator import Response, find_responses, mean_outputs
+from hpcrel.surrogate.learner import FEWEST_RUNS
+from hpcrel.surrogate.metamodel import Fitting
+
+# Fitting takes n³ operations and several matrices of n² numbers.
+MOST_RUNS = 10_000
+# These tasks optimise at many parameter values, so there is no one place at which to refine a surrogate.
+ROAMING_TASKS = ("coverage", "redesign")
+
+
+class Surrogate(Fitting):
+    """Kriging in the place of the model. `max_runs` bounds all true runs; rows of `data` are free.
+
+    `strategy` says where the runs after the first `initial_runs` go: "eri" by expected relative improvement, "mpp" to
+    the most probable points. "space-filling" makes none, nor does "lifted", which lowers g by its likely error.
+    `tolerance` is the error in beta that the surrogate may add. `batch` points are run at a time.
+    """
+
+    strategy: Literal["eri", "mpp", "lifted", "space-filling"] = "eri"
+    max_runs: Annotated[Whole, Field(le=MOST_RUNS)] = 200
+    initial_runs: Whole | None = None
+    batch: Count = 1
+    tolerance: Annotated[Positive, Field(le=1)] = 0.01
+    bounds: dict[str, tuple[Number, Number]] = Field(default_factory=dict)
+    data: FilePath | None = None
+
+    def describe(self) -> dict[str, Any]:
+        table = {"data": f"{self.data.name} (content {digest(read_bytes(self.data))})"} if self.data else {}
+        return super().describe() | table
+
+    def check(self, task: Task, problem: Problem) -> None:
+        self.plan(task, problem)
+
+    def work(self, task: Task, problem: Problem) -> str:
+        plan = self.plan(task, problem)
+        first = plan.first_points << len(plan.hybrid)
+        sources = [f"{len(next(iter(plan.table.values()))):,} past runs"] if plan.table else []
+        sources += [f"{first:,} space-filling runs"] if first else []
+        later = self.max_runs - first if plan.sequential else plan.reserve
+        sources += [f"up to {later:,} further runs"] if later else []
+        return f"Kriging from {' and '.join(sources)}; on it, {task.work(problem)}"
+
+    def solve(self, task: Task, problem: Problem, run: Run) -> Result:
+        study = DesignStudy if isinstance(task, Optimize) else Study
+        return study(self.plan(task, problem), task, problem, run).solve()
+
+    def plan(self, task: Task, problem: Problem) -> Plan:
+        with located("surrogate"):
+            for name, (low, high) in self.bounds.items():
+                if name not in problem.inputs:
+                    raise InputError(f"is not an input; {suggest(name, problem.inputs)}", f"bounds.{name}")
+                if not low < high:
+                    raise InputError(f"must be [lowest, highest], got [{low:g}, {high:g}]", f"bounds.{name}")
+            compiler = Compiler(problem)
+            also = [task.response(problem)] if isinstance(task, Pareto) else []
+            responses = find_responses(compiler, also)
+            with located("data"):
+                table = self._table(compiler, responses)
+            # Past runs lie anywhere, not at the levels, so with them the noise is one more input.
+            hybrid = task.noise_levels if isinstance(task, Pareto) and not table else {}
+            reserve = self._reserve(task, compiler, responses) << len(hybrid)
+            sequential = self.strategy in ("eri", "mpp") and task.name not in ROAMING_TASKS
+            first = self._first_runs(responses, reserve, sequential, len(hybrid), bool(table))
+            return Plan(
+                fitting=self,
+                strategy=self.strategy,
+                sequential=sequential,
+                roaming=task.name in ROAMING_TASKS,
+                max_runs=self.max_runs,
+                first_points=first >> len(hybrid),
+                reserve=reserve,
+                batch=self.batch,
+                tolerance=self.tolerance,
+                bounds=self.bounds,
+                hybrid=hybrid,
+                table=table,
+                responses=responses,
+            )
+
+    def _first_runs(self, responses: list[Response], reserve: int, sequential: bool, levels: int, table: bool) -> int:
+        available, first = self.max_runs - reserve, self.initial_runs
+        fewest = 0 if table else FEWEST_RUNS << levels
+        if first is None:
+            usual = max(10, 4 * (max(len(response.inputs) for response in responses) - levels)) << levels
+            first = 0 if table else max(fewest, min(usual, available // 2) if sequential else available)
+        if first < fewest:
+            raise InputError(f"a surrogate needs at least {fewest} runs, or data", "initial_runs")
+        if first > available:
+            kept = f", and {reserve} to confirm the design points on the true model" if reserve else ""
+            raise InputError(f"{self.max_runs} is too few: it takes {first} first runs{kept}", "max_runs")
+        return first
+
+    @staticmethod
+    def _reserve(task: Task, compiler: Compiler, responses: list[Response]) -> int:
+        if not isinstance(task, Optimize):
+            return 0
+        problem = compiler.problem
+        outputs: list[Output] = [*task.require_targets(problem), *mean_outputs(problem)]
+        alone = responses[0].box is None
+        exact = {each: not (isinstance(each, str) if alone else compiler.boxes_used(each)) for each in outputs}
+        designs = task.point_count if isinstance(task, Pareto) else 2 if problem.sample_sizes else 1
+        return designs * runs_to_confirm(exact)
+
+    def _table(self, compiler: Compiler, responses: list[Response]) -> dict[str, tuple[float, ...]]:
+        """A column for each response, for each input that one reads, and for those that the domains read."""
+        if self.data is None:
+            return {}
+        domains = [Part("domain", name) for name, state in compiler.problem.limit_states.items() if state.domain]
+        names = [name for response in responses for name in response.inputs]
+        names += [name for domain in domains for name in compiler.inputs_used(domain)]
+        names = list(dict.fromkeys([*names, *(response.name for response in responses)]))
+        columns = read_columns(self.data, names)
+        if not FEWEST_RUNS <= len(columns[0]) <= MOST_RUNS:
+            raise InputError(f"{self.data} has {len(columns[0]):,} rows; it takes {FEWEST_RUNS} to {MOST_RUNS:,}")
+        return dict(zip(names, columns, strict=True))

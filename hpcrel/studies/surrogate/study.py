@@ -1,0 +1,187 @@
+"""A task at one design on a surrogate: the first runs, active learning, the task, and the surrogate's own error."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from hpcrel.base.arrays import Floats
+from hpcrel.design.programming import scattered_designs
+from hpcrel.design.sequential import Aim, SequentialSampling
+from hpcrel.evaluation.evaluator import MODEL_RUNS
+from hpcrel.model.problem import Problem
+from hpcrel.model.variables import DesignVariable
+from hpcrel.reliability.estimate import Estimate
+from hpcrel.reliability.result import Result
+from hpcrel.reliability.task import TargetedTask, Task
+from hpcrel.runtime.run import Run
+from hpcrel.studies.surrogate.summary import SurrogateError, SurrogateSummary, response_fit, table_of_runs
+from hpcrel.surrogate.active_learning import NEGLIGIBLE, SurfaceLearning, Survey, worst_surveys
+from hpcrel.surrogate.emulator import Response
+from hpcrel.surrogate.learner import Learner
+from hpcrel.surrogate.metamodel import Fitting
+from hpcrel.surrogate.region import Levels, enclosing_box, views
+
+# At one design, the first runs reach this many standard deviations from the means.
+ANALYSIS_REACH = 4.0
+# A surrogate that was never meant to be refined gives no result to trust if it leaves beta in more doubt than this.
+USELESS = 0.25
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The settings of `[surrogate]` as they apply to one task and problem."""
+
+    fitting: Fitting
+    strategy: str
+    sequential: bool
+    roaming: bool
+    max_runs: int
+    first_points: int
+    reserve: int
+    batch: int
+    tolerance: float
+    bounds: Mapping[str, tuple[float, float]]
+    hybrid: Levels
+    table: Mapping[str, Sequence[float]]
+    responses: Sequence[Response]
+
+
+class Study:
+    def __init__(self, plan: Plan, task: Task, problem: Problem, run: Run) -> None:
+        self.plan, self.task, self.problem, self.run = plan, task, problem, run
+        self.learner = Learner(problem, plan.responses, run, plan.fitting, plan.max_runs, plan.hybrid)
+        self.learner.reserve = plan.reserve
+        self.sampling = SequentialSampling(self.learner, plan.tolerance, plan.batch, explore=plan.strategy == "eri")
+        self.targets = task.targets(problem) if isinstance(task, TargetedTask) else {}
+        self.start = {name: variable.initial for name, variable in problem.design.items()}
+        self.levels: Levels = getattr(task, "noise_levels", {})
+        self.history: dict[str, Floats] = {}
+        self.errors: dict[str, SurrogateError] = {}
+
+    def solve(self) -> Result:
+        learner, before = self.learner, self.run.tally[MODEL_RUNS]
+        box = self._box()
+        if self.plan.table:
+            learner.take_table(self.plan.table, box.mean(axis=1))
+        learner.start(box, self.plan.first_points)
+        initial = learner.runs
+        result, extras = self.carry_out()
+        # Formulas that stay exact are not runs of the model, though an evaluator counts them so.
+        self.run.tally[MODEL_RUNS] = before + learner.runs
+        failed = int(np.isnan(learner.knowledge.values).any(axis=0).sum())
+        warnings = list(result.warnings)
+        if failed:
+            warnings.append(
+                f"the model failed in {failed} of its runs; points nearer to those than to a good run count as "
+                "failed too, so the edge of that region is only approximate"
+            )
+        if others := [name for name, variable in self.problem.variables.items() if variable.kind != "random"]:
+            warnings.append(
+                f"the surrogate was placed and judged with normal laws standing in for {', '.join(others)}, so it is "
+                "less certain at their extremes than its stated error"
+            )
+        summary = SurrogateSummary(
+            strategy=self.plan.strategy,
+            initial_runs=initial,
+            past_runs=learner.knowledge.given,
+            failed_runs=failed,
+            responses={
+                response.name: response_fit(response, model)
+                for response, model in zip(learner.responses, learner.knowledge.models, strict=True)
+            },
+            limit_states=self.errors,
+            runs=table_of_runs(learner),
+            history=self.history,
+            **extras,
+        )
+        return result.replace(warnings=tuple(warnings), surrogate=summary)
+
+    @property
+    def designing(self) -> bool:
+        return self.plan.roaming and bool(self.problem.design)
+
+    def _box(self) -> Floats:
+        model, designs, reach = self.learner.model, [self.start], max([ANALYSIS_REACH, *self.targets.values()])
+        if self.designing:
+            spread = scattered_designs(views(model, None, {})[0], 16)
+            ends = {name: _reachable(variable) for name, variable in self.problem.design.items()}
+            designs += [*spread, *({name: pair[side] for name, pair in ends.items()} for side in (0, 1))]
+            reach = reach if self.plan.roaming else max(self.targets.values())
+        box = enclosing_box(model, designs, reach, self.levels, untruncated=self.task.name == "truncation")
+        for name, ends_given in self.plan.bounds.items():
+            box[self.problem.inputs.index(name)] = ends_given
+        return box
+
+    def on_surrogate(self) -> Result:
+        """The task, on the metamodels as they are."""
+        emulator = self.learner.emulator
+        problem = emulator.lifted(self._lift()) if self.plan.strategy == "lifted" else emulator.problem
+        return self.run.step("task", lambda: self.task.solve(problem, self.run))
+
+    def _lift(self) -> float:
+        """Student's 97.5% quantile, with a degree of freedom less for the trend and for each length scale."""
+        kriging = self.learner.knowledge.models[0].parts[0].kriging
+        return float(special.stdtrit(max(1, len(kriging.values) - len(kriging.points) - 1), 0.975))
+
+    def surface(self, design: Mapping[str, float], negligible: Mapping[str, float]) -> SurfaceLearning:
+        untruncated = self.task.name == "truncation"
+        return SurfaceLearning(
+            self.learner, lambda emulator: views(emulator.evaluator, design, self.levels, untruncated), negligible
+        )
+
+    def carry_out(self) -> tuple[Result, dict[str, Any]]:
+        """The result, and further fields of the summary."""
+        plan = self.plan
+        if plan.roaming:
+            result = self.on_surrogate()
+            text = "this task's designs rest on the surrogate alone, unconfirmed: judge it by its leave-one-out error"
+            return result.replace(warnings=(*result.warnings, text)), {}
+        if plan.sequential and self.task.name == "eri" and self.targets:
+            self.sampling.improve(Aim(self.targets), self.start, move=False)
+        surface = self.surface(self.start, dict.fromkeys(self.problem.events, NEGLIGIBLE))
+        surveys = surface.refine(plan.tolerance, plan.batch, twice=True) if plan.sequential else surface.look()
+        self.history = {f"Pf of {event}": np.array(rows).T for event, rows in surface.history.items()}
+        return self._with_error(self.on_surrogate(), surveys), {}
+
+    def _with_error(self, result: Result, surveys: Sequence[Survey]) -> Result:
+        plan, estimates, status = self.plan, dict(result.limit_states), result.status
+        for event, survey in worst_surveys(surveys).items():
+            self.errors[event] = SurrogateError(pf_band=survey.band, beta_error=survey.beta_error)
+            warnings = []
+            if survey.band[1] <= NEGLIGIBLE:
+                warnings.append(
+                    f"Pf is below {NEGLIGIBLE:g}; the surrogate is not refined so far out, and shows no more"
+                )
+            elif not survey.is_settled(plan.tolerance, NEGLIGIBLE):
+                warnings.append(
+                    f"the surrogate leaves Pf anywhere from {survey.band[0]:.3g} to {survey.band[1]:.3g}"
+                    + (", with the edge of the failed runs in doubt" if survey.beta_error <= plan.tolerance else "")
+                    + "; raise surrogate.max_runs, or surrogate.tolerance if that is close enough"
+                )
+                useless = survey.beta_error > max(USELESS, plan.tolerance) and self.task.name == "reliability"
+                if status == "converged" and (plan.sequential or (useless and plan.strategy != "lifted")):
+                    status = "not-converged"
+            if plan.strategy == "lifted":
+                warnings.append("g was lowered by the surrogate's likely error, so Pf errs on the high side")
+            if event in estimates:
+                estimates[event] = widened(estimates[event], survey, warnings)
+        return result.replace(status=status, limit_states=estimates)
+
+
+def _reachable(variable: DesignVariable) -> tuple[float, float]:
+    """The bounds, or a range about the start where those are far away."""
+    span = 3 * variable.scale
+    return max(variable.lower, variable.initial - span), min(variable.upper, variable.initial + span)
+
+
+def widened(estimate: Estimate, survey: Survey, warnings: Sequence[str] = ()) -> Estimate:
+    """An interval on Pf must cover the surrogate's error as well as that of sampling."""
+    estimate = estimate.replace(warnings=(*estimate.warnings, *warnings))
+    if estimate.ci95 is None:
+        return estimate
+    low, high = estimate.ci95
+    shrink = survey.band[0] / survey.pf if survey.pf else 0.0
+    return estimate.replace(ci95=(low * shrink, min(1.0, high + survey.band[1] - survey.pf)))

@@ -1,0 +1,74 @@
+"""What a result says about its surrogate."""
+
+import numpy as np
+
+from hpcrel.base.arrays import Floats
+from hpcrel.base.records import Record
+from hpcrel.design.confirmation import ConfirmedPoint
+from hpcrel.surrogate.emulator import Response
+from hpcrel.surrogate.learner import Learner
+from hpcrel.surrogate.metamodel import Metamodel
+
+
+class ResponseFit(Record):
+    """`leave_one_out` is the root mean square error of predicting each run from the others, over the runs' spread.
+
+    `length_scales` are shares of each input's range: the shorter, the faster the response changes with it.
+    """
+
+    runs: int
+    leave_one_out: float
+    leave_one_out_rmse: float
+    length_scales: dict[str, float]
+    nugget: float
+    observed: Floats
+    predicted: Floats
+
+
+class SurrogateError(Record):
+    """Pf lies within `pf_band` if the metamodels err by up to two standard errors; `beta_error` is half that in beta.
+
+    A first-order design has no band: its `beta_error` is how far the index may fall short of the target.
+    """
+
+    pf_band: tuple[float, float] | None = None
+    beta_error: float
+
+
+class SurrogateSummary(Record):
+    """`runs` has a column for each input and response. `history` is the objective, or Pf, against the runs made."""
+
+    strategy: str
+    initial_runs: int
+    past_runs: int
+    failed_runs: int
+    responses: dict[str, ResponseFit]
+    limit_states: dict[str, SurrogateError]
+    confirmed: bool | None = None
+    confirmations: tuple[ConfirmedPoint, ...] | None = None
+    runs: dict[str, list[float]]
+    history: dict[str, Floats]
+
+
+def response_fit(response: Response, model: Metamodel) -> ResponseFit:
+    observed, predicted = np.hstack([part.leave_one_out() for part in model.parts])
+    kriging = model.parts[0].kriging
+    with np.errstate(over="ignore"):
+        rmse = float(np.sqrt(np.mean(np.square(observed - predicted))))
+    names = [name for row, name in enumerate(response.inputs) if row not in model.levels]
+    scales = zip(names, kriging.length_scales.tolist(), np.ptp(kriging.points, axis=1).tolist(), strict=True)
+    return ResponseFit(
+        runs=len(observed),
+        leave_one_out=rmse / (float(observed.std()) or 1.0),
+        leave_one_out_rmse=rmse,
+        length_scales={name: scale / width for name, scale, width in scales if width},
+        nugget=kriging.nugget,
+        observed=observed,
+        predicted=predicted,
+    )
+
+
+def table_of_runs(learner: Learner) -> dict[str, list[float]]:
+    known = learner.knowledge
+    names = [*learner.problem.inputs, *(response.name for response in learner.responses)]
+    return dict(zip(names, np.vstack([known.points, known.values]).tolist(), strict=True))

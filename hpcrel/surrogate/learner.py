@@ -1,0 +1,178 @@
+"""The runs of the true model, their budget, and the metamodels that are fitted to them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from hpcrel.base.arrays import Floats
+from hpcrel.base.errors import ModelError
+from hpcrel.base.records import Record
+from hpcrel.evaluation.compiler import Output, Part
+from hpcrel.evaluation.evaluator import FAILED_RUNS, Evaluator
+from hpcrel.model.problem import Problem
+from hpcrel.runtime.run import Run
+from hpcrel.surrogate.designs import farthest_points, latin_hypercube
+from hpcrel.surrogate.emulator import Emulator, Response, whole_points
+from hpcrel.surrogate.metamodel import Fitting, Metamodel, fit_metamodel, level_columns
+from hpcrel.surrogate.region import Levels, level_combinations
+
+T = TypeVar("T")
+
+FEWEST_RUNS = 3
+
+
+class Knowledge(Record):
+    """`values` (responses, n) at `points` (inputs, n); the first `given` are from a table. NaN marks a failed run."""
+
+    points: Floats
+    values: Floats
+    given: int = 0
+    models: tuple[Metamodel, ...] = ()
+
+
+class Learner:
+    """With `levels`, every point is run at each combination of them: the hybrid design of Zhuang (2012).
+
+    `reserve` runs of the budget are kept back for confirmation.
+    """
+
+    def __init__(
+        self, problem: Problem, responses: Sequence[Response], run: Run, fitting: Fitting, max_runs: int, levels: Levels
+    ) -> None:
+        self.problem, self.run, self.fitting, self.max_runs, self.levels = problem, run, fitting, max_runs, levels
+        costly = run.costly
+        self.model = Evaluator(problem, run)
+        # Work on the surrogate is cheap, whatever the model costs.
+        run.costly = costly
+        self.responses = responses
+        self.reserve = 0
+        self._adopt(Knowledge(points=np.empty((len(problem.inputs), 0)), values=np.empty((len(self.responses), 0))))
+
+    @property
+    def runs(self) -> int:
+        return self.knowledge.points.shape[1] - self.knowledge.given
+
+    def room(self, with_reserve: bool = False) -> int:
+        """How many more points can be run."""
+        return max(0, self.max_runs - self.runs - (0 if with_reserve else self.reserve)) >> len(self.levels)
+
+    def stage(self, name: str, work: Callable[[], T]) -> T:
+        """A step of the run that learns. Once it is done, the journal holds only its last models."""
+        value, knowledge = self.run.step(name, lambda: (work(), self.knowledge))
+        self._adopt(knowledge)
+        return value
+
+    def needed(self, points: Floats) -> np.ndarray:
+        """(responses, n): False where a point lies outside the domain of all that needs the response."""
+        compiler, needed = self.model.compiler, np.ones((len(self.responses), points.shape[1]), bool)
+        points, masks = np.ascontiguousarray(points), dict(compiler.box_uses(self.problem.events))
+        for row, response in enumerate(self.responses):
+            if response.box is None:
+                domain = self.problem.limit_states[str(response.output)].domain
+                masks[response.name] = compiler.values([Part("formula", domain)]) if domain else None
+            if mask := masks.get(response.box or response.name):
+                needed[row] = mask(points)[0][0] == 1
+        return needed
+
+    def take_table(self, columns: Mapping[str, Sequence[float]], centre: Floats) -> None:
+        """Past runs. Inputs that the table lacks are not read by the model, and take their values from `centre`."""
+        values = np.array([columns[response.name] for response in self.responses])
+        rows = dict(zip(self.problem.inputs, centre, strict=True)) | {n: np.array(c) for n, c in columns.items()}
+        points = whole_points(self.problem, rows, values.shape[1])
+        values = np.where(self.needed(points), values, -np.inf)
+        self._adopt(Knowledge(points=points, values=values, given=values.shape[1]))
+
+    def start(self, box: Floats, count: int) -> None:
+        """Run `count` points that fill the box (inputs, 2), and fit. Only points within a domain are run."""
+        read = {name for response in self.responses for name in response.inputs} - set(self.levels)
+        rows = [row for row, name in enumerate(self.problem.inputs) if name in read and box[row, 1] > box[row, 0]]
+        low, width = box[rows, :1], box[rows, 1:] - box[rows, :1]
+
+        def usable(cube: Floats) -> Floats:
+            points = box.mean(axis=1, keepdims=True).repeat(cube.shape[1], axis=1)
+            points[rows] = low + width * cube
+            return points[:, self.needed(points).any(axis=0)]
+
+        def choose() -> Floats:
+            generator, known = self.run.stream("hypercube").generator(), self.knowledge.points
+            chosen = known[:, :0] if known.size else usable(latin_hypercube(generator, len(rows), count))
+            if missing := count - chosen.shape[1]:
+                spare = usable(generator.random((len(rows), 1000 + 10 * count)))
+                taken = np.hstack([known, chosen])[rows]
+                chosen = np.hstack([chosen, spare[:, farthest_points(spare[rows] / width, taken / width, missing)]])
+            return chosen
+
+        self.stage("first runs", lambda: self.learn(self.run.map("hypercube", lambda _: choose(), 1)[0]))
+
+    def learn(self, points: Floats) -> None:
+        """Run the true model at `points` (inputs, n), and fit again."""
+        if not points.size and self.knowledge.models:
+            return
+        combinations = level_combinations(self.levels)
+        points = points.repeat(len(combinations), axis=1)
+        for name in self.levels:
+            points[self.problem.inputs.index(name)] = np.resize([each[name] for each in combinations], points.shape[1])
+        points = points[:, self.needed(points).any(axis=0)]
+        assert self.runs + points.shape[1] <= self.max_runs
+        old, values = self.knowledge, self.run.step("model runs", lambda: self._true_values(points))
+        grown = old.replace(points=np.hstack([old.points, points]), values=np.hstack([old.values, values]))
+        models = self.run.map("fit", lambda row: self._fit(grown, row), len(self.responses), divisible=False)
+        self._adopt(grown.replace(models=tuple(models)))
+
+    def is_new(self, point: Floats, spreads: Floats) -> bool:
+        """Whether a run at `point` (inputs) could teach anything: none lies within a thousandth of the spreads."""
+        read = {name for response in self.responses for name in response.inputs} - set(self.levels)
+        rows = [row for row, name in enumerate(self.problem.inputs) if name in read]
+        near = np.abs(self.knowledge.points[rows] - point[rows, None]) <= 1e-3 * spreads[rows, None]
+        return bool(self.needed(point[:, None]).any()) and not near.all(axis=0).any()
+
+    def has_run(self, point: Floats) -> bool:
+        return bool((self.knowledge.points == point[:, None]).all(axis=0).any())
+
+    def true_values(self, outputs: Sequence[Output], points: Floats) -> Floats:
+        """(outputs, n) from the true responses alone, at points that have been run. It is -inf outside the domains."""
+        known = self.knowledge
+        same = (known.points[:, :, None] == points[:, None, :]).all(axis=0)
+        values = np.where(same.any(axis=0), known.values[:, same.argmax(axis=0)], -np.inf)
+        return self.emulator.evaluator.compiler.values(outputs)(np.vstack([points, values]))[0]
+
+    def _adopt(self, knowledge: Knowledge) -> None:
+        self.knowledge = knowledge
+        self.emulator = Emulator(self.problem, self.responses, knowledge.models, self.run)
+
+    def _true_values(self, points: Floats) -> Floats:
+        needed, values = self.needed(points), np.full((len(self.responses), points.shape[1]), -np.inf)
+        for pattern in np.unique(needed, axis=1).T if points.size else ():
+            outputs = [response.output for response, wanted in zip(self.responses, pattern, strict=True) if wanted]
+            columns = (pattern == needed.T).all(axis=1)
+            values[np.ix_(pattern, columns)] = self._evaluate(outputs, np.ascontiguousarray(points[:, columns]))
+        # The summary tells of failed runs; they are not samples that were counted as failures.
+        self.run.tally.pop(FAILED_RUNS, None)
+        return values
+
+    def _evaluate(self, outputs: list[Output], points: Floats) -> Floats:
+        keep_nan = self.problem.on_failure != "stop"
+        if self.model.costly:
+            return self.model.values(outputs, points, keep_nan=keep_nan)
+
+        def one(column: int) -> Floats:
+            return self.model.values(outputs, points[:, [column]], keep_nan=keep_nan)
+
+        return np.hstack(self.run.map("runs", one, points.shape[1], divisible=False))
+
+    def _fit(self, knowledge: Knowledge, row: int) -> Metamodel:
+        response = self.responses[row]
+        inside = self.needed(knowledge.points)[row]
+        x = knowledge.points[[self.problem.inputs.index(name) for name in response.inputs]][:, inside]
+        y = knowledge.values[row, inside]
+        levels = {response.inputs.index(name): ends for name, ends in self.levels.items() if name in response.inputs}
+        levels = levels if len(levels) < len(x) else {}
+        usable = min(int(np.isfinite(y[chosen]).sum()) for chosen in level_columns(x, levels))
+        if usable < FEWEST_RUNS:
+            raise ModelError(
+                f"only {usable} of the first runs lie within the domain and gave a value of {response.name}, too few "
+                "for a surrogate; raise surrogate.initial_runs, or narrow surrogate.bounds to where the model works"
+            )
+        known = knowledge.models[row] if knowledge.models else None
+        return fit_metamodel(x, y, levels, response.is_margin, self.fitting, known)
