@@ -1,7 +1,6 @@
 """Read a job file."""
 
 import os
-import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,21 +8,11 @@ from typing import Any
 
 from hpcrel.api.document import build
 from hpcrel.api.keys import with_settings
-from hpcrel.base.errors import InputError, located
-from hpcrel.model.files import read_text, relative_to
+from hpcrel.api.toml_reader import read_document
+from hpcrel.base.errors import located
+from hpcrel.model.files import relative_to
 from hpcrel.studies.job import Job
 from hpcrel.studies.sweep import Sweep
-
-
-def read_document(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"this is not valid TOML: {error}", file=str(path)) from None
-    except (RecursionError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError("a value is nested too deeply, or too long", file=str(path)) from None
 
 
 def load_job(file: str | os.PathLike[str], settings: Mapping[str, Any] | None = None) -> Job | Sweep:

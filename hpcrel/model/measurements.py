@@ -9,17 +9,23 @@ from pydantic import PlainValidator
 from hpcrel.base.errors import InputError, located
 from hpcrel.base.settings import Settings, require_number
 from hpcrel.model.files import FilePath
+from hpcrel.model.numerals import DecimalMark
 from hpcrel.model.tables import read_columns
 
 
 class DataFile(Settings):
-    """A column of a table. `column` may be left out if there is only one."""
+    """A column of a table. `column` may be left out if there is only one.
+
+    `decimal` settles numbers such as 1,234 where the file itself does not. `sheet` chooses a workbook's sheet.
+    """
 
     file: FilePath
     column: str | None = None
+    decimal: DecimalMark | None = None
+    sheet: str | None = None
 
     def read(self) -> tuple[float, ...]:
-        return read_columns(self.file, [self.column])[0]
+        return read_columns(self.file, [self.column], decimal=self.decimal, sheet=self.sheet)[0]
 
 
 def _data(value: Any) -> tuple[float, ...]:

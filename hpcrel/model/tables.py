@@ -1,39 +1,174 @@
-"""Columns of numbers from a CSV file. No row is dropped or misread in silence."""
+"""Columns of numbers from a table as people save it. No row is dropped or misread in silence."""
 
-import csv
-import io
-import math
+import re
+import unicodedata
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from hpcrel.base.errors import InputError, suggest
-from hpcrel.model.files import read_text
+from hpcrel.model.files import notice
+from hpcrel.model.numerals import DecimalMark, is_numeral, parse_column
+from hpcrel.model.sheets import Row, Sheet, readings
+
+_UNIT_AFTER_NAME = re.compile(r"\s*(\(.*\)|\[.*\])$")
+_UNIT = re.compile(r"[(\[].*[)\]]|-|(1/)?([^\W\d]|[°%/*·^. ]|(?<=[^\W\d])\^?-?\d(?![\d.,])){1,20}")
+_NO_VALUE = re.compile(r"n\.?/?a\.?|nan|inf(inity)?|null|none|missing|error|true|false|x", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"((grand|sub) ?)?(totals?|sum(me)?|mean|average|avg|median|mittel(wert)?|st\w*\.? ?dev\w*|std|sd|min|max|count):?",
+    re.IGNORECASE,
+)
 
 
-def read_columns(path: Path, columns: Sequence[str | None]) -> list[tuple[float, ...]]:
-    """The named columns, paired by row. None stands for the only column."""
-    rows = [(line, row) for line, row in enumerate(csv.reader(io.StringIO(read_text(path))), 1) if any(row)]
-    if not rows:
-        raise InputError(f"{path} is empty")
-    header = [cell.strip() for cell in rows[0][1]]
-    found = []
-    for column in columns:
-        if column is None and len(header) > 1:
-            raise InputError(f"{path} has several columns; name one of {', '.join(header)}")
-        if column is not None and column not in header:
-            raise InputError(f"{path} has no column {column!r}; {suggest(column, header)}")
-        index = 0 if column is None else header.index(column)
-        found.append(tuple(_number(row, index, len(header), f"{path}, line {line}") for line, row in rows[1:]))
+@dataclass(frozen=True)
+class _Layout:
+    """Where the wanted columns are. `header` is the place of their row in the sheet, or -1 if there is none."""
+
+    sheet: Sheet
+    header: int
+    places: list[int]
+    width: int
+
+
+def read_columns(
+    path: Path, columns: Sequence[str | None], *, decimal: DecimalMark | None = None, sheet: str | None = None
+) -> list[tuple[float, ...]]:
+    """The named columns of a text table or an xlsx workbook, paired by row. None stands for the only column."""
+    layout = _find_layout(path, columns, sheet)
+    rows = _data_rows(path, layout)
+    found = [_column(path, layout, rows, place, decimal) for place in layout.places]
+    if len(set(map(len, found))) > 1:
+        listed = ", ".join(f"{name} has {len(values)}" for name, values in zip(columns, found, strict=True))
+        raise InputError(f"{path}: these columns belong together by row, but {listed} values")
     return found
 
 
-def _number(row: list[str], index: int, width: int, place: str) -> float:
-    if len(row) != width:
-        raise InputError(f"{place}: {len(row)} cells, but the header has {width}")
+def _find_layout(path: Path, columns: Sequence[str | None], sheet_name: str | None) -> _Layout:
+    sheets = readings(path, sheet_name)
+    if not any(sheet.rows for sheet in sheets):
+        raise InputError(f"{path} is empty")
+    layouts = [layout for sheet in sheets if (layout := _layout_in(sheet, columns, path))]
+    if len(holders := {layout.sheet.name for layout in layouts}) > 1:
+        raise InputError(
+            f"{path} has such a column on the sheets {', '.join(sorted(holders))}; choose one with sheet = ..."
+        )
+    if layouts:
+        # A separator that does not occur gives one wide cell, so the reading with most columns is the right one.
+        return max(layouts, key=lambda layout: layout.width)
+    names = max((_likely_header(sheet) for sheet in sheets), key=len)
+    if None in columns:
+        raise InputError(f"{path} has several columns; name one with column = ... ({', '.join(names[:20])})")
+    missing = next((str(name) for name in columns if not _places_of(str(name), names)), str(columns[0]))
+    raise InputError(f"{path} has no column {missing!r}; {suggest(missing, names)}")
+
+
+def _likely_header(sheet: Sheet) -> list[str]:
+    worded = [row for row in sheet.rows[:30] if not any(map(is_numeral, row.cells))]
+    return max(([cell for cell in row.cells if cell] for row in worded), key=len, default=[])
+
+
+def _loose(name: str) -> str:
+    return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
+
+
+def _places_of(name: str, cells: Sequence[str]) -> list[int]:
+    """An exact match comes first; then one in other letter case; then one that is followed by a unit."""
+    for same in (str.strip, _loose, lambda text: _loose(_UNIT_AFTER_NAME.sub("", text))):
+        wanted = name.strip() if same is str.strip else _loose(name)
+        if places := [
+            place for place, cell in enumerate(cells) if same(cell.removeprefix("#")) == wanted or cell == name
+        ]:
+            return places
+    return []
+
+
+def _layout_in(sheet: Sheet, columns: Sequence[str | None], path: Path) -> _Layout | None:
+    if None in columns:
+        return _only_column(sheet, len(columns))
+    found = None
+    for number, row in enumerate(sheet.rows):
+        if found and any(map(is_numeral, row.cells)):
+            break
+        places = [_places_of(str(name), row.cells) for name in columns]
+        # A title above the header may repeat a column's name.
+        if all(places) and (found is None or row.width >= found.width):
+            if twice := next((name for name, own in zip(columns, places, strict=True) if len(own) > 1), None):
+                raise InputError(f"{path}, line {row.line}: there are several columns named {twice!r}")
+            found = _Layout(sheet, number, [own[0] for own in places], row.width)
+    return found
+
+
+def _only_column(sheet: Sheet, count: int) -> _Layout | None:
+    first = next((number for number, row in enumerate(sheet.rows) if any(map(is_numeral, row.cells))), None)
+    if first is None or sheet.separator == " ":
+        return None
+    places = {place for row in sheet.rows[first:] for place, cell in enumerate(row.cells) if cell}
+    above = sheet.rows[first - 1].cells if first else []
+    if len(places) > 1 or any(
+        "," in cell for cell in above if sheet.separator != "," and not cell.endswith((")", "]"))
+    ):
+        return None
+    # What stands above the numbers is a header, unless it looks like a measurement that went wrong.
+    while first and re.match(r"[-+]?[.,]?\d", sheet.rows[first - 1].cells[0]):
+        first -= 1
+    place = places.pop()
+    return _Layout(sheet, first - 1, [place] * count, place + 1)
+
+
+def _data_rows(path: Path, layout: _Layout) -> list[Row]:
+    rows = layout.sheet.rows
+    if layout.header > 0:
+        notice(f"{path}: the lines above the header in line {rows[layout.header].line} are not data")
+    body = []
+    for row in rows[layout.header + 1 :]:
+        if row.cells[0].startswith("# "):
+            notice(f"{path}, line {row.line}: read as a comment")
+        elif not body and layout.header >= 0 and row is rows[layout.header + 1] and _is_units(row):
+            notice(f"{path}, line {row.line}: read as a row of units, which are not converted")
+        else:
+            body.append(row)
+    if not body:
+        raise InputError(f"{path} has no rows below its header")
+    if (label := _summary_label(body[-1])) and not _summary_label(body[0]):
+        raise InputError(f"{path}, line {body[-1].line}: the row {label!r} is a summary, not a measurement; remove it")
+    for row in body:
+        if layout.sheet.separator and any(_holds_rows(cell, layout.sheet.separator) for cell in row.cells):
+            raise InputError(
+                f"{path}, line {row.line}: a quote seems not to be closed, so that one cell holds several rows"
+            )
+        if row.width > layout.width or (len(row.cells) < layout.width and layout.sheet.separator):
+            hint = "; with decimal commas, use semicolons" * (
+                layout.sheet.separator == "," and row.width > layout.width
+            )
+            raise InputError(
+                f"{path}, line {row.line}: {len(row.cells)} cells, but the header has {layout.width}{hint}"
+            )
+    return body
+
+
+def _holds_rows(cell: str, separator: str) -> bool:
+    return any(separator in line and any(map(is_numeral, line.split(separator))) for line in cell.split("\n")[1:])
+
+
+def _is_units(row: Row) -> bool:
+    cells = [cell for cell in row.cells if cell]
+    worded = all(_UNIT.fullmatch(cell) and not _NO_VALUE.fullmatch(cell) and not is_numeral(cell) for cell in cells)
+    return worded and (set(cells) != {"-"} or len(cells) > 1)
+
+
+def _summary_label(row: Row) -> str | None:
+    return next((cell for cell in row.cells if _SUMMARY.fullmatch(cell)), None)
+
+
+def _column(path: Path, layout: _Layout, rows: list[Row], place: int, decimal: DecimalMark | None) -> tuple[float, ...]:
+    cells = [(row.line, row.cells[place] if place < len(row.cells) else "") for row in rows]
+    name = layout.sheet.rows[layout.header].cells[place] if layout.header >= 0 else "1"
+    while cells and not cells[-1][1]:
+        cells.pop()
+    if len(cells) < len(rows):
+        notice(f"{path}: column {name!r} is empty from line {rows[len(cells)].line} on, and has {len(cells)} values")
+    others = (cell for row in rows for cell in row.cells)
     try:
-        value = float(row[index])
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError(f"{place}: {row[index]!r} is not a number")
-    return value
+        return parse_column(cells, others, layout.sheet.separator, decimal)
+    except InputError as error:
+        raise InputError(f"{path}, column {name!r}, {error.cause}") from None

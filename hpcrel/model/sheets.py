@@ -1,0 +1,112 @@
+"""The cells of a table file, in each way that it might be read."""
+
+import csv
+import io
+import re
+import warnings
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hpcrel.base.errors import InputError, suggest
+from hpcrel.model.files import decode_unicode, plain_lines, read_bytes, require_legacy_text
+
+# The first wins for a single column, in which a comma can only be part of a number.
+SEPARATORS = ("\t", ";", ",", "|", " ")
+# Digits are the same in all of these, so a code page is right enough if a column's name is found in it.
+CODE_PAGES = (
+    "cp1252",
+    "utf-8",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp850",
+    "mac_roman",
+    "cp932",
+    "gbk",
+    "cp949",
+    "big5",
+)
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    @property
+    def width(self) -> int:
+        """Up to the last cell that is not empty."""
+        return max(place for place, cell in enumerate(self.cells, start=1) if cell)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows that are not empty. A workbook's sheet has a name and no separator."""
+
+    rows: list[Row]
+    separator: str | None
+    name: str = ""
+
+
+def readings(path: Path, sheet: str | None) -> list[Sheet]:
+    sheets = _readings(path, read_bytes(path))
+    if sheet is not None and sheet not in (names := [each.name for each in sheets if each.name]):
+        raise InputError(f"{path} has no sheet {sheet!r}; {suggest(sheet, names)}")
+    return [each for each in sheets if sheet in (None, each.name)]
+
+
+@lru_cache(maxsize=4)
+def _readings(path: Path, content: bytes) -> list[Sheet]:
+    if content.startswith(b"PK\x03\x04"):
+        return _workbook(path, content)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old or a protected Excel file; save it as xlsx without a password, or as CSV")
+    texts = [text] if (text := decode_unicode(content)) is not None else []
+    if not texts:
+        require_legacy_text(path, content)
+        texts = list(dict.fromkeys(plain_lines(content.decode(page, errors="replace")) for page in CODE_PAGES))
+    return [sheet for text in texts for sheet in _delimited(path, text)]
+
+
+def _delimited(path: Path, text: str) -> list[Sheet]:
+    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
+    body = "\n" + text[declared.end() :] if declared else text
+    sheets, fault = [], ""
+    for separator in [declared[1]] if declared else [each for each in SEPARATORS if each in body or each == "\t"]:
+        lines = re.sub(r"(?m)^ +| +$", "", body) if separator == " " else body
+        reader = csv.reader(io.StringIO(lines), delimiter=separator, skipinitialspace=True)
+        try:
+            rows = [Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+        except (csv.Error, ValueError) as error:
+            fault = f"{path}, line {reader.line_num}: {error}"
+            continue
+        sheets.append(Sheet([row for row in rows if any(row.cells)], separator))
+    if not sheets:
+        raise InputError(fault)
+    return sheets
+
+
+def _workbook(path: Path, content: bytes) -> list[Sheet]:
+    import openpyxl
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            values, formulas = (openpyxl.load_workbook(io.BytesIO(content), data_only=only) for only in (True, False))
+    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
+        raise InputError(f"{path} cannot be read as an xlsx workbook ({error}); save it as xlsx or as CSV") from None
+    sheets = []
+    for page in values.worksheets:
+        pairs = zip(page.iter_rows(values_only=True), formulas[page.title].iter_rows(values_only=True), strict=True)
+        rows = [Row(line, list(map(_cell_text, *pair))) for line, pair in enumerate(pairs, start=1)]
+        sheets.append(Sheet([row for row in rows if any(row.cells)], None, page.title))
+    return sheets
+
+
+def _cell_text(value: Any, formula: Any) -> str:
+    """A formula that was never calculated stays a formula, and so is not taken for an empty cell."""
+    if value is None:
+        return "" if formula is None else str(formula)
+    # With an exponent, a true number reads one way only. Text that looks like a number is judged like any other text.
+    return f"{value:.17e}" if isinstance(value, float) else str(value).strip()
