@@ -50,6 +50,15 @@ def _run(job: Job | Sweep, options: dict[str, Any]) -> Result:
     return result
 
 
+def _in_notebook(result: Result) -> str:
+    from hpcrel.report.page import notebook_html
+
+    return notebook_html(result.to_dict(), result.arrays())
+
+
+Result.as_html = _in_notebook
+
+
 def _verb(task: str, summary: str) -> Verb:
     def verb(problem: Problem, method: Method | str | None = None, **settings: Any) -> Result:
         if not isinstance(problem, Problem):

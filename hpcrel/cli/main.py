@@ -2,11 +2,13 @@
 
 import argparse
 import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
 
 from hpcrel.base.errors import HpcrelError
+from hpcrel.base.text import printable
 from hpcrel.base.version import __version__
 
 COMMANDS = {
@@ -27,6 +29,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Before NumPy loads: its thread pool would otherwise start a thread for each core in each rank.
     for name in THREAD_VARIABLES:
         os.environ.setdefault(name, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show must not end a finished run
+        sys.stdout.reconfigure(errors="backslashreplace")
     parser = argparse.ArgumentParser(
         prog="hpcrel", description="Reliability analysis and design under epistemic uncertainty."
     )
@@ -51,6 +55,5 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def report_error(error: HpcrelError) -> int:
-    text = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(error))
-    print(f"hpcrel: {text}", file=sys.stderr, flush=True)
+    print(f"hpcrel: {printable(str(error))}", file=sys.stderr, flush=True)
     return error.exit_status

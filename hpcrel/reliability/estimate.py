@@ -15,7 +15,7 @@ Status = Literal["converged", "not-converged", "no-failure-point", "infeasible",
 class Estimate(Record):
     """`beta` is -Φ⁻¹(pf), and None where that is infinite or unknown. `ci95` is a 95% interval on `pf`.
 
-    `check` is an independent sampling estimate at an optimum. `reason` and `cross_checks` say why "auto" chose `method`.
+    `check` is an independent estimate at an optimum. `reason` and `cross_checks` say why "auto" chose `method`.
     """
 
     always_shown = ("pf", "beta", "ci95")

@@ -1,7 +1,8 @@
 """What a task returns."""
 
+from collections.abc import Callable
 from dataclasses import field
-from typing import Any
+from typing import Any, ClassVar
 
 from hpcrel.base.errors import HpcrelError
 from hpcrel.base.records import Record
@@ -13,6 +14,8 @@ class Result(Record):
     """`result[name]` is the Estimate of a limit state. Only `run` may differ between two runs of one job."""
 
     always_shown = ("objective",)
+    # Set by the API, because the reports lie in a later layer.
+    as_html: ClassVar[Callable[["Result"], str] | None] = None
 
     format: int = FORMAT
     task: str
@@ -29,6 +32,9 @@ class Result(Record):
 
     def __getitem__(self, name: str) -> Estimate:
         return self.limit_states[name]
+
+    def _repr_html_(self) -> str | None:
+        return Result.as_html(self) if Result.as_html else None
 
     def to_dict(self) -> dict[str, Any]:
         document = super().to_dict()

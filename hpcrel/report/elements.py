@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, TypeGuard
 
 from numpy.typing import ArrayLike, NDArray
 
@@ -22,6 +22,9 @@ class Table:
     columns: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     brief: bool = True
+
+    def is_text(self, column: int) -> bool:
+        return all(isinstance(row[column], str) for row in self.rows)
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,12 @@ def histogram_series(label: str, arrays: Arrays) -> Series:
     return Series(label, arrays["edges"], arrays["counts"], "steps")
 
 
+def is_interval(cell: Cell) -> TypeGuard[Sequence[float | None]]:
+    return (
+        isinstance(cell, list | tuple) and len(cell) == 2 and all(isinstance(end, int | float | None) for end in cell)
+    )
+
+
 def number(value: Cell, digits: int = 5) -> str:
     """A cell as text."""
     if value is None:
@@ -93,11 +102,6 @@ def number(value: Cell, digits: int = 5) -> str:
         return f"{value:.{digits - 2}e}" if 0 < abs(value) < 1e-2 else f"{value:.{digits}g}"
     if isinstance(value, str):
         return value
-    if len(value) == 2 and not isinstance(value, Mapping):
+    if is_interval(value):
         return f"{number(value[0], digits)} to {number(value[1], digits)}"
     return str(value)
-
-
-def printable(text: str) -> str:
-    """Users' text cannot steer the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)

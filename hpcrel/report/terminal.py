@@ -8,8 +8,9 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from hpcrel.base.text import printable
 from hpcrel.report import content
-from hpcrel.report.elements import Document, Table, number, printable
+from hpcrel.report.elements import Document, Table, number
 
 SHOWN_ROWS = 40
 
@@ -27,8 +28,9 @@ def show_tables(tables: Iterable[Table], most_rows: int | None = SHOWN_ROWS) -> 
     for table in tables:
         drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1))
         for place, column in enumerate(table.columns):
-            is_text = all(isinstance(row[place], str) for row in table.rows)
-            drawn.add_column(Text(printable(column)), justify="left" if is_text else "right", overflow="fold")
+            drawn.add_column(
+                Text(printable(column)), justify="left" if table.is_text(place) else "right", overflow="fold"
+            )
         for row in table.rows[:most_rows]:
             drawn.add_row(*(Text(printable(number(cell))) for cell in row))
         say(f"\n{table.title}", "bold")
