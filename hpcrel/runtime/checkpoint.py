@@ -20,6 +20,7 @@ from hpcrel.runtime.packing import Packed
 
 # HDF5 leaves this space at the start of a file to its user. A digest there lets damage be found before HDF5 reads it.
 HEADER_BYTES = 512
+TEXTS = ("job", "versions", "history", "progress", "result")
 HEADER = "hpcrel checkpoint, sha256 of the rest: {}\n"
 
 
@@ -35,6 +36,8 @@ class Checkpoint:
     progress: list[dict[str, Any]] = field(default_factory=list)
     result: dict[str, Any] | None = None
     arrays: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    # Over all attempts: `seconds`, `earlier_versions`, and the `state` in which the last one left the run.
+    history: dict[str, Any] = field(default_factory=dict)
 
 
 def fingerprint(job: Mapping[str, Any]) -> str:
@@ -47,7 +50,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint, keep_as: Path | None = 
     with h5py.File(image, "w", userblock_size=HEADER_BYTES) as file:
         file.attrs["format"] = FORMAT
         file.attrs["fingerprint"] = fingerprint(checkpoint.job)
-        for name in ("job", "versions", "progress", "result"):
+        for name in TEXTS:
             if getattr(checkpoint, name) is not None:
                 file[name] = json.dumps(getattr(checkpoint, name))
         _write_journal(file.create_group("journal"), checkpoint.journal)
@@ -68,7 +71,7 @@ def read_checkpoint(path: Path) -> Checkpoint:
     with h5py.File(io.BytesIO(content)) as file:
         if file.attrs["format"] > FORMAT:
             raise InputError(f"{path} has format {file.attrs['format']}, which needs a newer hpcrel")
-        texts = {name: json.loads(file[name][()]) for name in ("job", "versions", "progress", "result") if name in file}
+        texts = {name: json.loads(file[name][()]) for name in TEXTS if name in file}
         arrays: dict[str, NDArray[Any]] = {}
         if "arrays" in file:
             file["arrays"].visititems(

@@ -7,14 +7,15 @@ from pathlib import Path
 from hpcrel.base.errors import StorageError
 
 
-def write_atomically(path: Path, content: bytes, keep_as: Path | None = None) -> None:
-    """`keep_as` receives the file that is replaced."""
+def write_atomically(path: Path, content: bytes, keep_as: Path | None = None, *, sync: bool = True) -> None:
+    """`keep_as` receives the file that is replaced. Without `sync`, a crash of the machine may damage the file."""
     draft = path.with_name(f".{path.name}.draft")
     try:
         with draft.open("wb") as file:
             file.write(content)
             file.flush()
-            os.fsync(file.fileno())
+            if sync:
+                os.fsync(file.fileno())
         if keep_as is not None and path.exists():
             _keep(path, keep_as)
         draft.replace(path)

@@ -1,143 +1,229 @@
-"""The output folder of a run, as rank 0 keeps it: its lock, and when a checkpoint is resumed, refused or written."""
+"""The output folder of a run, as rank 0 keeps it: when a checkpoint is resumed, refused, replaced or written."""
 
-import errno
-import fcntl
 import json
 import shutil
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from numpy.typing import NDArray
 
-from hpcrel.base.errors import InputError, StorageError
+from hpcrel.base.errors import InputError, Stopped, StorageError
+from hpcrel.runtime import lock, parts, signals
+from hpcrel.runtime.changes import differences, listed, same_series
 from hpcrel.runtime.checkpoint import Checkpoint, DamagedCheckpoint, read_checkpoint, write_checkpoint
 from hpcrel.runtime.files import write_atomically
-from hpcrel.runtime.journal import extendable_part
+from hpcrel.runtime.journal import extendable_part, flatten, outline
 from hpcrel.runtime.progress import Progress
 
 CHECKPOINT, PREVIOUS, RESULT, REPORT = "run.h5", "run.previous.h5", "result.json", "report.html"
 # Everything else that a run keeps, such as populations and solver runs, goes in this subfolder.
 WORK = "run.work"
-EXTENDABLE_KEYS = ("samples", "realisations")
+# For `hpcrel status`: small, and fresher than the checkpoint.
+NEWS, NEWS_SECONDS = ".progress.json", 3.0
+# For the batch script: this attempt has saved new work, and the run should go on.
+RESUMABLE = ".resumable"
 # A checkpoint is rewritten whole. Pausing 50 times as long as a large one took keeps that cost linear, at 2%.
 PAUSE_FACTOR, NEGLIGIBLE_SECONDS = 50, 0.02
-_ABSENT = "not set"
+# A run that failed sooner than this is not worth protecting from the mended job.
+FALSE_START_SECONDS = 60.0
+_WAY_OUT = "Use --fresh to replace it, or another --out"
+
+
+class UnstoredResult(StorageError):
+    """The run is over but its folder would not take the result, which this error carries instead."""
+
+    def __init__(self, cause: str, result: dict[str, Any]) -> None:
+        super().__init__(cause, result)
+        self.result = result
+
+    def __str__(self) -> str:
+        return f"{self.args[0]}; make room, and run the same job again to go on from the last checkpoint"
 
 
 class OutputFolder:
     def __init__(self, path: Path, checkpoint: Checkpoint, every: float, progress: Progress) -> None:
         self.path, self.checkpoint, self.every, self.progress = path, checkpoint, every, progress
-        self.resumed = False
+        self.resumed = self.repeating = False
         self.checkpoint_seconds = 0.0
-        self._due = time.monotonic() + every
+        self._clock = self._saved = self._news_due = time.monotonic()
+        self._pause = 0.0
         self._newest_is_whole = True
-        try:
-            path.mkdir(parents=True, exist_ok=True)
-            self._lock = (path / ".lock").open("a")
-        except OSError as error:
-            raise InputError(f"cannot write in {path}: {error.strerror}; choose another folder with --out") from None
+        # What the folder held at the start, until a checkpoint has more.
+        self._found: tuple[int, int] | None = None
+        self._lock = lock.FolderLock(path)
+        checkpoint.history = {"seconds": 0.0, "earlier_versions": [], "state": "running"}
 
     def open(self, fresh: bool) -> None:
         """Take the folder, and load the journal of an earlier run of the same job."""
         try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            self._lock.take()
         except OSError as error:
-            if error.errno in (errno.EAGAIN, errno.EACCES):
-                raise InputError(f"another run is using {self.path}; wait for it, or choose another folder") from None
             self.progress.note(f"{self.path} cannot be locked ({error.strerror}): start no second run in it")
-        if fresh:
+        for part in filter(lock.is_held, parts.part_folders(self.path)):
+            raise lock.in_use(part)
+        self._remove(RESUMABLE)
+        stored = None if fresh else self._newest_checkpoint()
+        if fresh or (stored is not None and not self._adopt(stored)):
+            self._remove(RESULT, REPORT, PREVIOUS, CHECKPOINT, NEWS)
             shutil.rmtree(self.path / WORK, ignore_errors=True)
-            self._remove(PREVIOUS, CHECKPOINT, RESULT, REPORT)
-        stored = self._newest_checkpoint()
-        if stored is not None:
-            self._adopt(stored)
-        if stored is None or stored.job != self.checkpoint.job:
+        if self.checkpoint.result is None:
+            self._absorb_parts()
             self.save()
             self._remove(RESULT, REPORT)
+        self._found = self._contents()
 
     def close(self) -> None:
         self._lock.close()
 
     def _remove(self, *names: str) -> None:
-        for name in names:
-            (self.path / name).unlink(missing_ok=True)
+        for path in (self.path / name for name in names):
+            try:
+                path.unlink(missing_ok=True)
+            except OSError as error:
+                raise InputError(f"cannot remove {path}: {error.strerror}; choose another folder with --out") from None
 
     def _newest_checkpoint(self) -> Checkpoint | None:
-        present = [self.path / name for name in (CHECKPOINT, PREVIOUS) if (self.path / name).exists()]
-        for path in present:
-            try:
-                return read_checkpoint(path)
-            except DamagedCheckpoint as damage:
-                self._newest_is_whole = False
-                self.progress.note(str(damage))
-        if present:
-            raise InputError(f"no checkpoint in {self.path} can be read; use --fresh to start again, or another --out")
-        return None
+        def on_damage(text: str) -> None:
+            self._newest_is_whole = False
+            self.progress.note(text)
 
-    def _adopt(self, stored: Checkpoint) -> None:
-        changes = list(_differences(stored.job, self.checkpoint.job, ""))
-        if refused := [change for change in changes if not _extends(*change)]:
-            listed = "; ".join(f"{key} was {_brief(old)} and is now {_brief(new)}" for key, old, new in refused[:4])
+        stored = newest_checkpoint(self.path, on_damage)
+        if stored is None and not self._newest_is_whole:
+            raise InputError(f"no checkpoint in {self.path} can be read; use --fresh to start again, or another --out")
+        return stored
+
+    def _adopt(self, stored: Checkpoint) -> bool:
+        """Go on from `stored`. Returns False if it is to be replaced instead."""
+        own = self.checkpoint
+        changes = list(differences(stored.job, own.job))
+        refused = [change for change in changes if not change.extends]
+        failed = stored.history["state"] == "failed"
+        if stored.result is None and not any(flatten(stored.journal)) and not (self.path / WORK).exists():
+            return False
+        if refused and failed and stored.history["seconds"] < FALSE_START_SECONDS:
+            self.progress.note(f"replacing the run in {self.path}, which failed at its start")
+            return False
+        if refused:
+            raise InputError(f"{self.path} holds a run of a different job: {listed(refused)}. {_WAY_OUT}")
+        if not same_series(stored.versions, own.versions):
             raise InputError(
-                f"{self.path} holds a run of a different job: {listed}. Use --fresh to replace it, or another --out"
+                f"{self.path} holds a run of hpcrel {stored.versions['hpcrel']}, whose work version "
+                f"{own.versions['hpcrel']} cannot go on with. {_WAY_OUT}, or go back to that version"
             )
-        self.checkpoint.journal = extendable_part(stored.journal) if changes else stored.journal
-        if not changes:
-            self.checkpoint.result, self.checkpoint.arrays = stored.result, stored.arrays
-        self.resumed = True
+        own.journal = extendable_part(stored.journal) if changes else stored.journal
+        own.history = stored.history | {"state": "running"}
+        if not changes and not failed:
+            own.result, own.arrays = stored.result, stored.arrays
+        self.resumed, self.repeating = True, stored.result is not None and not changes
         self.progress.note(f"{'extending' if changes else 'resuming'} the run in {self.path}")
-        for package, old, new in _differences(stored.versions, self.checkpoint.versions, ""):
-            self.progress.note(
-                f"it began with {package} {old}, not {new}: the last digits may differ from a fresh run's"
-            )
+        self._note_versions(stored)
+        return True
+
+    def _note_versions(self, stored: Checkpoint) -> None:
+        own = self.checkpoint
+        for versions in (*stored.history["earlier_versions"], stored.versions):
+            if versions != own.versions and versions not in own.history["earlier_versions"]:
+                own.history["earlier_versions"].append(versions)
+                changed = listed(list(differences(versions, own.versions)))
+                self.progress.note(f"{changed}: the last digits may differ from a fresh run's")
+
+    def _absorb_parts(self) -> None:
+        own, seconds = self.checkpoint, 0.0
+        for folder in parts.part_folders(self.path):
+            part = newest_checkpoint(folder, self.progress.note)
+            if part and parts.is_part_of(part.job, own.job) and same_series(part.versions, own.versions):
+                parts.absorb(own.journal, part.journal)
+                self._note_versions(part)
+                seconds += part.history["seconds"]
+        own.history["seconds"] = max(own.history["seconds"], seconds)
+
+    def _contents(self) -> tuple[int, int]:
+        """Changes when work is added: to the journal, or to a log near the top of the work folder."""
+        size = 0
+        for path in (*(self.path / WORK).glob("*"), *(self.path / WORK).glob("*/*"), *(self.path / WORK).glob("*/*/*")):
+            with suppress(OSError):
+                size += path.stat().st_size if path.is_file() else 0
+        return outline(self.checkpoint.journal), size
 
     def save(self) -> None:
-        start = time.monotonic()
-        self.checkpoint.progress = self.progress.state()
-        previous = self.path / PREVIOUS if self._newest_is_whole else None
+        start, worked, checkpoint = time.monotonic(), time.thread_time(), self.checkpoint
+        checkpoint.history["seconds"] += start - self._clock
+        checkpoint.progress, self._clock = self.progress.state(), start
         try:
-            write_checkpoint(self.path / CHECKPOINT, self.checkpoint, previous)
+            write_checkpoint(
+                self.path / CHECKPOINT, checkpoint, self.path / PREVIOUS if self._newest_is_whole else None
+            )
             self._newest_is_whole = True
+            if self._found is not None and checkpoint.result is None and self._contents() != self._found:
+                write_atomically(self.path / RESUMABLE, b"", sync=False)
+                self._found = None
         finally:
-            seconds = time.monotonic() - start
-            self.checkpoint_seconds += seconds
-            self._due = time.monotonic() + max(self.every, PAUSE_FACTOR * (seconds - NEGLIGIBLE_SECONDS))
+            self._tell()
+            self._saved = time.monotonic()
+            self.checkpoint_seconds += self._saved - start
+            # Who asks for a checkpoint after every unit accepts the wait for the disk.
+            cost = self._saved - start if self.every else time.thread_time() - worked
+            self._pause = PAUSE_FACTOR * (cost - NEGLIGIBLE_SECONDS)
 
     def save_if_due(self) -> None:
-        if time.monotonic() >= self._due:
+        now = time.monotonic()
+        # After a signal some rank may never finish its unit, so what the others bring is saved without delay.
+        every = min(self.every, NEWS_SECONDS) if signals.stop_requested() else self.every
+        if now >= self._saved + max(every, self._pause):
             try:
                 self.save()
             except StorageError as error:
                 self.progress.note(f"{error}; the run goes on, and tries again at the next checkpoint")
+        elif now >= self._news_due:
+            self._tell()
+
+    def _tell(self) -> None:
+        self._news_due = time.monotonic() + NEWS_SECONDS
+        news = self.checkpoint.history | {"progress": self.progress.state(), "time": time.time()}
+        with suppress(StorageError):
+            write_atomically(self.path / NEWS, json.dumps(news).encode(), sync=False)
 
     def finish(self, result: dict[str, Any], arrays: Mapping[str, NDArray[Any]]) -> None:
         self.checkpoint.result, self.checkpoint.arrays = result, arrays
-        self.save()
-        write_atomically(self.path / RESULT, result_text(result).encode())
+        self.checkpoint.history["state"] = "failed" if result["status"] == "model-failed" else "finished"
+        self._remove(RESUMABLE)
+        try:
+            try:
+                self.save()
+            finally:
+                write_atomically(self.path / RESULT, result_text(result).encode())
+        except StorageError as error:
+            raise UnstoredResult(str(error), result) from None
+
+    def abandon(self, error: BaseException) -> None:
+        """Keep what there is of a run that ends without a result."""
+        if self.checkpoint.result is not None:
+            return
+        stopped = isinstance(error, Stopped | KeyboardInterrupt)
+        self.checkpoint.history["state"] = "stopped" if stopped else "failed"
+        try:
+            self.save()
+        except StorageError:
+            if isinstance(error, Stopped):  # whose exit status promises a checkpoint
+                raise
+        finally:
+            if not stopped or signals.stop_is_final():
+                with suppress(InputError):
+                    self._remove(RESUMABLE)
+
+
+def newest_checkpoint(folder: Path, on_damage: Callable[[str], None] = lambda _: None) -> Checkpoint | None:
+    for path in (folder / CHECKPOINT, folder / PREVIOUS):
+        try:
+            if path.exists():
+                return read_checkpoint(path)
+        except DamagedCheckpoint as damage:
+            on_damage(str(damage))
+    return None
 
 
 def result_text(result: Mapping[str, Any]) -> str:
     return json.dumps(result, indent=2, allow_nan=False) + "\n"
-
-
-def _differences(old: Any, new: Any, key: str) -> Iterator[tuple[str, Any, Any]]:
-    if isinstance(old, dict) and isinstance(new, dict):
-        for name in {**old, **new}:
-            yield from _differences(old.get(name, _ABSENT), new.get(name, _ABSENT), f"{key}.{name}".lstrip("."))
-    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
-        for number, pair in enumerate(zip(old, new, strict=True), start=1):
-            yield from _differences(pair[0], pair[1], f"{key}.{number}")
-    elif old != new:
-        yield key, old, new
-
-
-def _extends(key: str, old: Any, new: Any) -> bool:
-    counts = isinstance(old, int) and isinstance(new, int)
-    return key.startswith("analysis.") and key.rpartition(".")[2] in EXTENDABLE_KEYS and counts and new > old
-
-
-def _brief(value: Any) -> str:
-    text = value if value is _ABSENT else json.dumps(value, ensure_ascii=False)
-    return text if len(text) <= 70 else text[:67] + "..."

@@ -13,6 +13,10 @@ Node: TypeAlias = dict[str, "Packed | Node"]
 
 # Marks a record that names all that it depends on, and so stays valid when a run is extended.
 EXTENDABLE = "@"
+# Ends the key under which a finished unit leaves such records behind.
+LEFT_BEHIND = "+"
+# Ends the key of a loop whose values stay on rank 0.
+COLLECTED = "!"
 
 
 def branch(node: Node, key: str) -> Node:
@@ -45,4 +49,23 @@ def grow(records: Iterable[tuple[str, Packed]]) -> Node:
 
 
 def extendable_part(node: Node) -> Node:
-    return grow((path, record) for path, record in flatten(node) if EXTENDABLE in path.rpartition("/")[2])
+    """The records that outlast an extension, each in the unit that made it."""
+    return grow(
+        (path.replace(f"{LEFT_BEHIND}/", "/"), record)
+        for path, record in flatten(node)
+        if EXTENDABLE in path.rpartition("/")[2]
+    )
+
+
+def shared_part(node: Node) -> Node:
+    """What the other ranks need in order to resume."""
+    return {
+        key: shared_part(child) if isinstance(child, dict) else child
+        for key, child in node.items()
+        if not key.endswith((LEFT_BEHIND, COLLECTED))
+    }
+
+
+def outline(node: Node) -> int:
+    """A number that changes, within one process, when a unit is added."""
+    return hash(frozenset((path, record.text) for path, record in flatten(node)))

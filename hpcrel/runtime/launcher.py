@@ -11,6 +11,9 @@ from typing import NoReturn
 from hpcrel.base.errors import InputError
 from hpcrel.runtime.progress import terminal_columns
 
+# Tells the ranks that `-n` has been acted on, and how many they should be.
+RANKS_VARIABLE = "HPCREL_LAUNCHED_RANKS"
+
 
 def find_launcher() -> str:
     """HPCREL_MPIEXEC; else the `mpich` wheel's, unless another library is chosen; else the one on PATH."""
@@ -20,7 +23,7 @@ def find_launcher() -> str:
     path = os.pathsep.join(folders if chosen else [str(own), *folders])
     launcher = shutil.which(os.environ.get("HPCREL_MPIEXEC", "mpiexec"), path=path)
     if launcher is None:
-        raise InputError("-n needs mpiexec: install hpcrel with its 'mpich' extra, or load the site's MPI")
+        raise InputError("several ranks need mpiexec: install hpcrel with its 'mpich' extra, or load the site's MPI")
     return launcher
 
 
@@ -35,4 +38,4 @@ def become_launcher(ranks: int, command: Sequence[str]) -> NoReturn:
     """Replace this process, so that signals and the exit status need no relay."""
     words = launch_command(ranks, command)
     environment = {"HPCREL_TERMINAL_COLUMNS": str(terminal_columns()), "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"}
-    os.execve(words[0], words, environment | os.environ)
+    os.execve(words[0], words, environment | os.environ | {RANKS_VARIABLE: str(ranks)})

@@ -4,7 +4,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Any
@@ -28,8 +28,12 @@ class Loop:
         return (time.monotonic() - self.started) * (self.total - self.done) / new if new else None
 
     def __str__(self) -> str:
-        left = "" if self.seconds_left is None else f", {timedelta(seconds=round(self.seconds_left))} left"
+        left = "" if self.seconds_left is None else f", {duration(self.seconds_left)} left"
         return f"{self.name} {self.done:,} of {self.total:,}{left}" + (f", {self.estimate}" if self.estimate else "")
+
+
+def duration(seconds: float) -> str:
+    return str(timedelta(seconds=round(min(seconds, 1e13))))
 
 
 class Progress:
@@ -37,6 +41,7 @@ class Progress:
 
     def __init__(self) -> None:
         self.loops: list[Loop] = []
+        self._interrupted: list[Loop] = []
 
     @contextmanager
     def loop(self, name: str, done: int, total: int) -> Iterator[Callable[[int, str | None], None]]:
@@ -48,15 +53,19 @@ class Progress:
             self.show()
 
         self.loops.append(loop)
+        self._interrupted = []
         try:
             yield advance
+        except BaseException:
+            self._interrupted = self._interrupted or list(self.loops)
+            raise
         finally:
             self.loops.pop()
 
     def state(self) -> list[dict[str, Any]]:
-        """The loops under way, outermost first."""
+        """The loops under way, or those that an error has just ended, outermost first."""
         keys = ("name", "done", "total", "seconds_left", "estimate")
-        return [{key: getattr(loop, key) for key in keys} for loop in self.loops]
+        return [{key: getattr(loop, key) for key in keys} for loop in self._interrupted or self.loops]
 
     def show(self) -> None:
         pass
@@ -85,7 +94,7 @@ class LogProgress(Progress):
         return min(300.0, max(2.0, (time.monotonic() - self.started) / 4))
 
     def note(self, text: str) -> None:
-        print(f"hpcrel: {_printable(text)}", file=sys.stderr, flush=True)
+        _say(f"hpcrel: {printable(text)}\n")
 
 
 class BarProgress(LogProgress):
@@ -96,8 +105,8 @@ class BarProgress(LogProgress):
     def draw(self, loops: list[Loop]) -> float:
         share = loops[0].done / loops[0].total
         bar = ("#" * round(share * BAR_WIDTH)).ljust(BAR_WIDTH, ".")
-        line = _printable(f"[{bar}] {share:4.0%} " + "; ".join(map(str, loops)))
-        print(f"\r{line[: self.columns - 1]}\x1b[K", end="", file=sys.stderr, flush=True)
+        line = printable(f"[{bar}] {share:4.0%} " + "; ".join(map(str, loops)))
+        _say(f"\r{line[: self.columns - 1]}\x1b[K")
         self.drawn = True
         return 0.1
 
@@ -107,11 +116,17 @@ class BarProgress(LogProgress):
 
     def close(self) -> None:
         if self.drawn:
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+            _say("\r\x1b[K")
         self.drawn = False
 
 
-def _printable(text: str) -> str:
+def _say(text: str) -> None:
+    # A log on a full disk, or a closed terminal, must not end the run.
+    with suppress(OSError):
+        print(text, end="", file=sys.stderr, flush=True)
+
+
+def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 

@@ -8,22 +8,23 @@ import hashlib
 import json
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
-from hpcrel.base.errors import HpcrelError
+from hpcrel.base.errors import Stopped
 from hpcrel.base.records import path_part
 from hpcrel.base.settings import describe
 from hpcrel.runtime import pairwise, signals
 from hpcrel.runtime.dispatch import dispatch
-from hpcrel.runtime.journal import EXTENDABLE, Node, branch
+from hpcrel.runtime.journal import COLLECTED, EXTENDABLE, LEFT_BEHIND, Node, branch, extendable_part
 from hpcrel.runtime.packing import Packed, pack, unpack
 from hpcrel.runtime.progress import Progress
+from hpcrel.runtime.rounds import rounds
 from hpcrel.runtime.streams import Stream
-from hpcrel.runtime.world import World, portable
+from hpcrel.runtime.world import World
 
 T = TypeVar("T")
 Tally = dict[str, int]
@@ -44,15 +45,6 @@ class Frame:
     tally: Counter[str] = field(default_factory=Counter)
 
 
-@dataclass
-class Share:
-    """What some ranks did in one round of a fold."""
-
-    subtrees: pairwise.Subtrees[Any]
-    seconds: float
-    error: HpcrelError | None
-
-
 class Run:
     def __init__(
         self,
@@ -68,12 +60,13 @@ class Run:
         self.round_seconds = round_seconds
         # Set when single model runs are worth spreading: loops with few units then leave the ranks to them.
         self.costly = False
+        # Set when a finished run is run again: what failed then may be tried anew.
+        self.repeating = False
         self._purpose: tuple[int | str, ...] = (1,)
 
         def pulse() -> None:
             save()
-            if world.size == 1 and signals.stop_requested():
-                raise signals.stopped()
+            signals.check()
 
         self.frame = Frame(world, {} if journal is None else journal, "", pulse, progress or Progress())
 
@@ -112,7 +105,7 @@ class Run:
         key = self._next_key(name)
         if not isinstance(frame.journal.get(key), Packed):
             inner = Frame(frame.world, branch(frame.journal, key), f"{frame.path}{key}/", frame.pulse, frame.progress)
-            frame.journal[key] = pack(self._inside(inner, work))
+            frame.journal.update(self._finished(key, inner, work))
             frame.pulse()
         value: T = self._take(frame.journal[key])
         return value
@@ -125,30 +118,70 @@ class Run:
         Say `divisible` if a unit has parallel loops of its own: with few units, those are spread instead.
         Turn `journal` off for units that keep their own log.
         """
-        frame = self.frame
         key = self._next_key(name) if journal else name
-        loop = branch(frame.journal, key) if journal else {}
-        pending = [unit for unit in range(count) if not isinstance(loop.get(str(unit)), Packed)]
+        loop = branch(self.frame.journal, key) if journal else {}
+        self._fill(loop, name, key, work, range(count), divisible, everywhere=True)
+        return [self._take(loop[str(unit)]) for unit in range(count)]
 
-        def compute(unit: int, node: Node, pulse: Callable[[], None], together: bool = False) -> Packed:
+    def collect(
+        self,
+        name: str,
+        work: Callable[[int], T],
+        units: Sequence[int],
+        *,
+        divisible: bool | None = None,
+        failed: Callable[[T], bool] = lambda _: False,
+    ) -> list[T]:
+        """As `map`, for results too large to copy to every rank: only rank 0 gets them, and their tallies.
+
+        Units whose values have `failed` are done again when a finished run is repeated.
+        """
+        key = self._next_key(name) + COLLECTED
+        loop = branch(self.frame.journal, key)
+        for unit in map(str, units) if self.repeating else ():
+            if isinstance(record := loop.get(unit), Packed) and failed(unpack(record)[0]):
+                del loop[unit]
+        self._fill(loop, name, key, work, units, divisible, everywhere=False)
+        return [self._take(loop[str(unit)]) for unit in units] if self.frame.world.rank == 0 else []
+
+    def _fill(
+        self,
+        loop: Node,
+        name: str,
+        key: str,
+        work: Callable[[int], Any],
+        units: Sequence[int],
+        divisible: bool | None,
+        everywhere: bool,
+    ) -> None:
+        """Put the values of those `units` that it lacks in `loop`."""
+        frame, together = self.frame, self._together(len(units), divisible)
+        pending = [unit for unit in units if not isinstance(loop.get(str(unit)), Packed)]
+        begun: Node = {str(unit): loop[str(unit)] for unit in pending if loop.get(str(unit))}
+        if not everywhere:
+            pending, begun = frame.world.broadcast((pending, begun if together else {unit: {} for unit in begun}))
+            loop.update(begun if frame.world.rank else {})
+
+        def compute(unit: int, node: Node, pulse: Callable[[], None]) -> Node:
             world, progress = (frame.world, frame.progress) if together else (ALONE, Progress())
-            return pack(
-                self._inside(Frame(world, node, f"{frame.path}{key}/{unit}/", pulse, progress), lambda: work(unit))
-            )
+            inner = Frame(world, node, f"{frame.path}{key}/{unit}/", pulse, progress)
+            return self._finished(str(unit), inner, lambda: work(unit))
 
-        with frame.progress.loop(name, count - len(pending), count) as advance:
+        with frame.progress.loop(name, len(units) - len(pending), len(units)) as advance:
 
             def on_news(finished: int) -> None:
-                advance(count - len(pending) + finished, None)
+                advance(len(units) - len(pending) + finished, None)
                 frame.pulse()
 
-            if self._together(count, divisible):
+            if together:
                 for finished, unit in enumerate(pending, start=1):
-                    loop[str(unit)] = compute(unit, branch(loop, str(unit)), frame.pulse, together=True)
+                    loop.update(compute(unit, branch(loop, str(unit)), frame.pulse))
                     on_news(finished)
             elif pending:
-                dispatch(frame.world, loop, pending, compute, on_news, 2 * self.round_seconds)
-        return [self._take(loop[str(unit)]) for unit in range(count)]
+                frame.world.meet(f"{frame.path}{key} {len(pending)}")
+                heartbeat = 2 * self.round_seconds
+                dispatch(frame.world, loop, pending, compute, on_news, heartbeat, bool(begun), everywhere)
+                signals.check()
 
     def fold(
         self,
@@ -168,90 +201,42 @@ class Run:
         A `basis` promises that a unit depends on nothing but it and the job, whatever the job's `samples` or
         `realisations`: whole units are then kept when those are raised.
         """
-        frame = self.frame
-        loop = branch(frame.journal, self._next_key(name))
+        frame, key = self.frame, self._next_key(name)
+        loop = branch(frame.journal, key)
         if "total" not in loop:
             signature = json.dumps(describe([basis, unit_size, self._purpose])).encode()
-            key = "units" if basis is None else f"units{EXTENDABLE}{hashlib.sha256(signature).hexdigest()[:16]}"
+            kept = "units" if basis is None else f"units{EXTENDABLE}{hashlib.sha256(signature).hexdigest()[:16]}"
             whole, count = total // unit_size, -(-total // unit_size)
             together = (self.costly and divisible is None) or self._together(count, divisible)
-            world = frame.world if together else ALONE
+            world, pulse = (frame.world, frame.pulse) if together else (ALONE, signals.check)
+            progress = frame.progress if together else Progress()
 
-            def compute(unit: int) -> tuple[T, Tally]:
-                inner = Frame(world, {}, f"{frame.path}{name}/{unit}/", lambda: None, Progress())
+            def compute(unit: int, node: Node) -> tuple[T, Tally]:
+                inner = Frame(world, node, f"{frame.path}{key}/{unit}/", pulse, progress)
                 return self._inside(inner, lambda: work(unit, min(unit_size, total - unit * unit_size)))
 
             def combine_counted(left: tuple[T, Tally], right: tuple[T, Tally]) -> tuple[T, Tally]:
                 return combine(left[0], right[0]), dict(Counter(left[1]) + Counter(right[1]))
 
-            stored = loop.get(key)
+            stored = loop.get(kept)
             done: pairwise.Subtrees[Any] = unpack(stored) if isinstance(stored, Packed) else []
             done = done if pairwise.units_in(done) <= whole else []
-            rounds = self._rounds(
-                compute, combine_counted, done, whole, count, ALONE if world.size > 1 else frame.world
-            )
+            sharing = ALONE if together else frame.world
+            growing = rounds(sharing, loop, compute, combine_counted, done, whole, count, self.round_seconds)
             with frame.progress.loop(name, pairwise.units_in(done) * unit_size, total) as advance:
-                for done in rounds:
+                for done in growing:
                     if pairwise.units_in(done) <= whole:
-                        loop[key] = pack(done)
+                        loop[kept] = pack(done)
                     so_far = status(pairwise.total(done, combine_counted)[0]) if status else None
                     advance(min(total, pairwise.units_in(done) * unit_size), so_far)
-                    frame.pulse()
-            loop["total"] = pack(pairwise.total(done, combine_counted))
-            if basis is None:
-                loop.pop(key, None)
+                    # Ranks that share a loop learn of a signal from its rounds, all at once.
+                    with suppress(*(() if together else (Stopped,))):
+                        frame.pulse()
+            outcome = {kept: loop[kept]} if basis is not None and kept in loop else {}
+            loop = frame.journal[key] = outcome | {"total": pack(pairwise.total(done, combine_counted))}
+            signals.check()
         value: T = self._take(loop["total"])
         return value
-
-    def _rounds(
-        self,
-        compute: Callable[[int], T],
-        combine: Callable[[T, T], T],
-        done: pairwise.Subtrees[T],
-        whole: int,
-        count: int,
-        world: World,
-    ) -> Iterator[pairwise.Subtrees[T]]:
-        """The growing result after each round. The last, short unit is kept apart from the `whole` ones."""
-
-        def merge(left: Share, right: Share) -> Share:
-            if error := left.error or right.error:
-                return Share([], 0.0, error)
-            return Share(
-                pairwise.extend(left.subtrees, right.subtrees, combine), max(left.seconds, right.seconds), None
-            )
-
-        each = 1
-        while (first := pairwise.units_in(done)) < count:
-            size = min(each * world.size, count - first)
-            share, short, start = Share([], 0.0, None), [], time.monotonic()
-            try:
-                for unit in range(
-                    first + size * world.rank // world.size, first + size * (world.rank + 1) // world.size
-                ):
-                    leaf = [(unit, 1, compute(unit))]
-                    if unit < whole:
-                        share.subtrees = pairwise.extend(share.subtrees, leaf, combine)
-                    else:
-                        short = leaf
-            except Exception as error:
-                if world.size == 1:
-                    raise
-                share.error = portable(error)
-            share.seconds = time.monotonic() - start
-            share, short, stop = world.reduce(
-                (share, short, signals.stop_requested()), lambda a, b: (merge(a[0], b[0]), a[1] + b[1], a[2] or b[2])
-            )
-            world.raise_everywhere(share.error)
-            done = pairwise.extend(done, share.subtrees, combine)
-            if share.subtrees:
-                yield done
-            if short:
-                done = done + short
-                yield done
-            elif stop and world.size > 1:
-                world.raise_everywhere(signals.stopped())
-            each = max(1, min(16 * each, int(each * self.round_seconds / (share.seconds + 1e-9))))
 
     def _together(self, count: int, divisible: bool | None) -> bool:
         """Whether all ranks work on each unit, because at least half of them would otherwise have none."""
@@ -268,6 +253,18 @@ class Run:
             return work(), dict(frame.tally)
         finally:
             self.frame = outer
+
+    def _finished(self, key: str, frame: Frame, work: Callable[[], Any]) -> Node:
+        """Do a unit, and return the entries that replace its node. A long one leaves what an extension can use."""
+        start = time.monotonic()
+        entries: Node = {key: pack(self._inside(frame, work))}
+        if (
+            frame.journal
+            and time.monotonic() - start >= self.round_seconds
+            and (kept := extendable_part(frame.journal))
+        ):
+            entries[key + LEFT_BEHIND] = kept
+        return entries
 
     def _take(self, record: Packed | Node) -> Any:
         assert isinstance(record, Packed)

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib import metadata
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 from pydantic import Field
 from threadpoolctl import threadpool_limits
 
-from hpcrel.base.errors import InputError, Stopped
+from hpcrel.base.errors import InputError
 from hpcrel.base.settings import Number, Settings
 from hpcrel.base.version import __version__
 from hpcrel.runtime import kernel_cache, signals
 from hpcrel.runtime.checkpoint import Checkpoint, fingerprint
 from hpcrel.runtime.folder import OutputFolder
-from hpcrel.runtime.journal import Node
+from hpcrel.runtime.journal import Node, shared_part
 from hpcrel.runtime.progress import Progress, visible_progress
 from hpcrel.runtime.run import Run
 from hpcrel.runtime.world import World
@@ -53,14 +53,18 @@ class Session:
 
     def provenance(self) -> dict[str, Any]:
         """The `run` entry of a result: all that may differ between two runs of one job."""
-        own = {
+        return self.world.on_first(self._provenance)
+
+    def _provenance(self) -> dict[str, Any]:
+        earlier = self.folder.checkpoint.history["earlier_versions"] if self.folder else []
+        return {
             "ranks": self.world.size,
             "seconds": round(time.monotonic() - self.started, 4),
             "checkpoint_seconds": round(self.folder.checkpoint_seconds, 4) if self.folder else 0.0,
             "resumed": self.resumed,
             "versions": dict(package_versions()),
+            **({"earlier_versions": earlier} if earlier else {}),
         }
-        return self.world.broadcast(own)
 
     def store(self, result: dict[str, Any], arrays: Mapping[str, NDArray[Any]]) -> None:
         self.world.on_first(lambda: self.folder.finish(result, arrays) if self.folder else None)
@@ -77,22 +81,22 @@ def open_session(job: dict[str, Any], execution: Execution, world: World) -> Ite
         stack.callback(progress.close)
         stack.enter_context(_single_threaded())
         if execution.out is not None:
-            stack.enter_context(signals.listening())
+            stack.enter_context(signals.listening(pass_on=True))
 
-        def prepare() -> tuple[Node, bool]:
+        def prepare() -> tuple[Node, bool, bool]:
             nonlocal folder
             if execution.out is None:
-                return {}, False
+                return {}, False, False
             checkpoint = Checkpoint(job, package_versions())
             folder = OutputFolder(execution.out, checkpoint, execution.checkpoint_every, progress)
             stack.callback(folder.close)
             folder.open(execution.fresh)
-            return checkpoint.journal, folder.resumed
+            return shared_part(checkpoint.journal), folder.resumed, folder.repeating
 
         with world.guard():
             if world.size > 1 and len(world.reduce({fingerprint(job)}, set.union)) > 1:
                 world.raise_everywhere(InputError("the ranks were given different jobs, or see different files"))
-            journal, resumed = world.on_first(prepare)
+            journal, resumed, repeating = world.on_first(prepare)
             run = Run(
                 world,
                 folder.checkpoint.journal if folder else journal,
@@ -101,11 +105,13 @@ def open_session(job: dict[str, Any], execution: Execution, world: World) -> Ite
                 execution.out,
                 min(ROUND_SECONDS, execution.checkpoint_every),
             )
-            try:
+            run.repeating = repeating
+        try:
+            with world.guard():
                 yield Session(run, world, folder, resumed, started)
-            except Stopped:
-                world.on_first(lambda: folder.save() if folder else None)
-                raise
+        except BaseException as error:
+            world.on_first(partial(folder.abandon, error) if folder else lambda: None)
+            raise
 
 
 @contextmanager

@@ -5,16 +5,18 @@ makes the curves smooth; sweep the seed for independent replicates.
 """
 
 import math
+import operator
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from hpcrel.base.errors import InputError, ModelError
+from hpcrel.base.errors import InputError, ModelError, Stopped
 from hpcrel.base.settings import describe
 from hpcrel.reliability.estimate import overall
 from hpcrel.reliability.result import Result
 from hpcrel.runtime.checkpoint import fingerprint
-from hpcrel.runtime.run import Run
+from hpcrel.runtime.run import ALONE, Run
+from hpcrel.runtime.world import World
 from hpcrel.studies.job import Job
 
 MAX_POINTS = 100_000
@@ -29,10 +31,16 @@ class SweepResult(Result):
 
 @dataclass(frozen=True)
 class Sweep:
-    """`build` makes the job for some settings, by dotted key."""
+    """`build` makes the job for some settings, by dotted key.
+
+    Without `everywhere`, only rank 0's result holds the points. When `merging`, all of them must be in the journal.
+    """
 
     grid: Mapping[str, Sequence[Any]]
     build: Callable[[Mapping[str, Any]], Job]
+    everywhere: bool = True
+    merging: bool = False
+    digest: str | None = None
 
     def __post_init__(self) -> None:
         if self.count > MAX_POINTS:
@@ -59,19 +67,29 @@ class Sweep:
     def first(self) -> Job:
         return self.job(self.settings(0))
 
+    def checked(self, world: World = ALONE) -> "Sweep":
+        """Build the job for each value of each key, before any work is done. The ranks share that task."""
+        first, total = self.settings(0), 0
+        variants = [(key, value) for key, values in self.grid.items() for value in values]
+        for number in range(world.rank, len(variants), world.size):
+            problem = self.job(first | dict([variants[number]])).problem.describe()
+            total ^= int(fingerprint({str(number): problem}), 16)
+        return replace(self, digest=f"{world.reduce(total, operator.xor):064x}")
+
     def describe(self) -> dict[str, Any]:
-        """Builds the job for each value of each key, which also checks them all before any work is done."""
-        first = self.settings(0)
-        problems = [self.job(first | {key: value}).problem.describe() for key in self.grid for value in self.grid[key]]
-        grid = [[key, describe(values)] for key, values in self.grid.items()]
-        return self.first.describe() | {"sweep": grid, "swept_problems": fingerprint({"problems": problems})}
+        grid = [[key, describe(list(values))] for key, values in self.grid.items()]
+        return self.first.describe() | {"sweep": grid, "swept_problems": self.digest or self.checked().digest}
 
     def work(self) -> str:
         return f"{self.count:,} points; at the first, {self.first.work()}"
 
     def solve_points(self, run: Run, points: Sequence[int]) -> list[Result]:
-        def solve(unit: int) -> Result:
-            settings = self.settings(points[unit])
+        """The results of these points, on rank 0."""
+
+        def solve(point: int) -> Result:
+            settings = self.settings(point)
+            if self.merging:
+                raise Stopped(f"no part has finished the point {_words(settings)}; submit the job again to go on")
             job = self.job(settings)
             try:
                 result = job.solve(run)
@@ -81,7 +99,13 @@ class Sweep:
 
         first = self.first
         has_solver = first.problem.solvers or any(state.costly for state in first.problem.limit_states.values())
-        return run.map("sweep points", solve, len(points), divisible=first.task.divisible or bool(has_solver))
+        return run.collect(
+            "sweep points",
+            solve,
+            points,
+            divisible=first.task.divisible or bool(has_solver),
+            failed=lambda result: result.status == "model-failed" and not self.merging,
+        )
 
     def combine(self, points: Sequence[Result]) -> Result:
         places: dict[str, list[Result]] = {}
@@ -102,7 +126,11 @@ class Sweep:
         )
 
     def solve(self, run: Run) -> Result:
-        return self.combine(self.solve_points(run, range(self.count)))
+        points, world = self.solve_points(run, range(self.count)), run.frame.world
+        whole = self.combine(points) if points else None
+        shared = world.broadcast(whole if whole is None or self.everywhere else whole.replace(points=()))
+        assert shared is not None
+        return shared if whole is None else whole
 
 
 def _words(settings: Mapping[str, Any] | None) -> str:

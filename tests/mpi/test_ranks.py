@@ -37,7 +37,7 @@ def test_same_digits_after_a_kill_and_a_resume_on_other_ranks(name, settings, tm
 
 def test_a_sweep_keeps_the_unfinished_points_of_every_rank(tmp_path):
     def both_under_way(journal):
-        return all(any(key.startswith(f"sweep points#1/{point}/samples") for key in journal) for point in (0, 1))
+        return all(any(key.startswith(f"sweep points#1!/{point}/samples") for key in journal) for point in (0, 1))
 
     assert_same_digits_everywhere("cantilever", tmp_path, SWEEP, when=both_under_way)
 
