@@ -1,4 +1,4 @@
-"""95% confidence intervals for counted events."""
+"""95% confidence intervals for counted and for weighted events."""
 
 import math
 
@@ -14,21 +14,29 @@ def binomial_interval(count: int, trials: int) -> tuple[float, float]:
     return lower, upper
 
 
+def weighted_interval(total: float, squares: float, largest: float, trials: int) -> tuple[float, float]:
+    """For the mean of weights that are 0 where no event occurs: the gamma interval of Fay and Feuer (1997).
+
+    Its upper end allows for one more event with the `largest` weight, so it holds where few weights carry the sum.
+    """
+    variance = max(squares - total**2 / trials, largest**2)
+
+    def quantile(mean: float, variance: float, level: float) -> float:
+        return float(special.gammaincinv(mean**2 / variance, level)) * variance / mean / trials
+
+    return quantile(total, variance, 0.025), quantile(total + largest, variance + largest**2, 0.975)
+
+
 def paired_difference_interval(only_first: int, only_second: int, trials: int) -> tuple[float, float]:
-    """For P(first) - P(second) on common samples: the score interval of Tango (1998), sound at counts of zero."""
+    """For P(first) - P(second) on common samples, from the samples in which just one occurs.
 
-    def accepted(difference: float) -> bool:
-        linear = (2 * trials - only_first + only_second) * difference - only_first - only_second
-        discriminant = linear**2 + 8 * trials * only_second * difference * (1 - difference)
-        second = (math.sqrt(max(discriminant, 0.0)) - linear) / (4 * trials)
-        variance = trials * (2 * second + difference * (1 - difference))
-        return (only_first - only_second - trials * difference) ** 2 <= Z95**2 * variance
+    The two exact intervals are joined by recovering their variances (Zou and Donner 2008): sound at small counts.
+    """
+    first, second = only_first / trials, only_second / trials
+    (low1, high1), (low2, high2) = binomial_interval(only_first, trials), binomial_interval(only_second, trials)
+    opposed = math.sqrt(first * second / ((1 - first) * (1 - second))) if first * second else 0.0
 
-    def edge(outside: float) -> float:
-        inside = (only_first - only_second) / trials
-        for _ in range(120):
-            middle = (inside + outside) / 2
-            inside, outside = (middle, outside) if accepted(middle) else (inside, middle)
-        return inside
+    def reach(a: float, b: float) -> float:
+        return math.sqrt(a * a + b * b + 2 * opposed * a * b)
 
-    return edge(-1.0), edge(1.0)
+    return first - second - reach(first - low1, high2 - second), first - second + reach(high1 - first, second - low2)

@@ -1,0 +1,142 @@
+"""Importance sampling: Pf = the mean of 1[g < 0] φ(u) / q(u) over draws from a mixture q that was learnt before.
+
+The draws are independent of the learning, so the estimate has no bias, whatever the mixture.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from hpcrel.base.arrays import Floats
+from hpcrel.base.errors import ModelError
+from hpcrel.base.settings import Count
+from hpcrel.evaluation.space import Space
+from hpcrel.model.problem import Problem
+from hpcrel.reliability.estimate import Estimate, Status, beta_of
+from hpcrel.reliability.form import FormEstimate
+from hpcrel.reliability.importance.learning import STANDARD, Proposal, learn
+from hpcrel.reliability.importance.mixture import Mixture
+from hpcrel.reliability.importance.weights import BINS, LOWEST_BIN, WeightedSample, WeightSums, sample
+from hpcrel.reliability.intervals import binomial_interval
+from hpcrel.reliability.method import Method
+from hpcrel.reliability.monte_carlo import sampled_values
+
+# Below these numbers of effective failures an interval is not to be trusted, and is rough.
+TOO_FEW, FEW = 5, 30
+# Failed runs that carry less than this share of Pf count as failures, and do not stop the analysis.
+NEGLIGIBLE_SHARE = 1e-3
+
+
+class ImportanceEstimate(FormEstimate):
+    """`effective_failures` equal weights would be as precise; `largest_weight` is one sample's largest share of Pf.
+
+    `weight_shares[k]` of Pf comes from weights between `weight_edges[k]` and `[k + 1]` times Pf. Where Pf is above
+    one half, all these refer to the safe side.
+    """
+
+    samples: int
+    cov: float | None
+    effective_failures: float
+    largest_weight: float | None
+    mixture: Mixture
+    weight_edges: Floats
+    weight_shares: Floats
+
+
+def affordable(space: Space, event: str, cheap: int, slow: int, costly: int) -> int:
+    """A count that suits the model: formulas and vectorised functions, functions of one point, or costly runs."""
+    sources = [space.evaluator.sources[label] for label in space.evaluator.compiler.boxes_used(event)]
+    if any(source.costly for source in sources):
+        return costly
+    return cheap if all(source.vectorized for source in sources) else slow
+
+
+class Importance(Method):
+    """Its cost hardly depends on Pf. It can miss a failure region that neither a search nor wide sampling meets."""
+
+    name = "importance"
+    divisible = True
+    samples: Count = 100_000
+    learning_evaluations: Annotated[Count, Field(ge=20)] | None = None
+
+    def work(self, problem: Problem) -> str:
+        return f"for each limit state, a search for where it fails and then {self.samples:,} weighted samples"
+
+    def estimate(self, space: Space, events: Sequence[str]) -> dict[str, Estimate]:
+        # The proposals do not depend on `samples`, so raising that keeps the samples that were drawn.
+        proposals = space.run.map("proposals", lambda unit: self._propose(space, events[unit]), len(events))
+        return {
+            event: weighted_estimate(space, event, proposal, sample(space, event, proposal, self.samples))
+            for event, proposal in zip(events, proposals, strict=True)
+        }
+
+    def _propose(self, space: Space, event: str) -> Proposal:
+        budget = self.learning_evaluations or affordable(space, event, max(40_000, 600 * space.dimension), 10_000, 400)
+        count = min(200, max(5, budget // 25))
+        values = sampled_values(space, [event], space.run.stream("side").normal(space.dimension, count))
+        side = 1.0 if 2 * (values >= 0).sum() >= count else -1.0
+        return learn(space, event, side, budget - count).replace(evaluations=space.evaluator.evaluations)
+
+
+def weighted_estimate(space: Space, event: str, proposal: Proposal, drawn: WeightedSample) -> ImportanceEstimate:
+    sums, scale, side = drawn.cautious, math.exp(proposal.log_scale), proposal.side
+
+    def as_pf(rare: float) -> float:
+        return min(rare, 1.0) if side > 0 else max(1 - rare, 0.0)
+
+    def interval(of: WeightSums) -> list[float]:
+        ends = [end * scale for end in of.interval] if of.total else [0.0, _bound_without_hits(of.samples)]
+        return sorted(map(as_pf, ends))
+
+    pf, lowest = as_pf(sums.mean * scale), as_pf(drawn.hopeful.mean * scale)
+    status, warnings = _verdict(proposal, sums, interval(sums))
+    in_doubt = drawn.failed_at is not None and pf - lowest > NEGLIGIBLE_SHARE * pf
+    if in_doubt and drawn.failed_at is not None:
+        if space.problem.on_failure == "stop":
+            space.values([event], drawn.failed_at[:, None])
+            raise ModelError(f"{event} failed once and not when tried again", space.named_point(drawn.failed_at))
+        warnings.append(
+            f"the model failed with probability {pf - lowest:.3g}, so Pf lies between {lowest:.4g} and {pf:.4g}"
+        )
+    beta, first_order = beta_of(sums.mean * scale), proposal.first_order
+    return ImportanceEstimate(
+        method=Importance.name,
+        status=status,
+        pf=pf,
+        beta=None if beta is None else side * beta + 0.0,
+        ci95=(min(interval(drawn.hopeful)[0], pf), interval(sums)[1]),
+        pf_bounds=(lowest, pf) if in_doubt else None,
+        evaluations=proposal.evaluations + sums.samples,
+        warnings=tuple(warnings),
+        importance=first_order.importance if first_order else None,
+        design_points=first_order.design_points if first_order else (),
+        samples=sums.samples,
+        cov=math.sqrt(sums.relative_variance / sums.samples) * sums.mean * scale / pf if sums.total and pf else None,
+        effective_failures=sums.effective,
+        largest_weight=sums.largest / sums.total if sums.total else None,
+        mixture=proposal.mixture,
+        weight_edges=2.0 ** (LOWEST_BIN + np.arange(BINS + 1)) / (sums.mean or 1.0),
+        weight_shares=sums.bins / (sums.total or 1.0),
+    )
+
+
+def _bound_without_hits(samples: int) -> float:
+    """The standard law is one of the components, so no weight exceeds 1 over its share."""
+    return binomial_interval(0, samples)[1] / STANDARD
+
+
+def _verdict(proposal: Proposal, sums: WeightSums, interval: Sequence[float]) -> tuple[Status, list[str]]:
+    if not sums.total:
+        known = f"no failure was seen: all that is known is that Pf is below {interval[1]:.3g}"
+        if proposal.side < 0:
+            known = f"no safe point was seen: all that is known is that Pf is above {interval[0]:.6g}"
+        return "converged", [known]
+    if sums.effective >= FEW:
+        return "converged", []
+    text = f"the weights are worth only {sums.effective:.3g} equal ones"
+    if sums.effective >= TOO_FEW:
+        return "converged", [f"{text}, so the interval is rough"]
+    return "not-converged", [f"{text}, too few for an interval: allow more evaluations, or try splitting"]

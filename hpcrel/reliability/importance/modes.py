@@ -1,0 +1,136 @@
+"""Centres for a mixture: design points, within a fixed allowance of evaluations."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from hpcrel.base.arrays import Floats
+from hpcrel.evaluation.compiler import Output
+from hpcrel.evaluation.space import Space
+from hpcrel.reliability.design_points import REACH, find_design_points
+from hpcrel.reliability.form import FormEstimate, form_estimate
+from hpcrel.reliability.local_search import nearest_point
+from hpcrel.reliability.surface import Surface, length
+from hpcrel.reliability.systems import cut_sets, joint_design_point
+
+# A centre need not be exact.
+TOLERANCE, ITERATIONS, STARTS = 1e-3, 25, 8
+SAME_CENTRE = 0.5
+FRUITLESS_SEARCHES = 3
+MANY_CENTRES, MOST_CENTRES = 5, 256
+
+
+class RationedSpace(Space):
+    """Once `allowance` evaluations are spent it gives NaN, on which every search ends with what it has found."""
+
+    def __init__(self, space: Space, allowance: int) -> None:
+        vars(self).update(vars(space))
+        self.left, self.refused = allowance, False
+
+    def gradient_cost(self, outputs: Sequence[Output]) -> int:
+        """At most, for one point."""
+        boxes = {label for output in outputs for label in self.evaluator.compiler.boxes_used(output)}
+        return 1 + 2 * sum(len(self.evaluator.sources[label].names) for label in boxes)
+
+    def values(self, outputs: Sequence[Output], u: Floats, *, exact: bool = False, keep_nan: bool = False) -> Floats:
+        if u.shape[1] > self.left:
+            return self._refusal(len(outputs), u.shape[1])
+        self.left -= u.shape[1]
+        return super().values(outputs, u, exact=exact, keep_nan=keep_nan)
+
+    def gradients(self, outputs: Sequence[Output], u: Floats) -> tuple[Floats, Floats]:
+        if u.shape[1] * (self.gradient_cost(outputs) if self.evaluator.sources else 1) > self.left:
+            return self._refusal(len(outputs), u.shape[1]), self._refusal(len(outputs), *u.shape)
+        before = self.evaluator.evaluations
+        found = super().gradients(outputs, u)
+        self.left -= self.evaluator.evaluations - before
+        return found
+
+    def _refusal(self, *shape: int) -> Floats:
+        self.refused = True
+        return np.full(shape, np.nan)
+
+
+class Modes:
+    """`side` is +1 to look for failure from a safe origin, and -1 for safety from a failing one."""
+
+    def __init__(self, space: Space, event: str, side: float, allowance: int) -> None:
+        self.space, self.event, self.side = RationedSpace(space, allowance), event, side
+        self.surface = Surface(self.space, event)
+        self.surface.side = side
+        self.centres: list[Floats] = []
+        self.first_order: FormEstimate | None = None
+        self.origin_is_rare = False
+
+    @property
+    def radius(self) -> float:
+        return min(map(length, self.centres), default=math.inf)
+
+    @property
+    def _can_search(self) -> bool:
+        room = min(MOST_CENTRES, 12 + 3 * self.space.dimension) - len(self.centres)
+        return room > 0 and self.space.left >= 3 * self.space.gradient_cost([self.event]) and not self.origin_is_rare
+
+    def search(self) -> None:
+        """From the origin: for the event as a whole, and for each cut set of a system."""
+        if not self._can_search:
+            return
+        before = self.space.left
+        search = find_design_points(self.space, self.event, TOLERANCE, ITERATIONS, STARTS)
+        undefined, search.surface.nearest_undefined = search.undefined, None
+        if search.converged:
+            self.first_order = form_estimate(self.space, search).replace(evaluations=before - self.space.left)
+        if search.side != self.side:
+            self.origin_is_rare = True
+            return
+        for found in search.points:
+            self._add(found.landing.u)
+        if not search.converged and search.surface.nearest_across is not None:
+            self._add(search.surface.nearest_across)
+        if undefined is not None and self.side > 0 and not self.space.refused:
+            self._add(undefined)
+        if self.side > 0 and self.event in self.space.problem.systems:
+            for cut in cut_sets(self.space.problem, self.event) or ():
+                if corner := joint_design_point(self.space, cut, np.zeros(self.space.dimension)):
+                    self._add(corner.u)
+
+    def search_from(self, seeds: Floats) -> None:
+        """From rare points (dimension, n) that lie beyond the tangent plane of no known centre, nearest first."""
+        seeds = seeds[:, np.argsort(np.square(seeds).sum(axis=0), kind="stable")]
+        for centre in self.centres:
+            seeds = _not_beyond(centre, seeds)
+        fruitless = 0
+        while seeds.size and self._can_search and fruitless < FRUITLESS_SEARCHES + len(self.centres) // 4:
+            seed, seeds = seeds[:, 0].copy(), seeds[:, 1:]
+            landing = nearest_point(self.surface, seed, TOLERANCE, ITERATIONS)
+            # At a kink a search does not converge, but it ends close to the right place.
+            if abs(landing.slack) < 0.1 and landing.radius <= length(seed) and self._add(landing.u):
+                seeds = _not_beyond(landing.u, seeds)
+            else:
+                fruitless += 1
+                seeds = _not_beyond(seed, seeds)
+
+    def search_further(self) -> None:
+        """Where there are many design points, scout for more until a batch of samples leads to none.
+
+        The samples are so wide that about half lie beyond the known ones, which leaves room to meet others alone.
+        """
+        known, batch = MANY_CENTRES - 1, 0
+        while len(self.centres) > known and self._can_search:
+            known, batch = len(self.centres), batch + 1
+            spread = max(1.0, self.radius / -float(special.ndtri(0.7 / known)))
+            count = min(max(400, 15 * known), self.space.left // 2)
+            u = spread * self.space.run.stream("scouting", batch).normal(self.space.dimension, count)
+            self.search_from(u[:, self.surface.values(u) < 0])
+
+    def _add(self, u: Floats) -> bool:
+        if length(u) > self.radius + REACH or any(length(u - centre) < SAME_CENTRE for centre in self.centres):
+            return False
+        self.centres = [centre for centre in self.centres if length(centre) <= length(u) + REACH] + [u]
+        return True
+
+
+def _not_beyond(centre: Floats, seeds: Floats) -> Floats:
+    return seeds[:, centre @ seeds < 0.9 * (centre @ centre)]
