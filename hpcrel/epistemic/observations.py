@@ -1,0 +1,162 @@
+"""A reliability analysis for each observation: FORM and EDR in batches, any other method one at a time."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from hpcrel.base.arrays import Floats, Integers
+from hpcrel.base.records import Record
+from hpcrel.evaluation.space import Space
+from hpcrel.model.variables import Observed
+from hpcrel.reliability.column_search import search_columns
+from hpcrel.reliability.columns import Columns
+from hpcrel.reliability.edr import Edr, doubts
+from hpcrel.reliability.estimate import Status, overall
+from hpcrel.reliability.form import Form, form_estimate
+from hpcrel.reliability.method import Method
+from hpcrel.reliability.responses import CERTAIN, Responses
+from hpcrel.reliability.surface import FARTHEST, Surface
+
+T = TypeVar("T")
+
+# Observations in a unit of work, if the model is a formula and if it is not. A costly model gets them all at once.
+FORMULA_BATCH, FUNCTION_BATCH = 256, 16
+
+
+class Conditional(Record):
+    """For one event: `pf` of each observation, the 95% sampling `error` of their mean, and its design `slopes`."""
+
+    pf: Floats
+    error: float | None = None
+    slopes: Floats | None = None
+    status: Status = "converged"
+    warnings: tuple[str, ...] = ()
+
+
+def observations(space: Space) -> Columns:
+    variables = space.problem.variables.items()
+    return Columns(space, {name: np.array(each.data) for name, each in variables if isinstance(each, Observed)})
+
+
+def conditionals(inner: Method, columns: Columns, events: Sequence[str]) -> list[Conditional]:
+    """Slopes are found where they need no costly runs."""
+    slopes = bool(columns.space.design) and not columns.space.evaluator.costly
+    if isinstance(inner, Edr):
+        return _by_edr(inner, columns, events, slopes)
+    if isinstance(inner, Form):
+        return [_by_form(inner, columns, event, slopes) for event in events]
+    return _one_by_one(inner, columns, events)
+
+
+def trial_responses(inner: Edr | Form, columns: Columns, events: Sequence[str]) -> Responses:
+    """With slopes, for an optimiser. An observation without a result counts as a failure."""
+
+    def respond(part: Columns) -> Responses:
+        if isinstance(inner, Edr):
+            return inner.reduce(part, events, slopes=True, trial=True).responses
+        return Responses.joined([_search(inner, part, event, slopes=True, trial=True)[0] for event in events], axis=1)
+
+    return Responses.joined(_in_batches(columns, respond), axis=2)
+
+
+def _in_batches(columns: Columns, work: Callable[[Columns], T]) -> list[T]:
+    evaluator = columns.space.evaluator
+    size = columns.count if evaluator.costly else FUNCTION_BATCH if evaluator.sources else FORMULA_BATCH
+    return evaluator.run.map(
+        "observations", lambda unit: work(columns.part(slice(unit * size, (unit + 1) * size))), -(-columns.count // size)
+    )
+
+
+def _failed_words(failed: int, count: int, cause: str) -> list[str]:
+    return [f"{failed:,} of {count:,} observations were counted as failures, because {cause}"] if failed else []
+
+
+def _by_edr(inner: Edr, columns: Columns, events: Sequence[str], slopes: bool) -> list[Conditional]:
+    parts = _in_batches(columns, lambda part: inner.reduce(part, events, slopes))
+    responses = Responses.joined([part.responses for part in parts], axis=2)
+    pf, gradients = responses.tails()[0], responses.failure_slopes() if slopes else [None] * len(events)
+    omitted, spreads = np.hstack([part.omitted for part in parts]), np.hstack([part.moments[1] for part in parts])
+    found = []
+    for row, event in enumerate(events):
+        status, warnings = doubts(columns.space, event, float(omitted[row].max()))
+        cause = "g had no finite value, or did not vary, at EDR's points"
+        warnings += _failed_words(int((~(spreads[row] > 0)).sum()), columns.count, cause)
+        found.append(Conditional(pf=pf[row], slopes=gradients[row], status=status, warnings=tuple(warnings)))
+    return found
+
+
+def _by_form(inner: Form, columns: Columns, event: str, slopes: bool) -> Conditional:
+    parts = _in_batches(columns, lambda part: _search(inner, part, event, slopes, trial=False))
+    responses, lost = Responses.joined([part[0] for part in parts], axis=2), sum(part[1] for part in parts)
+    warnings = _failed_words(lost, columns.count, "their design point searches did not converge; use sampling")
+    if not lost and not columns.space.evaluator.costly:
+        # The full search knows of further design points and of noise; the worst observation shows whether they matter.
+        worst = columns.one(int(responses.shapes[0, 0].argmin()))
+        estimate = inner.estimate(worst, [event])[event]
+        if estimate.status == "converged":
+            warnings += [f"at the worst observation, {text}" for text in estimate.warnings]
+    return Conditional(
+        pf=responses.tails()[0, 0],
+        slopes=responses.failure_slopes()[0] if slopes else None,
+        status="not-converged" if lost else "converged",
+        warnings=tuple(warnings),
+    )
+
+
+def _search(form: Form, columns: Columns, event: str, slopes: bool, trial: bool) -> tuple[Responses, int]:
+    """FORM for every column, and the number of searches that failed."""
+    space, surface = columns.space, Surface(columns.space, event)
+
+    def values(u: Floats, chosen: Integers) -> Floats:
+        return np.asarray(columns.batch(chosen).values([event], u, exact=True, keep_nan=True)[0])
+
+    def gradients(u: Floats, chosen: Integers) -> tuple[Floats, Floats]:
+        found, partials = columns.batch(chosen).gradients([event], u)
+        return found[0], partials[0]
+
+    tolerance, lost = form.tolerance * (1e-4 if surface.exact else 1.0), 0
+    derivatives = np.zeros((columns.count, len(space.design)))
+    with space.evaluator.tolerating_failures(), np.errstate(all="ignore"):
+        betas, u = search_columns(values, gradients, surface.probe_directions(), columns.count, tolerance, FARTHEST)
+        if slopes and (landed := np.flatnonzero(np.isfinite(betas))).size:
+            partials = columns.batch(landed, moving=True).design_gradients([event], u[:, landed])[1][0]
+            derivatives[landed] = (partials / np.linalg.norm(gradients(u[:, landed], landed)[1], axis=0)).T
+    for column in np.flatnonzero(np.isnan(betas)).tolist():
+        alone = columns.one(column)
+        if not trial:
+            estimate = form_estimate(alone, form.search(alone, event))
+            all_fail = not estimate.design_points and estimate.sign_change == -FARTHEST
+            lost += estimate.status == "not-converged" and not all_fail
+            betas[column] = -math.inf if math.isnan(estimate.index) else estimate.index
+        if slopes:
+            (beta,), (derivatives[column],) = form.margins(alone, {event: 0.0})
+            betas[column] = beta if trial else betas[column]
+    betas = np.clip(betas, -FARTHEST, FARTHEST) if trial else np.clip(betas, -CERTAIN, CERTAIN)
+    return Responses.normal(betas[None], np.nan_to_num(derivatives)[None] if slopes else None), lost
+
+
+def _one_by_one(inner: Method, columns: Columns, events: Sequence[str]) -> list[Conditional]:
+    run = columns.space.run
+
+    def analyse(column: int) -> list[tuple[float, float | None, Status]]:
+        with run.independent("observation", column):
+            estimates = inner.estimate(columns.one(column), events)
+        found: list[tuple[float, float | None, Status]] = []
+        for each in map(estimates.__getitem__, events):
+            safe = each.status == "no-failure-point"
+            pf = each.pf if each.pf is not None else float(not safe)
+            error = each.ci95 and max(pf - each.ci95[0], each.ci95[1] - pf)
+            found.append((pf, error, "converged" if safe else each.status))
+        return found
+
+    found = []
+    for outcomes in zip(*run.map("observations", analyse, columns.count, divisible=inner.divisible or None), strict=True):
+        pf, errors, statuses = zip(*outcomes, strict=True)
+        known = [error for error in errors if error is not None]
+        unsure = sum(status != "converged" for status in statuses)
+        warning = f'method "{inner.name}" has no result to trust for {unsure:,} of {columns.count:,} observations'
+        error = math.hypot(*known) / columns.count if known else None
+        found.append(Conditional(pf=np.array(pf), error=error, status=overall(statuses), warnings=(warning,) * (unsure > 0)))
+    return found

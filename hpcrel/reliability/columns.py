@@ -1,0 +1,64 @@
+"""Many analyses of one space at once, each in a column with its own values of some inputs."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from hpcrel.base.arrays import Floats, Integers
+from hpcrel.evaluation.space import Space
+
+# A design must keep this distance, over the design's scales, from the failure of a column that nothing random blurs.
+CLEARANCE = 1e-5
+
+
+class Columns:
+    """`held` gives inputs that are not coordinates of the space a value for each column. With none, there is one."""
+
+    def __init__(self, space: Space, held: Mapping[str, Floats] | None = None) -> None:
+        self.space, self.held = space, dict(held or {})
+        self.count = max(map(len, self.held.values()), default=1)
+
+    def part(self, chosen: Integers | slice) -> "Columns":
+        return Columns(self.space, {name: values[chosen] for name, values in self.held.items()})
+
+    def one(self, column: int) -> Space:
+        return self.space.at(fixed={name: float(values[column]) for name, values in self.held.items()})
+
+    def batch(self, chosen: Integers, *, moving: bool = False) -> Space:
+        """A space for one point in each chosen column. Say `moving` if the laws are to follow the design."""
+        fixed: dict[str, Any] = {name: values[chosen] for name, values in self.held.items()}
+        return self.space.at(fixed=fixed, laws=None if moving else self.space.laws) if fixed else self.space
+
+    def spread(self, points: Floats) -> Floats:
+        """(inputs, columns × n): the points (inputs, n) in the first column, then in the second, and so on."""
+        spread = np.tile(points, self.count)
+        for name, values in self.held.items():
+            spread[self.space.problem.inputs.index(name)] = np.repeat(values, points.shape[1])
+        return spread
+
+    def is_blurred(self, event: str) -> bool:
+        """Whether any coordinate acts on the event. If none does, a column simply fails or does not."""
+        return not set(self.space.names).isdisjoint(self.space.evaluator.compiler.inputs_used(event))
+
+    def sharp_values(self, events: Sequence[str]) -> Floats:
+        """(events, columns), for events that are not blurred."""
+        return self.space.evaluator.values(events, self.spread(self.space.mean_point))
+
+    def sharp_margins(self, allowed: Mapping[str, float]) -> tuple[Floats, Floats]:
+        """The lowest values of g that must not be negative, if each event may fail in its `allowed` share of columns.
+
+        Several are given for each event, because as many columns as there are design variables can bind at once.
+        """
+        space, events = self.space, list(allowed)
+        with space.evaluator.tolerating_failures():
+            batch = self.batch(np.arange(self.count), moving=True)
+            values, gradients = batch.design_gradients(events, np.zeros((space.dimension, self.count)))
+        scales = np.array([variable.scale for variable in space.problem.design.values()])
+        values = values - CLEARANCE * np.linalg.norm(np.nan_to_num(gradients) * scales[:, None], axis=1)
+        order = np.argsort(np.where(np.isnan(values), -np.inf, values), axis=1, kind="stable")
+        kept = [order[row, int(allowed[event] * self.count) :][: len(scales) + 1] for row, event in enumerate(events)]
+        return (
+            np.concatenate([values[row, chosen] for row, chosen in enumerate(kept)]),
+            np.concatenate([gradients[row].T[chosen] for row, chosen in enumerate(kept)]),
+        )
