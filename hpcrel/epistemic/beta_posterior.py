@@ -46,7 +46,9 @@ class Evidence:
 
         def integrand(depth: float) -> float:
             logit = end - width * depth
-            rise = alpha * (special.log_expit(logit) - math.log1p(-pf)) + beta * (special.log_expit(-logit) - np.log(pf))
+            rise = alpha * (special.log_expit(logit) - math.log1p(-pf)) + beta * (
+                special.log_expit(-logit) - np.log(pf)
+            )
             return float(np.exp(rise) * (centre - logit))
 
         return float(pf * (1 - pf) * width * quad(integrand, 0, np.inf, epsabs=0, epsrel=1e-8)[0])

@@ -65,7 +65,9 @@ def _in_batches(columns: Columns, work: Callable[[Columns], T]) -> list[T]:
     evaluator = columns.space.evaluator
     size = columns.count if evaluator.costly else FUNCTION_BATCH if evaluator.sources else FORMULA_BATCH
     return evaluator.run.map(
-        "observations", lambda unit: work(columns.part(slice(unit * size, (unit + 1) * size))), -(-columns.count // size)
+        "observations",
+        lambda unit: work(columns.part(slice(unit * size, (unit + 1) * size))),
+        -(-columns.count // size),
     )
 
 
@@ -121,7 +123,7 @@ def _search(form: Form, columns: Columns, event: str, slopes: bool, trial: bool)
     with space.evaluator.tolerating_failures(), np.errstate(all="ignore"):
         betas, u = search_columns(values, gradients, surface.probe_directions(), columns.count, tolerance, FARTHEST)
         if slopes and (landed := np.flatnonzero(np.isfinite(betas))).size:
-            partials = columns.batch(landed, moving=True).design_gradients([event], u[:, landed])[1][0]
+            partials = columns.batch(landed).design_gradients([event], u[:, landed])[1][0]
             derivatives[landed] = (partials / np.linalg.norm(gradients(u[:, landed], landed)[1], axis=0)).T
     for column in np.flatnonzero(np.isnan(betas)).tolist():
         alone = columns.one(column)
@@ -152,11 +154,15 @@ def _one_by_one(inner: Method, columns: Columns, events: Sequence[str]) -> list[
         return found
 
     found = []
-    for outcomes in zip(*run.map("observations", analyse, columns.count, divisible=inner.divisible or None), strict=True):
+    for outcomes in zip(
+        *run.map("observations", analyse, columns.count, divisible=inner.divisible or None), strict=True
+    ):
         pf, errors, statuses = zip(*outcomes, strict=True)
         known = [error for error in errors if error is not None]
         unsure = sum(status != "converged" for status in statuses)
         warning = f'method "{inner.name}" has no result to trust for {unsure:,} of {columns.count:,} observations'
         error = math.hypot(*known) / columns.count if known else None
-        found.append(Conditional(pf=np.array(pf), error=error, status=overall(statuses), warnings=(warning,) * (unsure > 0)))
+        found.append(
+            Conditional(pf=np.array(pf), error=error, status=overall(statuses), warnings=(warning,) * (unsure > 0))
+        )
     return found

@@ -1,15 +1,30 @@
 """Many analyses of one space at once, each in a column with its own values of some inputs."""
 
+import copy
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from hpcrel.base.arrays import Floats, Integers
 from hpcrel.evaluation.space import Space
+from hpcrel.evaluation.transform import Transform
 
 # A design must keep this distance, over the design's scales, from the failure of a column that nothing random blurs.
 CLEARANCE = 1e-5
+
+
+class _Holding(Transform):
+    """The same map, with some rows of the points given."""
+
+    def __init__(self, plain: Transform, held: Mapping[int, Floats]) -> None:
+        vars(self).update(vars(plain))
+        self.held = held
+
+    def points(self, z: Floats, exact: bool) -> Floats:
+        points = super().points(z, exact)
+        for row, values in self.held.items():
+            points[row] = values
+        return points
 
 
 class Columns:
@@ -25,10 +40,14 @@ class Columns:
     def one(self, column: int) -> Space:
         return self.space.at(fixed={name: float(values[column]) for name, values in self.held.items()})
 
-    def batch(self, chosen: Integers, *, moving: bool = False) -> Space:
-        """A space for one point in each chosen column. Say `moving` if the laws are to follow the design."""
-        fixed: dict[str, Any] = {name: values[chosen] for name, values in self.held.items()}
-        return self.space.at(fixed=fixed, laws=None if moving else self.space.laws) if fixed else self.space
+    def batch(self, chosen: Integers) -> Space:
+        """A space for one point in each chosen column. Its values must be asked for as `exact`."""
+        if not self.held:
+            return self.space
+        held = {self.space.problem.inputs.index(name): values[chosen] for name, values in self.held.items()}
+        transform, batch = _Holding(self.space.transform, held), copy.copy(self.space)
+        batch.transform = transform
+        return batch
 
     def spread(self, points: Floats) -> Floats:
         """(inputs, columns × n): the points (inputs, n) in the first column, then in the second, and so on."""
@@ -52,7 +71,7 @@ class Columns:
         """
         space, events = self.space, list(allowed)
         with space.evaluator.tolerating_failures():
-            batch = self.batch(np.arange(self.count), moving=True)
+            batch = self.batch(np.arange(self.count))
             values, gradients = batch.design_gradients(events, np.zeros((space.dimension, self.count)))
         scales = np.array([variable.scale for variable in space.problem.design.values()])
         values = values - CLEARANCE * np.linalg.norm(np.nan_to_num(gradients) * scales[:, None], axis=1)
