@@ -24,6 +24,9 @@ from hpcrel.runtime.run import Run
 
 # A run that took this long is forced to the disk, so that it outlives the node.
 PRECIOUS_SECONDS = 0.5
+# With thousands of ranks, looking through all their files before each run would swamp the file system. Beyond this
+# share of the time, a rank risks repeating a run that another has just finished.
+READING_SHARE, FEW_FILES = 0.02, 64
 
 
 class ModelRun(Record):
@@ -45,18 +48,26 @@ class RunLog:
         self.runs: dict[str, ModelRun] = {}
         self._own = f"{uuid.uuid4().hex[:12]}.jsonl"
         self._bytes_read: dict[str, int] = {}
+        self._next_reading = 0.0
         self.refresh()
 
     def refresh(self) -> None:
         """Take in what other processes have logged. A file that cannot be read only costs its runs again."""
-        for path in sorted(self.folder.glob("*.jsonl")) if self.folder else ():
-            if path.name != self._own:
-                with suppress(OSError), path.open("rb") as file:
-                    start = file.seek(self._bytes_read.get(path.name, 0))
-                    lines, end, _ = file.read().rpartition(b"\n")
-                    self._bytes_read[path.name] = start + len(lines) + len(end)
-                    for line in lines.splitlines():
-                        self._take(line)
+        start = time.monotonic()
+        paths = sorted(self.folder.glob("*.jsonl")) if self.folder else []
+        for path in paths:
+            with suppress(OSError):
+                if path.name != self._own and path.stat().st_size > self._bytes_read.get(path.name, 0):
+                    self._read(path)
+        self._next_reading = start + (time.monotonic() - start) / READING_SHARE if len(paths) > FEW_FILES else 0.0
+
+    def _read(self, path: Path) -> None:
+        with path.open("rb") as file:
+            start = file.seek(self._bytes_read.get(path.name, 0))
+            lines, end, _ = file.read().rpartition(b"\n")
+        self._bytes_read[path.name] = start + len(lines) + len(end)
+        for line in lines.splitlines():
+            self._take(line)
 
     def _take(self, line: bytes) -> None:
         with suppress(ValueError, KeyError, TypeError, AttributeError):
@@ -84,7 +95,7 @@ class RunLog:
 
     @contextmanager
     def claim(self, key: str) -> Iterator[None]:
-        """Wait while another rank is running these inputs, and then know all that is logged.
+        """Wait while another rank is running these inputs, and then read what is new in the log.
 
         The claim is a lock on one byte of a file, which ends with its process. Without locks, both ranks do the run.
         """
@@ -99,10 +110,11 @@ class RunLog:
         with claims:
             started = time.monotonic()
             while _is_taken(claims.fileno(), int(key[:7], 16)):
-                if signals.stop_requested():
-                    raise signals.stopped()
+                signals.check()
+                self._next_reading = 0.0
                 time.sleep(min(0.002 + (time.monotonic() - started) / 50, 0.2))
-            self.refresh()
+            if time.monotonic() >= self._next_reading:
+                self.refresh()
             yield
 
 

@@ -124,12 +124,12 @@ class CostlySource(Source):
     def _obtain(self, key: str, point: dict[str, float]) -> ModelRun:
         with self.log.claim(key):
             if key not in self.log.runs:
-                stop_if_asked()
+                signals.check()
                 start = time.monotonic()
                 try:
                     outcome = ModelRun(outputs=self.run_once(point))
                 except RunFailed as failure:
-                    stop_if_asked()  # the signal may be what ended the run
+                    signals.check()  # the signal may be what ended the run
                     outcome = ModelRun(failure=str(failure))
                 self.log.runs[key] = outcome
                 # A failure that can stop the job is tried again on resuming: its cause may have been mended.
@@ -185,8 +185,7 @@ class PythonSource(Source):
         return values
 
     def _call(self, arguments: Mapping[str, Any]) -> Any:
-        if self.run.frame.world.size == 1:  # ranks that work together can only stop together
-            stop_if_asked()
+        signals.check()
         start = time.monotonic()
         returned = call_function(self.label, self.function, **arguments, **self.constants)
         if (seconds := time.monotonic() - start) >= SLOW_SECONDS and not self._advised:
@@ -218,11 +217,6 @@ class CostlyPythonSource(CostlySource):
         if np.isnan(value[0]):
             raise RunFailed(f"{who} returned NaN, which cannot be counted as safe")
         return [float(value[0])]
-
-
-def stop_if_asked() -> None:
-    if signals.stop_requested():
-        raise signals.stopped()
 
 
 def call_function(label: str, function: UserFunction, /, *arguments: Any, **keywords: Any) -> Any:

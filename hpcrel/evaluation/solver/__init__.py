@@ -1,0 +1,5 @@
+"""`[solvers.NAME]`: a program, or a costly Python function, of which one run gives several named outputs."""
+
+from hpcrel.evaluation.solver.settings import Solver
+
+__all__ = ["Solver"]

@@ -1,0 +1,153 @@
+"""One run of a solver: its folder, its files, its program and its outputs."""
+
+import re
+import shutil
+import tempfile
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from hpcrel.base.arrays import Floats, Integers
+from hpcrel.base.errors import ModelError, StorageError, located, suggest
+from hpcrel.evaluation.run_log import key_of
+from hpcrel.evaluation.solver.outputs import STDERR, STDOUT, finite_numbers, read_output
+from hpcrel.evaluation.solver.process import clean_environment, run_program
+from hpcrel.evaluation.solver.resolution import Resolution
+from hpcrel.evaluation.solver.settings import Solver
+from hpcrel.evaluation.solver.templates import FieldValues
+from hpcrel.evaluation.sources import CostlySource, RunFailed, call_function
+from hpcrel.model.problem import Problem
+from hpcrel.runtime import signals
+from hpcrel.runtime.folder import WORK
+from hpcrel.runtime.run import Run
+
+
+class FunctionSource(CostlySource):
+    def __init__(self, label: str, solver: Solver, problem: Problem, run: Run) -> None:
+        super().__init__(label, solver, problem, run)
+        assert solver.python
+        self.function, self.outputs, self.output_count = solver.python, solver.output_names, len(solver.outputs)
+
+    def run_once(self, point: dict[str, float]) -> list[float]:
+        returned = call_function(self.label, self.function, **point, **self.constants)
+        who = f"{self.label}: {self.function.name}"
+        if not isinstance(returned, Mapping):
+            raise ModelError(f"{who} must return a dict of the outputs, not {returned!r:.60}")
+        values = []
+        for name in self.outputs:
+            if name not in returned:
+                raise ModelError(f"{who} returned no {name!r}; {suggest(name, map(str, returned))}", point)
+            try:
+                numbers = finite_numbers(returned[name])
+            except RunFailed as failure:
+                raise RunFailed(f"{who}: output {name}: {failure}") from None
+            if len(numbers) != 1:
+                raise ModelError(f"{who} returned {len(numbers)} numbers for {name!r}, not one", point)
+            values += numbers
+        return values
+
+
+class ProgramSource(CostlySource):
+    """A run works in a new folder under `running`, which then is deleted, or moves to `failed` or `finished`."""
+
+    def __init__(self, label: str, solver: Solver, problem: Problem, run: Run) -> None:
+        super().__init__(label, solver, problem, run)
+        self.solver, self.output_count = solver, len(solver.outputs)
+        self.key = label.replace("solver ", "solvers.", 1)
+        self.templates, self.words = solver.file_templates(), solver.word_templates()
+        self.field_values = FieldValues(fields := solver.fields(), self.names, self.constants)
+        self._resolution = Resolution(self, fields, self.field_values, self.key)
+
+    @cached_property
+    def resolution(self) -> Resolution:
+        self._resolution.check()
+        return self._resolution
+
+    def values(self, inputs: Floats) -> Floats:
+        self.resolution  # noqa: B018  (the formats are checked before the first run)
+        return super().values(inputs)
+
+    def usable_steps(self, inputs: Floats, rows: Integers, steps: Floats) -> Floats:
+        moves = zip(inputs.T.tolist(), rows.tolist(), steps.tolist(), strict=True)
+        return np.array([self.resolution.usable_step(*move) for move in moves])
+
+    def run_once(self, point: dict[str, float]) -> list[float]:
+        values = self.field_values(list(point.values()))
+        try:
+            texts = {name: template.fill(values) for name, template in self.templates.items()}
+            words = [word.fill(values) for word in self.words]
+        except RunFailed as failure:
+            raise RunFailed(f"{self.label}: {failure}") from None
+        try:
+            return self._attempts(key_of(point), texts, words)
+        except OSError as error:
+            # A full disk says nothing about the point.
+            raise StorageError(f"{self.label}: cannot prepare or clear the folder of a run: {error}") from None
+
+    def _attempts(self, key: str, texts: Mapping[str, str], words: list[str]) -> list[float]:
+        for left in reversed(range(self.solver.retries + 1)):
+            folder = self._new_folder(key)
+            try:
+                outputs = self._attempt(folder, texts, words)
+                if self.solver.keep_folders:
+                    self._keep(folder, "finished", key)
+                return outputs
+            except RunFailed as failure:
+                signals.check()
+                if not left:
+                    tries = f" {self.solver.retries + 1} times" if self.solver.retries else ""
+                    cause = f"{self.label} failed{tries}: {failure}{_last_words(folder)}"
+                    raise RunFailed(f"{cause}; its files are in {self._keep(folder, 'failed', key)}") from None
+            finally:
+                shutil.rmtree(folder, ignore_errors=True)
+        raise AssertionError
+
+    def _attempt(self, folder: Path, texts: Mapping[str, str], words: list[str]) -> list[float]:
+        solver = self.solver
+        with located(self.key):
+            for name, file in (solver.files | solver.templates).items():
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                content = texts[name].encode(errors="surrogateescape") if name in texts else file.content()
+                (folder / name).write_bytes(content)
+                (folder / name).chmod(file.path.stat().st_mode | 0o600)
+            run_program(words, folder, clean_environment(solver.environment), solver.stdin, solver.timeout)
+        for name in (STDOUT, STDERR) if solver.error_pattern else ():
+            text = read_output(folder / name)
+            if match := re.search(solver.error_pattern or "", text, re.MULTILINE):
+                line = text[text.rfind("\n", 0, match.start()) + 1 :].partition("\n")[0]
+                raise RunFailed(f"it printed {line.strip()[:200]!r}")
+        outputs = []
+        for name, way in solver.outputs.items():
+            assert way
+            try:
+                outputs.append(way.read(folder))
+            except RunFailed as failure:
+                raise RunFailed(f"output {name}: {failure}") from None
+        return outputs
+
+    def _new_folder(self, key: str) -> Path:
+        if self.log.folder is None:
+            return Path(tempfile.mkdtemp(prefix="hpcrel-"))
+        # A new name each time: a solver of a killed job may still be writing, on another node.
+        (self.log.folder / "running").mkdir(parents=True, exist_ok=True)
+        return Path(tempfile.mkdtemp(prefix=f"{key}-", dir=self.log.folder / "running"))
+
+    def _keep(self, folder: Path, shelf: str, key: str) -> str:
+        """Move the folder out of the way, and say where it is in words that do not depend on the output folder."""
+        if self.log.folder is None:
+            return str(folder.rename(f"{folder}-{shelf}"))
+        kept = self.log.folder / shelf / key
+        kept.parent.mkdir(exist_ok=True)
+        shutil.rmtree(kept, ignore_errors=True)
+        folder.rename(kept)
+        return f"{WORK}/runs/{self.identity}/{shelf}/{key} of the output folder"
+
+
+def _last_words(folder: Path) -> str:
+    try:
+        line = read_output(folder / STDERR).strip().rpartition("\n")[2].strip()
+    except RunFailed:
+        return ""
+    return f" (its last message: {line[:200]!r})" if line else ""
