@@ -182,7 +182,9 @@ class OutputFolder:
 
     def _tell(self) -> None:
         self._news_due = time.monotonic() + NEWS_SECONDS
-        news = self.checkpoint.history | {"progress": self.progress.state(), "time": time.time()}
+        history = self.checkpoint.history
+        seconds = history["seconds"] + time.monotonic() - self._clock
+        news = {"state": history["state"], "seconds": seconds, "progress": self.progress.state(), "time": time.time()}
         with suppress(StorageError):
             write_atomically(self.path / NEWS, json.dumps(news).encode(), sync=False)
 

@@ -3,7 +3,7 @@
 import platform
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib import metadata
@@ -112,6 +112,15 @@ def open_session(job: dict[str, Any], execution: Execution, world: World) -> Ite
         except BaseException as error:
             world.on_first(partial(folder.abandon, error) if folder else lambda: None)
             raise
+
+
+@contextmanager
+def reserved_folder(job: dict[str, Any], out: Path, fresh: bool) -> Iterator[None]:
+    """Hold the folder of a run that is to start later, and refuse it now if that run would have to."""
+    with closing(OutputFolder(out, Checkpoint(job, package_versions()), 0.0, visible_progress())) as folder:
+        folder.open(fresh)
+        folder.abandon(signals.stopped())
+        yield
 
 
 @contextmanager

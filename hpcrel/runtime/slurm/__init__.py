@@ -1,0 +1,1 @@
+"""Slurm: what to ask for, the batch scripts, and the scheduler's commands."""
