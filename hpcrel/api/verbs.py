@@ -1,7 +1,7 @@
 """The public functions: one for each task, and `run_job` for a job file."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from typing import Any, Protocol
 
@@ -35,14 +35,14 @@ def run_job(file: str | os.PathLike[str], settings: Mapping[str, Any] | None = N
     Options: `out` (a folder for the checkpoint and the result; running again into it resumes), `fresh`,
     `checkpoint_every` (seconds), `progress`, and `comm` (an mpi4py communicator; by default all launched ranks).
     """
-    return _run(load_job(file, settings), options)
+    return _run(lambda: load_job(file, settings), options)
 
 
-def _run(job: Job | Sweep, options: dict[str, Any]) -> Result:
+def _run(make_job: Callable[[], Job | Sweep], options: dict[str, Any]) -> Result:
     communicator = options.pop("comm", None)
     execution = Execution(**options)
-    with closing(connect(communicator)) as world:
-        result, failure = execute(job, execution, world)
+    with closing(connect(communicator)) as world, world.guard():
+        result, failure = execute(make_job(), execution, world)
     if failure:
         raise failure
     if result.status != "converged":
@@ -66,7 +66,7 @@ def _verb(task: str, summary: str) -> Verb:
         options = {key: settings.pop(key) for key in (*Execution.model_fields, "comm") if key in settings}
         document = {name: getattr(problem, name) for name in Problem.model_fields}
         document |= {key: settings.pop(key) for key in ("seed", "surrogate", "sweep") if key in settings}
-        return _run(build(document | {"analysis": {**settings, "task": task, "method": method}}), options)
+        return _run(lambda: build(document | {"analysis": {**settings, "task": task, "method": method}}), options)
 
     verb.__name__ = verb.__qualname__ = task
     verb.__doc__ = summary + _SHARED_DOCUMENTATION

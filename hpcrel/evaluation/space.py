@@ -12,7 +12,6 @@ from hpcrel.evaluation.compiler import Output, Part
 from hpcrel.evaluation.evaluator import EVALUATIONS, MODEL_RUNS, Evaluator
 from hpcrel.evaluation.transform import Transform
 from hpcrel.model.dependence import cholesky_factor
-from hpcrel.model.distributions import RandomVariable
 from hpcrel.model.laws import Law
 
 # The numbers in a block of samples: few enough for the second-level cache, enough to hide the cost of a Python call.
@@ -22,7 +21,7 @@ DESIGN_SPREAD, DESIGN_STEP = 0.1, 1e-6
 
 
 class Space:
-    """The coordinates are the random variables that are not `fixed`, in the problem's order.
+    """The coordinates are the variables that have a law and are not `fixed`, in the problem's order.
 
     `parameters` pins distribution parameters by (variable, parameter), as those known only as ranges must be.
     `laws` replaces whole laws. `fixed` holds variables at values, as observed ones must be.
@@ -39,7 +38,7 @@ class Space:
         self.evaluator, self.problem, self.run = evaluator, evaluator.problem, evaluator.run
         self.design = {name: float((design or {}).get(name, v.initial)) for name, v in self.problem.design.items()}
         self.pinned, self.replaced, self.fixed = dict(parameters or {}), dict(laws or {}), dict(fixed or {})
-        self.names = tuple(name for name in self.problem.names_of("random") if name not in self.fixed)
+        self.names = tuple(name for name, variable in self.problem.variables.items() if variable.kind != "observed" and name not in self.fixed)
         self.dimension = len(self.names)
 
     def at(
@@ -96,7 +95,6 @@ class Space:
 
     def _law(self, name: str) -> Law:
         variable, values = self.problem.variables[name], self.parameters[name]
-        assert isinstance(variable, RandomVariable)
         with located(f"variables.{name}"):
             try:
                 return variable.law(values)

@@ -80,9 +80,6 @@ class RandomVariable(Variable):
     def is_truncated(self) -> bool:
         return self.truncate is not None or self.truncate_sigma is not None
 
-    def moments(self, values: Values) -> tuple[float, float]:
-        return self.law(values).moments
-
     def law(self, values: Values) -> Law:
         """The law with a number in `values` for each of `parameters`."""
         values = dict(values)

@@ -162,7 +162,8 @@ def _summary_label(row: Row) -> str | None:
 
 def _column(path: Path, layout: _Layout, rows: list[Row], place: int, decimal: DecimalMark | None) -> tuple[float, ...]:
     cells = [(row.line, row.cells[place] if place < len(row.cells) else "") for row in rows]
-    name = layout.sheet.rows[layout.header].cells[place] if layout.header >= 0 else "1"
+    header = layout.sheet.rows[layout.header].cells if layout.header >= 0 else []
+    name = header[place] if place < len(header) else str(place + 1)
     while cells and not cells[-1][1]:
         cells.pop()
     if len(cells) < len(rows):

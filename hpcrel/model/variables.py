@@ -10,6 +10,7 @@ from pydantic import PlainValidator, model_validator
 from hpcrel.base.errors import InputError
 from hpcrel.base.settings import Number, Settings, Unbounded, require_number
 from hpcrel.model.formula import parse
+from hpcrel.model.laws import Law
 from hpcrel.model.measurements import Data
 
 Kind = Literal["random", "uncertain", "observed"]
@@ -47,9 +48,13 @@ class Variable(Settings):
         """The parameters as they were given."""
         return {name: getattr(self, name) for name in self.parameter_names if getattr(self, name) is not None}
 
-    def moments(self, values: Mapping[str, float]) -> tuple[float, float]:
-        """The expected value and the spread, with a number in `values` for each of `parameters`."""
+    def law(self, values: Mapping[str, float]) -> Law:
+        """The map from standard space, with a number in `values` for each of `parameters`."""
         raise NotImplementedError
+
+    def moments(self, values: Mapping[str, float]) -> tuple[float, float]:
+        """The expected value and the spread."""
+        return self.law(values).moments
 
 
 class Observed(Variable):

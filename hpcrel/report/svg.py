@@ -152,7 +152,8 @@ def _legend(canvas: _Canvas, labels: Sequence[str]) -> float:
 
 def _bars(bars: Bars) -> str:
     canvas = _Canvas(bars.title)
-    ranked = sorted(((name, value or 0.0) for name, value in bars.values.items()), key=lambda item: -abs(item[1]))
+    known = [(name, value) for name, value in bars.values.items() if value is not None and abs(value) < 1e300]
+    ranked = sorted(known, key=lambda item: -abs(item[1]))
     if len(ranked) > SHOWN_BARS:
         rest = ranked[SHOWN_BARS - 1 :]
         ranked[SHOWN_BARS - 1 :] = [(f"{len(rest)} others", sum(value for _, value in rest))]
@@ -177,7 +178,9 @@ def _shade(share: float) -> str:
 def _heatmap(heatmap: Heatmap) -> str:
     canvas, values = _Canvas(heatmap.title), _floats(heatmap.values)
     finite = values[np.isfinite(values)]
-    low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
+    if not finite.size:
+        return canvas.finish(TOP)
+    low, high = float(finite.min()), float(finite.max())
     span = high - low if high - low > 1e-9 * abs(high) else np.inf
     columns, rows = (range(0, count, -(-count // SHOWN_CELLS)) for count in values.shape[::-1])
     width, height = (RIGHT - 80 - LEFT) / len(columns), (BOTTOM - TOP) / len(rows)

@@ -1,0 +1,45 @@
+import os
+import subprocess
+import sys
+
+from hpcrel.runtime import kernel_cache
+from hpcrel_kernels.random_bits import philox_words
+
+PROBE = """
+import numpy as np
+from hpcrel.runtime import kernel_cache
+from hpcrel_kernels.random_bits import philox_words
+kernel_cache.install()
+out = np.zeros(2, np.uint64)
+philox_words(np.zeros(4, np.uint64), np.zeros(2, np.uint64), out)
+print(hex(out[0]), sum(philox_words.compiled.stats.cache_misses.values()))
+"""
+
+
+def load():
+    return kernel_cache.load_kernel(philox_words.function, philox_words.signature)
+
+
+def test_of_processes_that_start_together_one_compiles(tmp_path):
+    environment = os.environ | {"HPCREL_CACHE_DIR": str(tmp_path)}
+    started = [
+        subprocess.Popen([sys.executable, "-c", PROBE], env=environment, stdout=subprocess.PIPE) for _ in range(4)
+    ]
+    answers = sorted(process.communicate()[0].decode().strip() for process in started)
+    assert answers == ["0xe169c58d6627e8d5 0"] * 3 + ["0xe169c58d6627e8d5 1"]
+
+
+def test_a_damaged_entry_is_compiled_again(tmp_path, monkeypatch):
+    monkeypatch.setenv("HPCREL_CACHE_DIR", str(tmp_path))
+    load()
+    (entry,) = tmp_path.rglob("*.nbc")
+    entry.write_bytes(entry.read_bytes()[:100])
+    assert load().stats.cache_misses
+    assert load().stats.cache_hits
+
+
+def test_an_unusable_cache_folder_is_passed_over(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("HPCREL_CACHE_DIR", str(tmp_path / "file" / "cache"))
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "second"))
+    assert kernel_cache.cache_root() == tmp_path / "second"
