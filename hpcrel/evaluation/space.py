@@ -170,7 +170,7 @@ class Space:
 
         points = points_of(self)
         motion = np.zeros((len(self.design), *points.shape))
-        for index, (below, above, width) in enumerate(self._neighbours):
+        for index, (below, above, width) in enumerate(self.neighbours):
             if width:
                 motion[index] = np.nan_to_num((points_of(above) - points_of(below)) / width)
             motion[index, len(self.problem.variables) + index] = 1.0
@@ -182,7 +182,7 @@ class Space:
             return values, np.einsum("okn,dkn->odn", np.where(moving, partials, 0.0), motion)
 
     @cached_property
-    def _neighbours(self) -> list[tuple["Space", "Space", float]]:
+    def neighbours(self) -> list[tuple["Space", "Space", float]]:
         """For each design variable, spaces a step to either side and their distance; 0 if no law depends on it."""
         neighbours = []
         for name, variable in self.problem.design.items():

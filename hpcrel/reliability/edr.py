@@ -85,7 +85,7 @@ class Edr(Method):
         points, size = columns.spread(star.points), star.points.shape[1]
         sides = [
             (Star(below, self.axis_points), Star(above, self.axis_points), width) if width else (star, star, 0.0)
-            for below, above, width in (space._neighbours if slopes else ())
+            for below, above, width in (space.neighbours if slopes else ())
         ]
         motions = [(above.points - below.points) / (width or 1.0) for below, above, width in sides]
         for row, motion in enumerate(motions, start=len(space.problem.variables)):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from hpcrel.base.errors import ModelError
-from hpcrel.evaluation.evaluator import FAILED_RUNS, MODEL_RUNS
+from hpcrel.evaluation.evaluator import FAILED_RUNS, model_runs
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.result import Result
 from hpcrel.reliability.task import Task
@@ -69,7 +69,7 @@ class Job:
         ]
         if spent[FAILED_RUNS]:
             warnings.append(f"the model gave no value at {spent[FAILED_RUNS]:,} points, which were counted as failures")
-        return result.replace(warnings=tuple(dict.fromkeys(warnings)), model_runs=spent[MODEL_RUNS])
+        return result.replace(warnings=tuple(dict.fromkeys(warnings)), model_runs=model_runs(spent))
 
     def failed(self, error: ModelError) -> Result:
         return Result(task=self.task.name, status="model-failed", warnings=(*self.notes, str(error)))
