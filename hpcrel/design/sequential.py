@@ -14,8 +14,7 @@ import numpy as np
 
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import ModelError
-from hpcrel.design.programming import Optimum
-from hpcrel.design.sora import shifted_optimum
+from hpcrel.design.programming import Optimum, least_cost
 from hpcrel.evaluation.compiler import Part
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.space import Space
@@ -86,6 +85,18 @@ def allowed_at_means(space: Space, outputs: Sequence[Part], values: Floats, tole
     return np.asarray(tolerance * np.linalg.norm(slopes, axis=1) + np.array(slack) + 1e-6 * np.abs(values))
 
 
+def _rough_optimum(space: Space, points: Sequence[TargetPoint], tolerance: float, restarts: int) -> Optimum:
+    """SORA's deterministic problem, to a tolerance that the rounding noise of a metamodel allows."""
+    outputs, u = list(dict.fromkeys(point.output for point in points)), np.column_stack([point.u for point in points])
+    rows, columns = [outputs.index(point.output) for point in points], np.arange(len(points))
+
+    def at_points(trial: Space) -> tuple[Floats, Floats]:
+        values, gradients = trial.design_gradients(outputs, u)
+        return values[rows, columns], gradients[rows, :, columns]
+
+    return least_cost(space, at_points, tolerance, restarts)
+
+
 class SequentialSampling:
     """`explore` is False for sampling at the most probable points alone."""
 
@@ -124,7 +135,7 @@ class SequentialSampling:
         space = Space(Evaluator(problem, self.run), design)
         found = SEARCH.target_points(space, targets, points)
         for _ in range(CYCLES_PER_STEP):
-            optimum = shifted_optimum(space, found)
+            optimum = _rough_optimum(space, found, 1e-7, restarts=2)
             space, before = space.at(optimum.design), found
             found = SEARCH.target_points(space, targets, before)
             if optimum.status != "converged" or min(point.slack for point in found) > -SETTLED * self.tolerance:
@@ -156,6 +167,7 @@ class SequentialSampling:
         def wanted(emulator: Emulator) -> Iterator[Floats]:
             doubts = [sphere.doubt_at_lowest(emulator) for sphere in spheres]
             yield from (spheres[place].point for place in np.argsort(doubts)[::-1] if doubts[place] > allowed)
+            yield from (point for sphere in spheres for point in sphere.doubtful_hole(emulator))
             if uncertain_at_means(emulator, space, self.tolerance):
                 yield space.mean_point
             if self.explore and not lowest_only:
@@ -181,7 +193,7 @@ class SequentialSampling:
         problem = aim.posed(self.learner.emulator.lifted(-REACH, objective=True))[0]
         assert problem.objective is not None
         try:
-            rival = shifted_optimum(Space(Evaluator(problem, self.run), optimum.design), points)
+            rival = _rough_optimum(Space(Evaluator(problem, self.run), optimum.design), points, 1e-4, restarts=0)
         except ModelError:
             return None
         gain = problem.objective.sign * (optimum.objective - rival.objective)

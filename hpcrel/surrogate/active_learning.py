@@ -22,6 +22,8 @@ CENTRES, PER_CENTRE = 32, 96
 # As many samples again are drawn about the origin with these spreads, to find failure regions that no centre knows.
 SPREADS = (1.0, 1.6, 2.4)
 CANDIDATES = 48
+# An estimate far above a survey's is an upper bound, which says nothing of the band's width.
+MOST_STRETCH = 2.0
 # No run is spent on a probability below this.
 NEGLIGIBLE = 1e-9
 # The edge of a region where the model fails is learnt until it leaves this share of Pf in doubt.
@@ -40,9 +42,16 @@ class Survey(Record):
 
     @property
     def beta_error(self) -> float:
-        """Half the band's width in beta."""
+        """The change of beta if the surrogate errs by one standard error, to the same side everywhere."""
         low, high = np.clip(self.band, 1e-300, 1 - 1e-16)
-        return float(special.ndtri(high) - special.ndtri(low)) / 2
+        return float(special.ndtri(high) - special.ndtri(low)) / (2 * REACH)
+
+    def band_about(self, pf: float | None) -> tuple[float, float]:
+        """The band moved to a method's own estimate: its width is known much better than its place."""
+        if not pf or not self.pf:
+            return self.band[0], min(1.0, self.band[1] + (pf or 0.0))
+        above = self.band[1] - self.pf
+        return pf * self.band[0] / self.pf, min(1.0, pf + above * min(pf / self.pf, MOST_STRETCH))
 
     def is_settled(self, tolerance: float, negligible: float) -> bool:
         if self.band[1] <= negligible or self.band[0] >= 1 - 1e-6:
@@ -109,7 +118,7 @@ def next_points(emulator: Emulator, surveys: Sequence[Survey], count: int) -> Fl
         emulator = emulator.believing(chosen[-1]) if chosen else emulator
         values, stds = emulator.predict([surveys[place].event], left[place])
         scores = expected_improvement(-np.abs(values[0]), stds[0])
-        if surveys[place].hole_share > HOLE_SHARE and (surveys[place].beta_error < 0.05 or not scores.any()):
+        if surveys[place].hole_share > HOLE_SHARE and (surveys[place].beta_error < 0.02 or not scores.any()):
             scores = emulator.hole_doubt(left[place])
         chosen.append(left[place][:, [column := int(scores.argmax())]])
         left[place] = np.delete(left[place], column, axis=1)

@@ -13,12 +13,14 @@ from scipy import special
 
 from hpcrel.base.arrays import Floats
 from hpcrel.evaluation.space import DESIGN_SPREAD, Space
-from hpcrel.reliability.surface import length
+from hpcrel.reliability.surface import length, scattered_directions
 from hpcrel.surrogate.emulator import Emulator
 
 TRIALS = 256
 # About the best point so far, trials are scattered by these angles in turn.
 ANGLES = (0.3, 0.08)
+# An optimiser stops just short of a hole, so holes are looked for a little beyond the sphere.
+BEYOND, HOLE_DOUBT = 1.05, 0.02
 
 
 def expected_improvement(improvement: Floats, std: Floats) -> Floats:
@@ -65,6 +67,15 @@ class Sphere:
         """The expected improvement at the lowest point, as a distance in u."""
         values, stds = emulator.predict([self.event], self.point)
         return float(expected_improvement(self.threshold - values[0], stds[0])[0]) / self.slope
+
+    def doubtful_hole(self, emulator: Emulator) -> list[Floats]:
+        """A point (inputs, 1), if there is one, that counts as failed only because a distant run failed."""
+        if not any(model.holes.size for model in emulator.models):
+            return []
+        u = scattered_directions(len(self.u), TRIALS) * (BEYOND * length(self.u))
+        points = self.space.physical(u, exact=True)
+        doubts = emulator.hole_doubt(points) * ~np.isfinite(emulator.predict([self.event], points)[0][0])
+        return [points[:, [doubts.argmax()]]] if doubts.max() > HOLE_DOUBT else []
 
     def most_promising(self, emulator: Emulator, runs: Floats) -> tuple[Floats, float, float]:
         """The point (inputs, 1) of most expected improvement, that as a distance in u, and relative to the `runs`."""

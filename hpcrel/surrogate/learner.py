@@ -9,7 +9,7 @@ from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import ModelError
 from hpcrel.base.records import Record
 from hpcrel.evaluation.compiler import Output, Part
-from hpcrel.evaluation.evaluator import FAILED_RUNS, Evaluator
+from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.model.problem import Problem
 from hpcrel.runtime.run import Run
 from hpcrel.surrogate.designs import farthest_points, latin_hypercube
@@ -147,8 +147,8 @@ class Learner:
             outputs = [response.output for response, wanted in zip(self.responses, pattern, strict=True) if wanted]
             columns = (pattern == needed.T).all(axis=1)
             values[np.ix_(pattern, columns)] = self._evaluate(outputs, np.ascontiguousarray(points[:, columns]))
-        # The summary tells of failed runs; they are not samples that were counted as failures.
-        self.run.tally.pop(FAILED_RUNS, None)
+        # The learner keeps its own count, in which all the models at one point are one run.
+        self.run.tally.clear()
         return values
 
     def _evaluate(self, outputs: list[Output], points: Floats) -> Floats:

@@ -162,7 +162,7 @@ class DesignStudy(Study):
             self.errors = {e: SurrogateError(pf_band=s.band, beta_error=s.beta_error) for e, s in surveys.items()}
             # The band is itself an estimate, so one that was just narrow enough must not fail on a second look.
             safe = {event for event, each in surveys.items() if each.band[1] <= pf_of(candidate.aim.targets[event])}
-            doubtful = sorted({each.event for each in surface.unsettled(2 * tolerance)} - safe)
+            doubtful = sorted({each.event for each in surface.unsettled(1.5 * tolerance)} - safe)
         doubts = [
             f"the surrogate leaves beta of {event} in doubt by {self.errors[event].beta_error:.2g}"
             for event in doubtful

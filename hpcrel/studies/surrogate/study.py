@@ -27,7 +27,7 @@ from hpcrel.surrogate.region import Levels, enclosing_box, views
 # At one design, the first runs reach this many standard deviations from the means.
 ANALYSIS_REACH = 4.0
 # A surrogate that was never meant to be refined gives no result to trust if it leaves beta in more doubt than this.
-USELESS = 0.25
+USELESS = 0.1
 
 
 @dataclass(frozen=True)
@@ -149,7 +149,8 @@ class Study:
     def _with_error(self, result: Result, surveys: Sequence[Survey]) -> Result:
         plan, estimates, status = self.plan, dict(result.limit_states), result.status
         for event, survey in worst_surveys(surveys).items():
-            self.errors[event] = SurrogateError(pf_band=survey.band, beta_error=survey.beta_error)
+            low, high = band = survey.band_about(estimates[event].pf if event in estimates else None)
+            self.errors[event] = SurrogateError(pf_band=band, beta_error=survey.beta_error)
             warnings = []
             if survey.band[1] <= NEGLIGIBLE:
                 warnings.append(
@@ -157,7 +158,7 @@ class Study:
                 )
             elif not survey.is_settled(plan.tolerance, NEGLIGIBLE):
                 warnings.append(
-                    f"the surrogate leaves Pf anywhere from {survey.band[0]:.3g} to {survey.band[1]:.3g}"
+                    f"the surrogate leaves Pf anywhere from {low:.3g} to {high:.3g}"
                     + (", with the edge of the failed runs in doubt" if survey.beta_error <= plan.tolerance else "")
                     + "; raise surrogate.max_runs, or surrogate.tolerance if that is close enough"
                 )
@@ -183,5 +184,4 @@ def widened(estimate: Estimate, survey: Survey, warnings: Sequence[str] = ()) ->
     if estimate.ci95 is None:
         return estimate
     low, high = estimate.ci95
-    shrink = survey.band[0] / survey.pf if survey.pf else 0.0
-    return estimate.replace(ci95=(low * shrink, min(1.0, high + survey.band[1] - survey.pf)))
+    return estimate.replace(ci95=(survey.band_about(low)[0] if low else 0.0, survey.band_about(high)[1]))

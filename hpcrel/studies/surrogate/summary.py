@@ -26,7 +26,7 @@ class ResponseFit(Record):
 
 
 class SurrogateError(Record):
-    """Pf lies within `pf_band` if the metamodels err by up to two standard errors; `beta_error` is half that in beta.
+    """Pf lies within `pf_band` if the metamodels err by up to two standard errors; `beta_error` is one, in beta.
 
     A first-order design has no band: its `beta_error` is how far the index may fall short of the target.
     """
