@@ -2,9 +2,10 @@
 
     V = ∇gᵀ Σ ∇g at the means, which is Σ (σ ∂g/∂x)² for independent variables (Zhuang 2012)
 
-Both are black boxes around the original problem, so every optimiser and method can treat them.
+Both become parts of an ordinary problem, so every optimiser and method can treat them.
 """
 
+import re
 from collections.abc import Mapping
 from contextlib import nullcontext
 from typing import Any
@@ -127,20 +128,32 @@ def at_levels(problem: Problem, levels: Levels) -> tuple[Problem, dict[str, str]
     """The problem with a copy of each event for every combination of levels, and the event behind each copy."""
     if not levels:
         return problem, {event: event for event in problem.events}
-    compiler, boxes, states, systems, behind = Compiler(problem), {}, {}, {}, {}
-    for fixed in level_combinations(levels):
-        place = ", ".join(f"{name} = {value:.10g}" for name, value in fixed.items())
+    compiler, boxes, definitions, states, systems, behind = Compiler(problem), {}, {}, {}, {}, {}
+    for number, fixed in enumerate(level_combinations(levels)):
+        place = ", ".join(f"{name} = {value!r}".removesuffix(".0") for name, value in fixed.items())
         copies = {event: f"{event} at {place}" for event in problem.events}
         behind |= {copy: event for event, copy in copies.items()}
+        names = {name: unused_name(problem, f"{name}_level_{number}") for name in (*fixed, *problem.definitions)}
+        definitions |= {names[name]: repr(value) for name, value in fixed.items()}
+        definitions |= {names[name]: _renamed(text, names) for name, text in problem.definitions.items()}
         for name, state in problem.limit_states.items():
-            symbol = unused_name(problem, f"level_{len(boxes)}")
-            inputs = tuple(each for each in compiler.inputs_used(name) if each not in fixed)
-            boxes[symbol] = _LevelBox(symbol=symbol, inputs=inputs, original=problem, output=name, fixed=fixed)
-            states[copies[name]] = with_formula(state, symbol)
-            # A domain that moves with the noise is applied inside the box, at the level.
-            if state.domain and not fixed.keys().isdisjoint(compiler.inputs_used(Part("domain", name))):
-                states[copies[name]] = states[copies[name]].replace(domain=None)
+            domain = state.domain and _renamed(state.domain, names)
+            if compiler.boxes_used(name):
+                formula = unused_name(problem, f"level_{len(boxes)}")
+                inputs = tuple(each for each in compiler.inputs_used(name) if each not in fixed)
+                boxes[formula] = _LevelBox(symbol=formula, inputs=inputs, original=problem, output=name, fixed=fixed)
+                # A domain that needs the model is applied inside the box, at the level.
+                domain = None if domain and compiler.boxes_used(Part("domain", name)) else domain
+            else:
+                formula = _renamed(state.formula or "", names)
+            states[copies[name]] = with_formula(state, formula).replace(domain=domain)
         for name, system in problem.systems.items():
             kind = next(kind for kind in ("series", "parallel", "k_out_of_n") if getattr(system, kind))
             systems[copies[name]] = system.replace(**{kind: [copies[member] for member in system.members]})
-    return problem.replace(solvers=problem.solvers | boxes, limit_states=states, systems=systems), behind
+    additions = {"solvers": problem.solvers | boxes, "definitions": problem.definitions | definitions}
+    return problem.replace(limit_states=states, systems=systems, **additions), behind
+
+
+def _renamed(formula: str, names: Mapping[str, str]) -> str:
+    """Whole names only: not the exponent of a number, and not a function that is called."""
+    return re.sub(r"(?<![\w.])[^\W\d]\w*\b(?!\s*\()", lambda found: names.get(found[0], found[0]), formula)

@@ -155,7 +155,8 @@ class Emulator:
                 sorted(row - len(points) for row in read if row >= len(points)),
             )
         program, used = self._programs[key]
-        extended, stds = np.vstack([points, np.zeros((len(self.models), points.shape[1]))]), {}
+        extended, stds = np.zeros((len(points) + len(self.models), points.shape[1])), {}
+        extended[: len(points)] = points
         for index in used:
             extended[len(points) + index], stds[index] = self.models[index].predict_with_std(points[self._rows[index]])
         values = program(extended)[0]

@@ -135,7 +135,7 @@ class Learner:
         known = self.knowledge
         same = (known.points[:, :, None] == points[:, None, :]).all(axis=0)
         values = np.where(same.any(axis=0), known.values[:, same.argmax(axis=0)], -np.inf)
-        return self.emulator.evaluator.compiler.values(outputs)(np.vstack([points, values]))[0]
+        return self.emulator.evaluator.compiler.values(outputs)(np.ascontiguousarray(np.vstack([points, values])))[0]
 
     def _adopt(self, knowledge: Knowledge) -> None:
         self.knowledge = knowledge
