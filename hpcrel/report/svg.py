@@ -66,8 +66,7 @@ def _floats(values: ArrayLike) -> Floats:
 
 
 def _without_empty_ends(series: Series) -> Series:
-    filled = np.flatnonzero(_floats(series.y)) if series.style == "steps" else ()
-    if not len(filled):
+    if series.style != "steps" or not (filled := np.flatnonzero(_floats(series.y))).size:
         return series
     first, last = filled[0], filled[-1] + 1
     return Series(series.label, _floats(series.x)[first : last + 1], _floats(series.y)[first:last], "steps")

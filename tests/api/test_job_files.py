@@ -133,14 +133,22 @@ def test_every_public_name_exists_and_has_a_description():
     assert all(getattr(hr, name).__doc__ for name in hr.__all__)
 
 
-def test_a_changed_python_function_is_not_resumed(tmp_path):
-    def with_limit(limit):
-        return standard(lambda a: limit - a)
+def test_a_python_function_is_resumed_after_its_counters_moved_but_not_after_its_data_did(tmp_path):
+    settings, calls, total, seen = {"limit": 3}, [], [0], 0
 
-    hr.reliability(with_limit(3), hr.Form(), out=tmp_path)
-    assert hr.reliability(with_limit(3), hr.Form(), out=tmp_path).run["resumed"]
+    def g(a):
+        nonlocal seen
+        calls.append(a.size)
+        total[0] += a.size
+        seen += 1
+        return settings["limit"] - a
+
+    problem = standard(g)
+    hr.reliability(problem, hr.Form(), out=tmp_path)
+    assert hr.reliability(standard(g), hr.Form(), out=tmp_path).run["resumed"]
+    settings["limit"] = 4
     with pytest.raises(hr.InputError, match=r"limit_states\.g\.python was"):
-        hr.reliability(with_limit(4), hr.Form(), out=tmp_path)
+        hr.reliability(problem, hr.Form(), out=tmp_path)
 
 
 def test_a_changed_neighbour_of_a_model_file_is_not_resumed(tmp_path):
@@ -151,3 +159,4 @@ def test_a_changed_neighbour_of_a_model_file_is_not_resumed(tmp_path):
     (tmp_path / "beam_limits.py").write_text("LIMIT = 4\n")
     with pytest.raises(hr.InputError, match=r"limit_states\.g\.python was"):
         hr.run_job(tmp_path / "job.toml", out=tmp_path / "out")
+    assert hr.run_job(tmp_path / "job.toml")["g"].beta == pytest.approx(4)

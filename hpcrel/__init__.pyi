@@ -1,0 +1,89 @@
+# The whole public API. Each name is imported on first use, so that a command pays only for what it needs.
+from .api.verbs import confidence, coverage, eri, optimize, pareto, redesign, reliability, run_job, truncation
+from .base.errors import HpcrelError, InputError, ModelError, Stopped, StorageError
+from .base.version import __version__
+from .epistemic.bayesian import Bayesian
+from .epistemic.belief import Belief
+from .evaluation.solver import Solver
+from .model.dependence import Correlation
+from .model.distributions import (
+    Beta,
+    Exponential,
+    Gamma,
+    Gumbel,
+    Lognormal,
+    Normal,
+    Scipy,
+    Triangular,
+    Uniform,
+    Weibull,
+)
+from .model.limit_state import LimitState, Objective, System
+from .model.measurements import DataFile
+from .model.problem import Problem
+from .model.uncertain import UncertainLinear, UncertainLognormal, UncertainNormal, UncertainZigzag
+from .model.variables import DesignVariable, Observed
+from .reliability.auto import Auto
+from .reliability.edr import Edr
+from .reliability.estimate import Estimate
+from .reliability.form import Form
+from .reliability.importance import Importance
+from .reliability.monte_carlo import MonteCarlo
+from .reliability.result import AnalysisError, Result
+from .reliability.sorm import Sorm
+from .reliability.splitting import Splitting
+from .studies.surrogate import Surrogate
+
+__all__ = [
+    "AnalysisError",
+    "Auto",
+    "Bayesian",
+    "Belief",
+    "Beta",
+    "Correlation",
+    "DataFile",
+    "DesignVariable",
+    "Edr",
+    "Estimate",
+    "Exponential",
+    "Form",
+    "Gamma",
+    "Gumbel",
+    "HpcrelError",
+    "Importance",
+    "InputError",
+    "LimitState",
+    "Lognormal",
+    "ModelError",
+    "MonteCarlo",
+    "Normal",
+    "Objective",
+    "Observed",
+    "Problem",
+    "Result",
+    "Scipy",
+    "Solver",
+    "Sorm",
+    "Splitting",
+    "Stopped",
+    "StorageError",
+    "Surrogate",
+    "System",
+    "Triangular",
+    "UncertainLinear",
+    "UncertainLognormal",
+    "UncertainNormal",
+    "UncertainZigzag",
+    "Uniform",
+    "Weibull",
+    "__version__",
+    "confidence",
+    "coverage",
+    "eri",
+    "optimize",
+    "pareto",
+    "redesign",
+    "reliability",
+    "run_job",
+    "truncation",
+]
