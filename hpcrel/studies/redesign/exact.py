@@ -1,0 +1,91 @@
+"""Expectations over the model error without any trajectory.
+
+One number ξ decides the test, the calibration and the redesign, and what is left of the error at one point is
+s1(z) η, with η standard normal. So, with z = (x(ξ), U),
+
+    E[f] = ∫ φ(ξ) f(x(ξ)) dξ,    E[Pf] = ∫ φ(ξ) P[ḡ(z) + b(z) ξ + s1(z) η < 0] dξ.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from hpcrel.base.arrays import Floats, Integers
+from hpcrel.studies.redesign.lines import failure_probabilities
+from hpcrel.studies.redesign.placement import Placement
+from hpcrel.studies.redesign.process import Plan, Process, Prototype
+from hpcrel.studies.redesign.records import Outlook
+
+LEVELS = 4
+# Two rules agree if Pf differs by this share.
+AGREEMENT = 0.01
+# Gauss-Legendre nodes at level 0, for a range of ξ that is redesigned and for the one that passes.
+REDESIGN_NODES, PASS_NODES = 10, 24
+
+
+def exact_outlook(process: Process, plan: Plan, level: int) -> Outlook:
+    lower, upper = plan.thresholds
+    # Rare values of ξ matter as far as their probability is not small beside Pf.
+    reach = max(6.0, float(np.linalg.norm(process.footing.u)) + 3)
+    pieces = [
+        _nodes(start, end, reach, round(count * 1.5**level))
+        for start, end, count in (
+            (-math.inf, lower, REDESIGN_NODES),
+            (lower, upper, PASS_NODES),
+            (upper, math.inf, REDESIGN_NODES),
+        )
+    ]
+    surprises, weights = np.hstack(pieces)
+    redesigned = np.repeat([True, False, True], [piece.shape[1] for piece in pieces])
+    designs, short = process.final_designs(plan, surprises, redesigned)
+    return Outlook(
+        objective=float(weights @ process.objectives(designs)),
+        pf=expected_pf(process, plan.prototype, designs, surprises, weights, level),
+        for_safety=float(special.ndtr(lower)),
+        for_performance=float(special.ndtr(-upper)),
+        unattained=float(weights @ short),
+    )
+
+
+def refined_outlook(process: Process, plan: Plan) -> tuple[Outlook, int]:
+    """By ever finer rules until two agree, and the level of the last."""
+    outlook = exact_outlook(process, plan, 0)
+    for level in range(1, LEVELS):
+        coarse, outlook = outlook, exact_outlook(process, plan, level)
+        if (error := abs(coarse.pf - outlook.pf) / max(outlook.pf, 1e-300)) <= AGREEMENT:
+            break
+    return outlook.replace(pf_error=error), level
+
+
+def expected_pf(
+    process: Process, prototype: Prototype, designs: Floats, surprises: Floats, weights: Floats, level: int
+) -> float:
+    """The weighted sum of the expected Pf of each design, given its value of ξ."""
+    model, placement = process.model, Placement(process.model.space, designs)
+
+    def margins(v: Floats, which: Integers) -> Floats:
+        points = placement.points(v[:-1], which)
+        influence = process.influence(prototype, points)
+        left = np.sqrt(np.maximum(model.error.std(points[model.rows]) ** 2 - influence**2, 0))
+        return np.asarray(model.mean(points) + influence * surprises[which] + left * v[-1])
+
+    found = failure_probabilities(margins, len(weights), np.append(process.footing.u, 0.0), level)
+    pf = float(weights @ found.pf)
+    if weights @ found.undefined > 1e-3 * pf:
+        worst = np.argmax(weights * found.undefined, keepdims=True)
+        model.cheap.refuse_undefined(placement.points(found.undefined_at[:-1, worst], worst))
+    return min(pf, 1.0)
+
+
+def _nodes(start: float, end: float, reach: float, count: int) -> Floats:
+    """Nodes and weights (2, n) for the standard normal density between two limits."""
+    mass = special.ndtr(-start) - special.ndtr(-end) if start > 0 else special.ndtr(end) - special.ndtr(start)
+    if mass < 1e-30:
+        return np.empty((2, 0))
+    limit = math.hypot(reach, min(max(0.0, start), end))
+    start, end = max(start, -limit), min(end, limit)
+    nodes, weights = special.roots_legendre(count)
+    nodes = start + (end - start) * (nodes + 1) / 2
+    weights = weights * np.exp(-0.5 * nodes**2)
+    return np.array([nodes, weights * mass / weights.sum()])

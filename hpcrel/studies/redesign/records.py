@@ -1,0 +1,133 @@
+"""What the redesign task returns."""
+
+import math
+from typing import Literal
+
+from hpcrel.base.arrays import Floats, Integers
+from hpcrel.base.records import Record
+from hpcrel.reliability.estimate import Status
+from hpcrel.reliability.result import Result
+
+Strategy = Literal["safety", "performance", "mixed"]
+Route = Literal["exact", "futures"]
+
+
+class SafetyMargins(Record):
+    """The margins of the `initial` design and of a `redesign`. A test result from `lower` to `upper` passes."""
+
+    initial: float
+    lower: float = -math.inf
+    upper: float = math.inf
+    redesign: float
+
+
+class Outlook(Record):
+    """What some margins lead to, on average over the model error.
+
+    `unattained` is the probability of a redesign that cannot reach its margin, and `pf_error` the relative difference
+    between the two finest quadrature rules.
+    """
+
+    objective: float
+    pf: float
+    for_safety: float
+    for_performance: float
+    unattained: float
+    pf_error: float | None = None
+
+
+class FutureSamples(Record):
+    """One entry for each future. `decision` is 0 to pass, -1 to redesign for safety and 1 for performance.
+
+    `test` is the test result and `margin` the true margin of the final design. `beta` is the distance of the design
+    point, which `u` and `x` give in standard normal and in physical coordinates.
+    """
+
+    test: Floats
+    decision: Integers
+    design: dict[str, Floats]
+    objective: Floats
+    margin: Floats
+    beta: Floats
+    pf: Floats
+    u: dict[str, Floats]
+    x: dict[str, Floats]
+
+
+class SimulatedOutlook(Outlook):
+    """Averages over simulated futures. `cov` is the relative standard error of `pf`, and `form_pf` its first order.
+
+    `above_target` is the share of futures whose own Pf exceeds the target.
+    """
+
+    realisations: int
+    cov: float
+    objective_std: float
+    form_pf: float
+    beta_mean: float
+    beta_std: float
+    mean_u: dict[str, float]
+    above_target: float | None
+    unsolved: int
+    first_order_only: int
+    samples: FutureSamples
+
+
+class FittedError(Record):
+    """The Kriging model of the error. `test_mean` and `test_std` are its prediction for the coming test.
+
+    `length_scale_ci95` are profile-likelihood intervals, and `test_std_range` is the range over the fits within them.
+    """
+
+    tests: int
+    ranges: dict[str, tuple[float, float]]
+    length_scales: dict[str, float]
+    trend: float
+    std: float
+    log_likelihood: float
+    test_mean: float
+    test_std: float
+    length_scale_ci95: dict[str, tuple[float, float]] | None = None
+    test_std_range: tuple[float, float] | None = None
+    points: dict[str, Floats]
+    errors: Floats
+    left_out: Floats
+
+
+class TradeOffPoint(Record):
+    strategy: Strategy
+    max_redesign_probability: float
+    status: Status
+    margins: SafetyMargins
+    initial_objective: float
+    objective: float
+    pf: float
+    redesign_probability: float
+
+
+class Decision(Record):
+    """What to do after a real test. `pf` is the expected Pf of `design`, given the test's result."""
+
+    test_result: float
+    action: Literal["pass", "redesign"]
+    reason: Literal["safety", "performance"] | None
+    design: dict[str, float]
+    objective: float
+    margin: float
+    pf: float
+
+
+class RedesignResult(Result):
+    """`design` is the one to build and test. `objective` is the expected objective of the final design."""
+
+    route: Route
+    margins: SafetyMargins
+    redesign_probability: float
+    initial_objective: float
+    objective_without_redesign: float | None
+    test_point: dict[str, float]
+    exact: Outlook
+    futures: SimulatedOutlook
+    error_model: FittedError
+    trade_off: tuple[TradeOffPoint, ...] | None
+    decision: Decision | None

@@ -1,0 +1,98 @@
+"""Whether the result of a redesign study can be trusted, and what its user should know."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcrel.reliability.estimate import Status, pf_of
+from hpcrel.reliability.form import NOTABLE_SHARE
+from hpcrel.studies.redesign.exact import AGREEMENT
+from hpcrel.studies.redesign.process import Plan, Process
+from hpcrel.studies.redesign.records import FittedError, Outlook, Route, SimulatedOutlook
+from hpcrel.studies.redesign.stand_in import stand_in_error
+
+# Shares of Pf: a difference between the routes that is worth a warning, and an error that leaves no result.
+NOTABLE, GROSS = 0.03, 0.25
+
+
+@dataclass(frozen=True)
+class Doubt:
+    text: str
+    status: Status = "converged"
+
+
+def about_plan(process: Process, plan: Plan, error: FittedError) -> Iterator[Doubt]:
+    """`process` has its footing at the plan's prototype."""
+    model, prototype = process.model, plan.prototype
+    if not process.meets_constraints(prototype.design):
+        yield Doubt("no design was found within the bounds that meets the constraints", "infeasible")
+    elif not process.reaches(prototype.predicted, plan.margins.initial):
+        text = f"no design was found that has the initial margin; the one shown has {prototype.predicted:.4g}"
+        yield Doubt(text, "infeasible")
+    elif not process.reaches(plan.margins.initial, prototype.predicted):
+        yield Doubt(f"the initial margin does not bind: the cheapest design has {prototype.predicted:.4g}")
+
+    search = model.search(model.error.predict_with_gradient, prototype.design)
+    beyond = [pf_of(found.landing.radius) for found in search.points] or [0.0]
+    if sum(beyond[1:]) > NOTABLE_SHARE * beyond[0]:
+        yield Doubt(
+            f"the initial design has {len(beyond)} design points, and both routes follow only one, so Pf may be "
+            f"{sum(beyond) / beyond[0]:.3g} times as large; study each way of failing on its own",
+            "not-converged",
+        )
+    elif search.crossing < math.inf and not search.converged:
+        yield Doubt("the initial design has no smooth design point, which both routes need", "not-converged")
+    elif search.points and not isinstance(search.points[0].surface.output, str):
+        yield Doubt("the initial design fails at the edge of the domain, which no route follows", "not-converged")
+
+    for label, point in (("test", prototype.point), ("design", process.design_point)):
+        values = dict(zip(error.ranges, point[model.rows, 0], strict=True))
+        limits = {name: (low - 0.05 * (high - low), high + 0.05 * (high - low)) for name, (low, high) in error.ranges.items()}
+        if outside := [name for name, value in values.items() if not limits[name][0] <= value <= limits[name][1]]:
+            yield Doubt(f"the error model extrapolates: the {label} point is outside the range of {', '.join(outside)}")
+
+    if model.cheap.stand_in:
+        miss = stand_in_error(process, prototype)
+        # A shift of beta by d changes Pf by a share of about beta × d.
+        share = miss / process.footing.slope * max(1.0, float(np.linalg.norm(process.footing.u)))
+        if share > NOTABLE:
+            yield Doubt(
+                f"Kriging stands in for the costly low-fidelity model and misses it by {miss:.2g}, which may change Pf "
+                f"by {share:.0%}; raise low_fidelity_runs",
+                "not-converged" if share > GROSS else "converged",
+            )
+
+
+def about_routes(route: Route, exact: Outlook, futures: SimulatedOutlook, method: str) -> Iterator[Doubt]:
+    if (error := exact.pf_error or 0.0) > AGREEMENT:
+        status: Status = "not-converged" if error > GROSS and route == "exact" else "converged"
+        yield Doubt(f"the quadrature of the expected Pf is good to about {error:.1%} only", status)
+    noise = 3.5 * futures.cov * futures.pf + error * exact.pf
+    if abs(futures.pf - exact.pf) > noise + NOTABLE * exact.pf:
+        stated, other = (exact.pf, futures.pf) if route == "exact" else (futures.pf, exact.pf)
+        # FORM's bias says nothing against the quadrature.
+        refuted = other - noise > (1 + GROSS) * stated and (route, method) != ("exact", "form")
+        cause = 'FORM leaves out the curvature: use method = "sorm"'
+        if method != "form":
+            cause = "the surface is far from a paraboloid, or rare futures decide Pf: raise realisations"
+        yield Doubt(
+            f"the expected Pf is {exact.pf:.4g} by quadrature and {futures.pf:.4g} over the futures; {cause}",
+            "not-converged" if refuted else "converged",
+        )
+    elif route == "futures" and futures.cov > 0.1:
+        status = "not-converged" if exact.pf > 2 * futures.pf else "converged"
+        yield Doubt(f"the futures give Pf to {futures.cov:.0%} only (quadrature: {exact.pf:.4g})", status)
+    if futures.unsolved:
+        yield Doubt(
+            f"no design point was found in {futures.unsolved:,} futures, which count with the nearest failure seen",
+            "not-converged" if route == "futures" and futures.unsolved > 0.01 * futures.realisations else "converged",
+        )
+    if futures.first_order_only:
+        yield Doubt(f"SORM is undefined in {futures.first_order_only:,} futures, which count with FORM's Pf")
+    if exact.unattained > 1e-3:
+        yield Doubt(
+            f"with a probability of {exact.unattained:.2%}, no redesign reaches its margin; the design that comes "
+            "nearest is then taken, and counts with its own Pf"
+        )
