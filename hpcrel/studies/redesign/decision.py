@@ -28,8 +28,8 @@ def decide(process: Process, plan: Plan, result: float) -> tuple[Decision, list[
     doubts = []
     if (distance := abs(float(surprise[0]))) > SURPRISING:
         text = (
-            f"the test result is {distance:.3g} standard deviations from the predicted {prototype.predicted:.4g}: check "
-            "that it is the margin at the test point, and then add it to the tests and fit the error model anew"
+            f"the test result is {distance:.3g} standard deviations from the predicted {prototype.predicted:.4g}: "
+            "check that it is the margin at the test point, and then add it to the tests and fit the error model anew"
         )
         doubts.append(Doubt(text, "not-converged" if distance > INCREDIBLE else "converged"))
     if short[0]:

@@ -88,9 +88,7 @@ def gather_evidence(settings: ErrorModel, space: Space, reach: float) -> Evidenc
     if usable.sum() < FEWEST_TESTS:
         raise ModelError(f"only {usable.sum()} of {usable.size} points have a finite value of both models")
     if not usable.all():
-        warnings.append(
-            f"a model has no finite value at {(~usable).sum()} of {usable.size} points, which the error model leaves out"
-        )
+        warnings.append(f"a model has no finite value at {(~usable).sum()} of {usable.size} points, which are left out")
     return Evidence(points=points[:, usable], low=low[usable], high=high[usable], box=box, warnings=tuple(warnings))
 
 

@@ -70,7 +70,7 @@ def expected_pf(
         left = np.sqrt(np.maximum(model.error.std(points[model.rows]) ** 2 - influence**2, 0))
         return np.asarray(model.mean(points) + influence * surprises[which] + left * v[-1])
 
-    found = failure_probabilities(margins, len(weights), np.append(process.footing.u, 0.0), level)
+    found = failure_probabilities(margins, len(weights), np.pad(process.footing.points, [(0, 1), (0, 0)]), level)
     pf = float(weights @ found.pf)
     if weights @ found.undefined > 1e-3 * pf:
         worst = np.argmax(weights * found.undefined, keepdims=True)

@@ -20,7 +20,7 @@ from hpcrel.surrogate.likelihood import LIMITS, Hyperparameters, fit_kriging, lo
 STARTS = 12
 DROP = 1.92
 # A profile takes steps of this factor, and then halves the last one some times.
-STRIDE, HALVINGS = 2.5, 3
+STRIDE, HALVINGS = 2.5, 5
 # The test's standard deviation may vary by this factor among the plausible fits before that is worth a warning.
 NOTABLE_RATIO = 2.0
 # The root mean square of the leave-one-out errors, in their standard deviations, that discredits a model.
@@ -86,13 +86,15 @@ def describe_error(
     ends = (np.reshape([profile.end for profile in profiles], (-1, 2)) / widths[:, None]).tolist()
     variance = None if settings.std is None else error.variance
     fits = [scales for profile in profiles for scales in profile.fits]
-    stds = [interpolate(error.points, error.values, scales, "gaussian", 0.0, variance).std(tested)[0] for scales in fits]
+    stds = [
+        interpolate(error.points, error.values, scales, "gaussian", 0.0, variance).std(tested)[0] for scales in fits
+    ]
     least, most = float(min(summary.test_std, *stds)), float(max(summary.test_std, *stds))
     if most > NOTABLE_RATIO * least:
         warnings.append(
-            f"the {summary.tests} results determine the error model poorly: among the fits that they allow, the standard "
-            f"deviation of the test ranges from {least:.2g} to {most:.2g} (the best fit has {summary.test_std:.2g}); "
-            "add tests, or try other length_scales"
+            f"the {summary.tests} results determine the error model poorly: among the fits that they allow, the "
+            f"standard deviation of the test ranges from {least:.2g} to {most:.2g} (the best fit has "
+            f"{summary.test_std:.2g}); add tests, or try other length_scales"
         )
     intervals = {name: (lowest, highest) for name, (lowest, highest) in zip(names, ends, strict=True)}
     return summary.replace(length_scale_ci95=intervals, test_std_range=(least, most)), warnings

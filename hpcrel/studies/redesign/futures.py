@@ -52,7 +52,8 @@ class FutureSums(Record):
 def trajectories_near(process: Process, margins: list[float]) -> Trajectories:
     """With anchors about the test points and design points of the designs for these margins."""
     model, designs = process.model, np.column_stack([process.prototype(margin).design for margin in margins])
-    u = process.footing.u[:, None] + 0.7 * model.space.run.stream("anchors").normal(model.space.dimension, CANDIDATES)
+    stream, points = model.space.run.stream("anchors"), process.footing.points
+    u = points[:, np.arange(CANDIDATES) * points.shape[1] // CANDIDATES] + 0.7 * stream.normal(len(points), CANDIDATES)
     near_failure = Placement(model.space, designs).points(u, np.arange(CANDIDATES) % len(margins))
     return Trajectories(model.error, np.hstack([process.test_points(designs), near_failure])[model.rows])
 

@@ -1,7 +1,8 @@
 """P[G(v) < 0] for standard normal v, by lines parallel to the design point's direction (Hohenbichler and Rackwitz).
 
 A line that crosses G = 0 at the distance r holds the probability Φ(-r). The lines stand on fixed nodes, Gauss-Hermite
-in few dimensions and Sobol in many, so the result is a smooth function of G. Each line must cross at most once.
+in few dimensions and Sobol in many, so the result is a smooth function of G. Each of several design points has its own
+lines, within the cone of the directions nearest to it. In its cone, a line must cross at most once.
 """
 
 import itertools
@@ -27,29 +28,42 @@ CHUNK_NUMBERS = 2**17
 
 @dataclass(frozen=True)
 class Crossings:
-    """For each function: the probability, the part of it that borders on NaN, and a point (dimension, n) of that NaN."""
+    """For each function: Pf, the part of it that borders on NaN, and a point (dimension, n) of that NaN."""
 
     pf: Floats
     undefined: Floats
     undefined_at: Floats
 
 
-def failure_probabilities(functions: Functions, count: int, start: Floats, level: int) -> Crossings:
-    """For `count` functions whose design points lie near `start`. Each `level`, from 0, has several times more lines."""
-    directions, distances, slopes = _aim(functions, np.repeat(start[:, None], count, axis=1))
-    nodes, weights = rule(len(start) - 1, level)
-    found = Crossings(np.zeros(count), np.zeros(count), np.zeros((len(start), count)))
-    lines, size = count * len(weights), max(1, CHUNK_NUMBERS // len(start))
-    for first in range(0, lines, size):
-        which, node = np.divmod(np.arange(first, min(lines, first + size)), len(weights))
-        along = directions[:, which]
-        feet = across(along, nodes[:, node])
-        roots, undefined = _roots(functions, which, feet, along, distances[which], slopes[which])
-        shares, lost = weights[node] * special.ndtr(-roots), np.flatnonzero(np.isfinite(undefined))
-        found.pf[:] += np.bincount(which, shares, count)
-        found.undefined[:] += np.bincount(which[lost], shares[lost], count)
-        found.undefined_at[:, which[lost]] = feet[:, lost] + undefined[lost] * along[:, lost]
+def failure_probabilities(functions: Functions, count: int, starts: Floats, level: int) -> Crossings:
+    """For `count` functions with design points near `starts` (dimension, m). Each `level` has more lines."""
+    dimension, (nodes, weights) = len(starts), rule(len(starts) - 1, level)
+    found = Crossings(np.zeros(count), np.zeros(count), np.zeros((dimension, count)))
+    lines, size = count * len(weights), max(1, CHUNK_NUMBERS // dimension)
+    bearings = starts / np.maximum(np.linalg.norm(starts, axis=0), 1e-300)
+    for place, start in enumerate(starts.T):
+        directions, distances, slopes = _aim(functions, np.repeat(start[:, None], count, axis=1))
+        walls = bearings[:, place] - np.delete(bearings, place, axis=1).T
+        for first in range(0, lines, size):
+            which, node = np.divmod(np.arange(first, min(lines, first + size)), len(weights))
+            along = directions[:, which]
+            feet = across(along, nodes[:, node])
+            roots, undefined = _roots(functions, which, feet, along, distances[which], slopes[which])
+            shares = weights[node] * _within(walls, feet, along, roots)
+            lost = np.flatnonzero(np.isfinite(undefined))
+            found.pf[:] += np.bincount(which, shares, count)
+            found.undefined[:] += np.bincount(which[lost], shares[lost], count)
+            found.undefined_at[:, which[lost]] = feet[:, lost] + undefined[lost] * along[:, lost]
     return found
+
+
+def _within(walls: Floats, feet: Floats, along: Floats, roots: Floats) -> Floats:
+    """The probability of each line beyond its root and within the cone `walls` v ≥ 0."""
+    rates = walls @ along
+    crossings = -(walls @ feet) / np.where(np.abs(rates) > 1e-12, rates, 1e-12)
+    enters = np.where(rates >= -1e-12, crossings, -np.inf).max(axis=0, initial=-np.inf)
+    leaves = np.where(rates < -1e-12, crossings, np.inf).min(axis=0, initial=np.inf)
+    return np.asarray(np.maximum(special.ndtr(-np.maximum(roots, enters)) - special.ndtr(-leaves), 0))
 
 
 @lru_cache(maxsize=16)

@@ -1,13 +1,16 @@
-"""FORM and SORM on many trajectories at once, each at its own design."""
+"""FORM and SORM on many trajectories at once, each at its own design. Several design points add their probabilities."""
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import special
 
 from hpcrel.base.arrays import Flags, Floats, Integers
+from hpcrel.evaluation.compiler import Part
 from hpcrel.reliability.batch_search import ColumnGradients, nearest_points
+from hpcrel.reliability.design_points import Search
 from hpcrel.reliability.second_order import Formula
 from hpcrel.studies.redesign.lines import across
 from hpcrel.studies.redesign.placement import Placement
@@ -15,11 +18,15 @@ from hpcrel.studies.redesign.process import Process
 from hpcrel.studies.redesign.trajectories import Paths
 
 CURVATURE_STEP = 0.01
+SAME_POINT = 0.1
 
 
 @dataclass(frozen=True)
 class PathEstimates:
-    """`u` and `x` are NaN where there is no design point. An `unsolved` path has the beta of the nearest failure seen."""
+    """`beta`, `u` and `x` are those of the nearest design point, and the last two are NaN where there is none.
+
+    An `unsolved` path counts with the nearest failure that was seen on it.
+    """
 
     beta: Floats
     form_pf: Floats
@@ -31,33 +38,71 @@ class PathEstimates:
 
 
 def analyse_paths(process: Process, paths: Paths, designs: Floats, formula: Formula | None) -> PathEstimates:
-    """Path k belongs to `designs[:, k]`."""
-    model, count = process.model, designs.shape[1]
-    placement = Placement(model.space, designs)
+    """Path k belongs to `designs[:, k]`. Searches start from the footing's design points."""
+    model, footing, count = process.model, process.footing, designs.shape[1]
+    placement, each = Placement(model.space, designs), np.arange(count)
 
-    def gradients(u: Floats, columns: Integers) -> tuple[Floats, Floats]:
-        return placement.gradients(
-            lambda points, scales: model.gradients(lambda z: paths.gradients(z, columns), points, scales), u, columns
-        )
+    def on_paths(u: Floats, columns: Integers) -> tuple[Floats, Floats]:
+        return placement.gradients(partial(model.gradients, partial(paths.gradients, paths=columns)), u, columns)
 
-    landings = nearest_points(gradients, np.repeat(process.footing.u[:, None], count, axis=1))
-    u, beta, unsolved = landings.u, landings.beta, np.zeros(count, bool)
-    for path in np.flatnonzero(~landings.converged):
-        search = model.search(lambda z, path=path: paths.gradients(z, np.full(z.shape[1], path)), designs[:, path])  # type: ignore[misc]
-        nearest_undefined = math.inf if search.undefined is None else float(np.linalg.norm(search.undefined))
-        distance = min(search.radius, search.crossing, nearest_undefined)
-        unsolved[path] = distance < math.inf and (not search.converged or nearest_undefined < search.radius)
-        beta[path] = search.side * distance
-        u[:, path] = search.points[0].landing.u if search.points and not unsolved[path] else np.nan
+    def on_domain(u: Floats, columns: Integers) -> tuple[Floats, Floats]:
+        def margin(points: Floats, scales: Floats) -> tuple[Floats, Floats]:
+            values, partials = model.space.evaluator.gradients([Part("domain", model.cheap.name)], points, scales)
+            return values[0], partials[0]
 
-    landed = np.flatnonzero(np.isfinite(u).all(axis=0))
-    form_pf, curved, x = special.ndtr(-beta), np.full(count, np.nan), np.full_like(u, np.nan)
-    if landed.size:
-        x[:, landed] = placement.points(u[:, landed], landed)[: len(u)]
-        if formula is not None:
-            curved[landed] = formula(beta[landed], _curvatures(gradients, u[:, landed], landed))
-    first_order_only = np.isnan(curved) & np.isfinite(beta) & ~unsolved & (formula is not None)
-    return PathEstimates(beta, form_pf, np.where(np.isnan(curved), form_pf, curved), u, x, unsolved, first_order_only)
+        return placement.gradients(margin, u, columns)
+
+    surfaces = [on_domain if flag else on_paths for flag in footing.on_domain]
+    landings = [
+        nearest_points(surface, np.repeat(start[:, None], count, axis=1))
+        for surface, start in zip(surfaces, footing.points.T, strict=True)
+    ]
+    betas, points = np.array([found.beta for found in landings]), np.array([found.u for found in landings])
+    curved, landed = special.ndtr(-betas), np.flatnonzero(~np.isnan(betas).any(axis=0))
+    for place, surface in enumerate(surfaces):
+        if formula is not None and landed.size:
+            curved[place, landed] = formula(
+                betas[place, landed], _curvatures(surface, points[place][:, landed], landed)
+            )
+        repeated = (np.linalg.norm(points[:place] - points[place], axis=1) < SAME_POINT).any(axis=0)
+        betas[place, repeated & ~np.isnan(betas[place])], curved[place, repeated] = math.inf, 0.0
+
+    nearest, (form_pf, pf, first_order_only) = betas.argmin(axis=0), _summed(betas, curved)
+    beta, u, unsolved = betas[nearest, each], points[nearest, :, each].T, np.zeros(count, bool)
+    for path in np.setdiff1d(each, landed):
+        search = model.search(partial(_on_one_path, paths, path), designs[:, path])
+        beta[path], u[:, path], unsolved[path], own_betas, own_curved = _from_search(search, formula)
+        form_pf[path], pf[path], first_order_only[path] = _summed(own_betas, own_curved)
+    x, found = np.full_like(u, np.nan), np.flatnonzero(np.isfinite(u).all(axis=0))
+    if found.size:
+        x[:, found] = placement.points(u[:, found], found)[: len(u)]
+    return PathEstimates(beta, form_pf, pf, u, x, unsolved, first_order_only)
+
+
+def _on_one_path(paths: Paths, path: int, points: Floats) -> tuple[Floats, Floats]:
+    return paths.gradients(points, np.full(points.shape[1], path))
+
+
+def _summed(betas: Floats, curved: Floats) -> tuple[Floats, Floats, Flags]:
+    """Over the design points (first axis): Pf to first and to second order, and where the second is undefined."""
+    flat = special.ndtr(-betas)
+    both = np.minimum([flat.sum(axis=0), np.where(np.isnan(curved), flat, curved).sum(axis=0)], 1.0)
+    return both[0], both[1], np.asarray(np.isnan(curved).any(axis=0))
+
+
+def _from_search(search: Search, formula: Formula | None) -> tuple[float, Floats, bool, Floats, Floats]:
+    """Beta, u, whether the search failed, and the index and the probability of each design point."""
+    undefined = math.inf if search.undefined is None else float(np.linalg.norm(search.undefined))
+    if not search.converged or undefined < search.radius:
+        beta = np.array([search.side * min(search.radius, search.crossing, undefined)])
+        return beta[0], np.full(search.surface.dimension, np.nan), bool(np.isfinite(beta[0])), beta, special.ndtr(-beta)
+    points = search.points if search.side > 0 else search.points[:1]
+    betas = search.side * np.array([found.landing.radius for found in points])
+    curved = special.ndtr(-betas)
+    if formula is not None and search.surface.dimension > 1:
+        bends = [found.surface.curvatures(found.landing.u, found.landing.gradient)[0] for found in points]
+        curved = formula(betas, search.side * np.array(bends))
+    return betas[0], points[0].landing.u, False, betas, curved
 
 
 def _curvatures(gradients: ColumnGradients, u: Floats, columns: Integers) -> Floats:

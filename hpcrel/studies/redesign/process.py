@@ -30,11 +30,19 @@ REACHED = 1e-4
 
 
 class Footing(Record):
-    """Where searches start: a design, and its design point u. `slope` is the change of g that moves beta by about 1."""
+    """Where searches start: a design, and its design `points` (dimension, n) in u, the nearest first.
+
+    `on_domain` marks those on the edge of the domain. `slope` is the change of g that moves beta by about 1.
+    """
 
     design: Floats
-    u: Floats
+    points: Floats
+    on_domain: tuple[bool, ...]
     slope: float
+
+    @property
+    def u(self) -> Floats:
+        return self.points[:, 0]
 
 
 class Prototype(Record):
@@ -71,18 +79,22 @@ class Process:
     def starting(cls, model: ErringModel, margin: float) -> "Process":
         """With its footing at the cheapest design for this margin, searched from the user's start."""
         start = np.array(list(model.space.design.values()))
-        process = cls(model, Footing(design=start, u=np.zeros(model.space.dimension), slope=1.0))
+        process = cls(
+            model, Footing(design=start, points=np.zeros((model.space.dimension, 1)), on_domain=(False,), slope=1.0)
+        )
         return process.moved_to(process._thorough(lambda points, _: model.mean(points) - margin, 0, restarts=8)[0])
 
     def moved_to(self, design: Floats) -> "Process":
-        model = self.model
+        model, footing = self.model, self.footing.replace(design=design)
         search = model.search(model.error.predict_with_gradient, design)
-        u, gradient = self.footing.u, np.zeros(1)
-        if search.points:
-            u, gradient = search.points[0].landing.u, search.points[0].landing.gradient
-        point = Process(model, self.footing.replace(design=design, u=u)).design_point
-        slope = math.hypot(*gradient, float(model.error.std(point[model.rows])[0]))
-        return Process(model, Footing(design=design, u=u, slope=slope))
+        if found := search.points if search.side > 0 else search.points[:1]:
+            footing = footing.replace(
+                points=np.column_stack([each.landing.u for each in found]),
+                on_domain=tuple(not isinstance(each.surface.output, str) for each in found),
+            )
+        gradient = next((each.landing.gradient for each in found if isinstance(each.surface.output, str)), np.zeros(1))
+        spread = float(model.error.std(Process(model, footing).design_point[model.rows])[0])
+        return Process(model, footing.replace(slope=math.hypot(*gradient, spread)))
 
     @property
     def design_point(self) -> Floats:

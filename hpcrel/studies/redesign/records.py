@@ -1,7 +1,7 @@
 """What the redesign task returns."""
 
 import math
-from typing import Literal
+from typing import Any, Literal
 
 from hpcrel.base.arrays import Floats, Integers
 from hpcrel.base.records import Record
@@ -72,6 +72,9 @@ class SimulatedOutlook(Outlook):
     first_order_only: int
     samples: FutureSamples
 
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in super().to_dict().items() if key != "samples"}
+
 
 class FittedError(Record):
     """The Kriging model of the error. `test_mean` and `test_std` are its prediction for the coming test.
@@ -92,6 +95,9 @@ class FittedError(Record):
     points: dict[str, Floats]
     errors: Floats
     left_out: Floats
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in super().to_dict().items() if key != "points"}
 
 
 class TradeOffPoint(Record):

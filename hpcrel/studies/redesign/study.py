@@ -68,8 +68,14 @@ class Study:
             choice = choices[task.strategy, task.max_redesign_probability or 0.0]
             plan, exact, doubts = choice.plan, choice.outlook, list(_about_choice(choice, "the target"))
         else:
-            plan, exact, doubts = Plan(margins=task.margins.record, prototype=process.prototype(task.margins.initial)), None, []
-        curves = {(strategy, limit): choices[strategy, limit] for strategy in get_args(Strategy) for limit in task.trade_off}
+            plan, exact, doubts = (
+                Plan(margins=task.margins.record, prototype=process.prototype(task.margins.initial)),
+                None,
+                [],
+            )
+        curves = {
+            (strategy, limit): choices[strategy, limit] for strategy in get_args(Strategy) for limit in task.trade_off
+        }
         for (strategy, limit), choice in curves.items():
             doubts += _about_choice(choice, f"the target with {limit:.0%} redesign for the {strategy} strategy")
 
@@ -80,12 +86,15 @@ class Study:
         box, tested = self.evidence.box.tolist(), plan.prototype.point
         ranges = {space.problem.inputs[row]: (box[row][0], box[row][1]) for row in self.rows}
         fitted, remarks = describe_error(task.error_model, self.error, ranges, tested[self.rows], run)
-        process, decision = process.moved_to(plan.prototype.design), None
+        decision = None
         doubts += about_plan(process, plan, fitted)
         if task.test_result is not None:
             decision, after_test = decide(process, plan, self._test_result(plan))
             doubts += after_test
-        doubts += [*self._about_targets(stated, simulated), *about_routes(task.route, exact, simulated, task.method.name)]
+        doubts += [
+            *self._about_targets(stated, simulated),
+            *about_routes(task.route, exact, simulated, task.method.name),
+        ]
         status = overall(doubt.status for doubt in doubts)
         return RedesignResult(
             task=task.name,
@@ -158,7 +167,9 @@ class Study:
     def _about_targets(self, stated: Outlook, simulated: SimulatedOutlook) -> Iterator[Doubt]:
         task = self.task
         if task.margins and self.target is not None and stated.pf > 1.01 * pf_of(self.target):
-            yield Doubt(f"these margins miss the target: the expected Pf is {stated.pf:.4g}, not {pf_of(self.target):.4g}")
+            yield Doubt(
+                f"these margins miss the target: the expected Pf is {stated.pf:.4g}, not {pf_of(self.target):.4g}"
+            )
         if task.target_cov is not None and not simulated.cov <= task.target_cov:
             text = f"{simulated.realisations:,} futures give a cov of {simulated.cov:.3g}, and no more are drawn"
             yield Doubt(text, "not-converged" if task.route == "futures" else "converged")

@@ -75,6 +75,10 @@ class Redesign(TargetedTask):
         for key, part in (plain | {"objective": Part("formula", problem.objective.formula)}).items():
             if compiler.boxes_used(part):
                 raise InputError("is evaluated for every future, so it cannot use a solver's output", key)
+        for name, state in problem.limit_states.items():
+            costly = state.costly or any(label.startswith("solver ") for label in compiler.boxes_used(name))
+            if costly and state.domain and name != self.error_model.high_fidelity:
+                raise InputError("is not available with a costly low-fidelity model", f"limit_states.{name}.domain")
         with located("analysis"):
             check_test_point(self.test_point, problem)
             with located("error_model"):

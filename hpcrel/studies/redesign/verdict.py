@@ -24,7 +24,6 @@ class Doubt:
 
 
 def about_plan(process: Process, plan: Plan, error: FittedError) -> Iterator[Doubt]:
-    """`process` has its footing at the plan's prototype."""
     model, prototype = process.model, plan.prototype
     if not process.meets_constraints(prototype.design):
         yield Doubt("no design was found within the bounds that meets the constraints", "infeasible")
@@ -34,22 +33,13 @@ def about_plan(process: Process, plan: Plan, error: FittedError) -> Iterator[Dou
     elif not process.reaches(plan.margins.initial, prototype.predicted):
         yield Doubt(f"the initial margin does not bind: the cheapest design has {prototype.predicted:.4g}")
 
-    search = model.search(model.error.predict_with_gradient, prototype.design)
-    beyond = [pf_of(found.landing.radius) for found in search.points] or [0.0]
-    if sum(beyond[1:]) > NOTABLE_SHARE * beyond[0]:
-        yield Doubt(
-            f"the initial design has {len(beyond)} design points, and both routes follow only one, so Pf may be "
-            f"{sum(beyond) / beyond[0]:.3g} times as large; study each way of failing on its own",
-            "not-converged",
-        )
-    elif search.crossing < math.inf and not search.converged:
-        yield Doubt("the initial design has no smooth design point, which both routes need", "not-converged")
-    elif search.points and not isinstance(search.points[0].surface.output, str):
-        yield Doubt("the initial design fails at the edge of the domain, which no route follows", "not-converged")
-
+    yield from _about_design_points(process, plan)
+    process = process.moved_to(prototype.design)
     for label, point in (("test", prototype.point), ("design", process.design_point)):
         values = dict(zip(error.ranges, point[model.rows, 0], strict=True))
-        limits = {name: (low - 0.05 * (high - low), high + 0.05 * (high - low)) for name, (low, high) in error.ranges.items()}
+        limits = {
+            name: (low - 0.05 * (high - low), high + 0.05 * (high - low)) for name, (low, high) in error.ranges.items()
+        }
         if outside := [name for name, value in values.items() if not limits[name][0] <= value <= limits[name][1]]:
             yield Doubt(f"the error model extrapolates: the {label} point is outside the range of {', '.join(outside)}")
 
@@ -63,6 +53,35 @@ def about_plan(process: Process, plan: Plan, error: FittedError) -> Iterator[Dou
                 f"by {share:.0%}; raise low_fidelity_runs",
                 "not-converged" if share > GROSS else "converged",
             )
+
+
+def _about_design_points(process: Process, plan: Plan) -> Iterator[Doubt]:
+    """Search afresh at the initial design and at two redesigns, for ways of failing that the routes did not follow."""
+    model, known = process.model, process.footing.points
+    bearings = known / np.maximum(np.linalg.norm(known, axis=0), 1e-300)
+    surprises = np.array(
+        [limit + side / 2 for limit, side in zip(plan.thresholds, (-1, 1), strict=True) if abs(limit) < 3]
+    )
+    redesigns = process.final_designs(plan, surprises, np.ones(len(surprises), bool))[0]
+    for design in (plan.prototype.design, *redesigns.T):
+        search = model.search(model.error.predict_with_gradient, design)
+        if search.crossing < math.inf and not search.converged:
+            yield Doubt("a design has no smooth design point, which both routes need", "not-converged")
+            return
+        if search.side < 0 or not search.points:
+            continue
+        # Each known direction accounts for the design point that lies most nearly along it.
+        points = np.array([found.landing.u / max(found.landing.radius, 1e-300) for found in search.points])
+        beyond = np.array([pf_of(found.landing.radius) for found in search.points])
+        cosines = points @ bearings
+        followed = np.unique(cosines.argmax(axis=0)[(cosines.max(axis=0) > 0.5) | ~bearings.any(axis=0)])
+        if beyond[followed].sum() < (1 - NOTABLE_SHARE) * beyond.sum():
+            yield Doubt(
+                "a design has a way of failing that the first one tried had not, and both routes miss it; narrow the "
+                "design bounds, or study each way of failing on its own",
+                "not-converged",
+            )
+            return
 
 
 def about_routes(route: Route, exact: Outlook, futures: SimulatedOutlook, method: str) -> Iterator[Doubt]:
