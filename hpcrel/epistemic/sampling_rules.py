@@ -1,84 +1,156 @@
 """The conservative reliability index (CRI): the target, raised to pay for parameters estimated from few samples.
 
-Its excess over the target is the epistemic reliability index (ERI) of Ito, Kim and Kogiso (2018).
+Its excess over the target is the epistemic reliability index (ERI) of Ito, Kim and Kogiso (2018). The index and the
+direction of the worst point on the sphere of that radius are updated in turn; `direction_index` has the rules.
 """
 
-import math
-from typing import Literal
+from collections.abc import Mapping
+from typing import Annotated
 
 import numpy as np
-from scipy import special
+from pydantic import Field
 
+from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError
 from hpcrel.base.records import Record
 from hpcrel.base.settings import Count, Probability, Settings
+from hpcrel.epistemic.direction_index import DirectionIndex, Rule
+from hpcrel.epistemic.draws import Measurements
 from hpcrel.evaluation.space import Space
+from hpcrel.model.problem import Problem
 from hpcrel.reliability.form import Form
-from hpcrel.reliability.surface import FARTHEST
+from hpcrel.reliability.method import TargetPoint
+from hpcrel.reliability.surface import FARTHEST, length
 
 ITO_WARNING = (
     'sampling_rule "ito" is the rule as published: in repeated sampling it achieves about 79% confidence where it '
     'claims 90%, and less with many variables; "tolerance" achieves what it claims'
 )
+MAX_ROUNDS = 30
+INDEX_TOLERANCE, DIRECTION_TOLERANCE = 5e-4, 1e-3
+NOTABLE_DRIFT = 0.05
 
 
 class ConservativeIndex(Record):
     cri: float
+    converged: bool = True
     warnings: tuple[str, ...] = ()
 
 
-class SamplingRule(Settings):
+class FewMeasurements(Settings):
+    """`sample_size` replaces that of every variable that has one; if none has, it applies to all random variables."""
+
+    confidence: Probability = 0.9
+    sample_size: Annotated[Count, Field(ge=2)] | None = None
+
+    def sample_sizes(self, problem: Problem) -> dict[str, int]:
+        if self.sample_size is None:
+            return problem.sample_sizes
+        return dict.fromkeys(problem.sample_sizes or problem.names_of("random"), self.sample_size)
+
+    def require_samples(self, problem: Problem) -> None:
+        if not self.sample_sizes(problem):
+            raise InputError(
+                "none rests on measurements; give sample_size or data there, or sample_size in [analysis]", "variables"
+            )
+
+
+class SamplingRule(FewMeasurements):
     """How few samples raise a target. `realisations` is the number of draws for the rules that draw."""
 
-    sampling_rule: Literal["tolerance", "ito"] = "tolerance"
-    confidence: Probability = 0.9
+    sampling_rule: Rule = "tolerance"
     realisations: Count = 1_000_000
 
     def conservative_index(self, space: Space, event: str, target: float) -> ConservativeIndex:
         """For one event at the design of `space`."""
-        used = space.evaluator.compiler.inputs_used(event)
-        sizes = {name: size for name, size in space.problem.sample_sizes.items() if name in used}
-        if not sizes:
-            return ConservativeIndex(cri=target)
-        warnings = [
-            f"the conservative index is exact for normal variables, and only approximate for {name}"
-            for name in sizes
-            if space.problem.variables[name].distribution != "normal"
-        ]
-        if self.sampling_rule == "tolerance":
-            cri = tolerance_factor(target, min(sizes.values()), self.confidence)
-        else:
-            cri = space.run.step("ito", lambda: self._published_index(space, event, target))
-        if not 0 < cri < FARTHEST:
-            raise InputError(
-                f"{min(sizes.values())} measurements at confidence {self.confidence:g} turn the target of {event} into "
-                f"an index of {cri:.3g}, which cannot be designed for; measure more parts, or change the confidence"
-            )
-        return ConservativeIndex(cri=cri, warnings=tuple(warnings))
+        rule = self.direction_index(space, event, target)
+        return ConservativeIndex(cri=target) if rule is None else self.index_by(rule, event)
 
-    def _published_index(self, space: Space, event: str, target: float) -> float:
-        """Raise the index until the worst point, re-measured under drawn parameters, is far enough often enough."""
-        generator = space.run.stream("ito").generator()
-        draws = {
-            space.names.index(name): (
-                generator.standard_normal(self.realisations) / math.sqrt(size),
-                generator.chisquare(size - 1, self.realisations) / (size - 1),
-            )
-            for name, size in space.problem.sample_sizes.items()
-        }
-        index = target
-        for _ in range(100):
-            worst = Form().target_points(space, {event: index})[0].u
-            squares = sum(
-                (u - draws[row][0]) ** 2 / draws[row][1] if row in draws else u**2 for row, u in enumerate(worst)
-            )
-            change = target - math.sqrt(np.quantile(squares, 1 - self.confidence))
-            index += change
-            if abs(change) < 1e-6:
+    def index_by(self, rule: DirectionIndex, event: str) -> ConservativeIndex:
+        space = rule.measurements.space
+        if rule.constant:
+            return ConservativeIndex(cri=self._checked(rule, event, rule.at(np.zeros(space.dimension), rule.target)))
+        return space.run.step("conservative index", lambda: self._iterated(rule, event))
+
+    def direction_index(self, space: Space, event: str, target: float, use_data: bool = True) -> DirectionIndex | None:
+        """None if the event reads no sampled variable. Variables that are not random are held at their means."""
+        sizes, used = self.sample_sizes(space.problem), space.evaluator.compiler.inputs_used(event)
+        rows = [row for row, name in enumerate(space.names) if name in sizes and name in used]
+        if not rows:
+            return None
+        others = [name for name in space.problem.variables if name not in space.names and name not in space.fixed]
+        space = space.at(fixed={name: space.moments[name][0] for name in others}) if others else space
+        # Variables that the event does not read matter to the published rule alone.
+        sizes = {name: size for name, size in sizes.items() if name in used or self.sampling_rule == "ito"}
+        measurements = Measurements(space, sizes, use_data=use_data)
+        alone = len(set(used) & space.problem.variables.keys()) == 1
+        return DirectionIndex(
+            measurements, np.array(rows), alone, self.sampling_rule, target, self.confidence, self.realisations
+        )
+
+    def drift_warnings(
+        self, space: Space, targets: Mapping[str, float], indices: Mapping[str, ConservativeIndex]
+    ) -> list[str]:
+        """For `indices` that were found at another design, and are too low for an event that matters at this one."""
+        warnings = []
+        for event, target in targets.items():
+            try:
+                here = self.conservative_index(space, event, target).cri
+            except InputError as error:
+                warnings.append(f"at this design, {error.cause}")
+                continue
+            if here > indices[event].cri + NOTABLE_DRIFT and _worst_point(space, event, here, [])[0].slack < 0:
+                warnings.append(
+                    f"{event}: the conservative index was {indices[event].cri:.3f} at the start, but is {here:.3f} at "
+                    "this design, which does not reach it; run again with this design as the start"
+                )
+        return warnings
+
+    def _iterated(self, rule: DirectionIndex, event: str) -> ConservativeIndex:
+        space, index, settled = rule.measurements.space, rule.target, False
+        points: list[TargetPoint] = []
+        last: Floats | None = None
+        seen: list[float] = []
+        for _ in range(MAX_ROUNDS):
+            points = _worst_point(space, event, index, points)
+            direction = points[0].u / length(points[0].u)
+            if settled := rule.gaussian and last is not None and length(direction - last) < DIRECTION_TOLERANCE:
                 break
-        return index
+            seen.append(index)
+            index, last = self._checked(rule, event, rule.at(direction, index)), direction
+            # Two failure modes can take turns at being the worst. The larger of their indices covers both.
+            if repeated := [place for place, old in enumerate(seen) if abs(index - old) < INDEX_TOLERANCE]:
+                index, settled = max([index, *seen[repeated[-1] + 1 :]]), True
+                break
+        converged = settled and points[0].converged
+        warnings = (
+            [] if converged else [f"the conservative index of {index:.4g} is uncertain: its search did not converge"]
+        )
+        if rule.draws and self.realisations * min(self.confidence, 1 - self.confidence) < 50:
+            warnings.append(f"{self.realisations:,} realisations are too few to fix the conservative index well")
+        if others := [space.names[row] for row in rule.used if not rule.measurements.families[row].gaussian]:
+            warnings.append(
+                f"the law of {', '.join(others)} is not plainly normal or lognormal, so the conservative index rests "
+                "on a parametric bootstrap that takes its shape as known"
+            )
+        return ConservativeIndex(cri=index, converged=converged, warnings=tuple(warnings))
+
+    def _checked(self, rule: DirectionIndex, event: str, index: float) -> float:
+        if 0 < index < FARTHEST:
+            return index
+        laws = [rule.measurements.space.laws[rule.measurements.space.names[row]] for row in rule.used]
+        bounded = not rule.gaussian and any(np.isfinite(law.support).any() for law in laws)
+        advice = (
+            'the true law may pass a bound of the estimated one, which no index can express: use task = "confidence"'
+            if bounded
+            else "measure more parts, or change the confidence or the sampling_rule"
+        )
+        raise InputError(
+            f"{rule.measurements.sizes[rule.used].min():.0f} measurements at confidence {self.confidence:g} turn the "
+            f"target of {event} into an index of {index:.3g}, which cannot be designed for; {advice}"
+        )
 
 
-def tolerance_factor(target: float, size: int, confidence: float) -> float:
-    """The one-sided normal tolerance factor T⁻¹(c; n - 1, β√n) / √n, with T the noncentral t law."""
-    return float(special.nctdtrit(size - 1, target * math.sqrt(size), confidence)) / math.sqrt(size)
+def _worst_point(space: Space, event: str, index: float, previous: list[TargetPoint]) -> list[TargetPoint]:
+    """The points on the sphere, the worst first."""
+    return sorted(Form().target_points(space, {event: index}, previous), key=lambda point: point.slack)

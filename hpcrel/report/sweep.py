@@ -1,39 +1,157 @@
-"""A sweep of any task."""
+"""A sweep of any task: a table of its points, and its outcomes as curves against one key or as maps over two."""
 
-from hpcrel.report.elements import Arrays, Cell, Document, Figure, Table
+import itertools
+import math
+from typing import Any
 
-_QUANTITIES = ("pf", "beta", "eri", "reliability", "confidence")
+import numpy as np
+
+from hpcrel.report.elements import Arrays, Cell, Chart, Document, Figure, Heatmap, Series, Table, number
+
+_LABELS = {"pf": "Pf", "eri": "ERI"}
+_USUAL = ("pf", "beta", "reliability")
+_BY_TASK = {"eri": ("eri", "beta"), "confidence": ("confidence", "mean_pf"), "coverage": ("coverage", "eri")}
+MOST_CURVES, MOST_MAPS = 8, 12
+# Values that span this factor get a logarithmic axis.
+WIDE = 30
+
+# For each quantity, its columns: one for each limit state or design variable.
+Outcomes = dict[str, dict[str, list[Any]]]
+
+
+def _outcomes(result: Document) -> Outcomes:
+    """The quantities that tell the points apart."""
+    points, found = result["points"], {}
+    wanted: tuple[str, ...] = _BY_TASK.get(result["task"], _USUAL)
+    if any(point["objective"] is not None for point in points):
+        names = dict.fromkeys(name for point in points for name in point["design"])
+        found["objective"] = {"objective": [point["objective"] for point in points]}
+        found["design"] = {name: [point["design"].get(name) for point in points] for name in names}
+        wanted = ("eri",)
+    names = dict.fromkeys(name for point in points for name in point["limit_states"])
+    for key in wanted:
+        label = _LABELS.get(key, key.replace("_pf", " Pf"))
+        columns = {
+            f"{label} of {name}": [point["limit_states"].get(name, {}).get(key) for point in points] for name in names
+        }
+        found[label] = {
+            title: values
+            for title, values in columns.items()
+            if any(isinstance(value, float) and (value or key != "eri") for value in values)
+        }
+    return {label: columns for label, columns in found.items() if columns}
+
+
+def _trusted(result: Document, values: list[Any]) -> list[float]:
+    """NaN where there is no figure, or none to trust."""
+    pairs = zip(result["points"], values, strict=True)
+    return [
+        value if isinstance(value, float) and point["status"] == "converged" else math.nan for point, value in pairs
+    ]
 
 
 def headline(result: Document) -> str:
-    keys = ", ".join(result["points"][0]["settings"])
-    return f"{len(result['points']):,} points of task {result['task']} were computed, over {keys}."
-
-
-def outcomes(result: Document) -> dict[str, list[Cell]]:
-    """The quantities that tell the points apart, as columns."""
     points = result["points"]
-    columns: dict[str, list[Cell]] = {}
-    if any(point["objective"] is not None for point in points):
-        columns["objective"] = [point["objective"] for point in points]
-        for name in dict.fromkeys(name for point in points for name in point["design"]):
-            columns[name] = [point["design"].get(name) for point in points]
-    wanted = [key for key in _QUANTITIES if not columns or key == "eri"]
-    for name in dict.fromkeys(name for point in points for name in point["limit_states"]):
-        for key in ["eri"] if result["task"] == "eri" else wanted:
-            values = [point["limit_states"].get(name, {}).get(key) for point in points]
-            if any(isinstance(value, float) and value for value in values):
-                columns[f"{key} of {name}"] = values
-    return columns
+    sentence = f"{len(points):,} points of task {result['task']}, over {', '.join(points[0]['settings'])}"
+    columns = next(iter(_outcomes(result).values()), {})
+    spans = {title: np.array(_trusted(result, values)) for title, values in list(columns.items())[:3]}
+    ranges = [
+        f"{title} from {number(float(np.nanmin(values)), 4)} to {number(float(np.nanmax(values)), 4)}"
+        for title, values in spans.items()
+        if not np.isnan(values).all()
+    ]
+    return f"{sentence}: {'; '.join(ranges)}." if ranges else f"{sentence}."
 
 
 def tables(result: Document) -> list[Table]:
-    points = result["points"]
-    columns = {key: [point["settings"][key] for point in points] for key in points[0]["settings"]} | outcomes(result)
+    points, outcomes = result["points"], _outcomes(result)
+    columns = [(key, [point["settings"][key] for point in points]) for key in points[0]["settings"]]
+    columns += [column for group in outcomes.values() for column in group.items()]
     if result["status"] != "converged":
-        columns["status"] = [point["status"] for point in points]
-    return [Table("Points", list(columns), list(zip(*columns.values(), strict=True)))]
+        columns.append(("status", [point["status"] for point in points]))
+    titles, values = zip(*columns, strict=True)
+    summary: list[list[Cell]] = []
+    for title, column in (column for group in outcomes.values() for column in group.items()):
+        known = [value for value in _trusted(result, column) if not math.isnan(value)]
+        summary += [[title, min(known), max(known), float(np.mean(known)), float(np.std(known))]] if known else []
+    found = [Table("Points", titles, list(zip(*values, strict=True)))]
+    if summary and len(points) > 2:
+        found.append(Table("Over all points", ["", "least", "greatest", "mean", "std"], summary))
+    return found
+
+
+def _is_wide(values: Any) -> bool:
+    known = np.ravel(values)[~np.isnan(np.ravel(values))]
+    return bool(known.size and known.min() > 0 and known.max() >= WIDE * known.min())
+
+
+def _is_numeric(values: list[Any]) -> bool:
+    return all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
 
 
 def charts(result: Document, arrays: Arrays) -> list[Figure]:
-    return []
+    grid = {key: list(values) for key, values in result["inputs"]["sweep"].items()}
+    axes = {key: values for key, values in grid.items() if len(values) > 1}
+    shape = [len(values) for values in axes.values()]
+    if not axes or math.prod(shape) != len(result["points"]):
+        return []
+    outcomes = {
+        label: {title: np.reshape(_trusted(result, values), shape) for title, values in columns.items()}
+        for label, columns in _outcomes(result).items()
+    }
+    numeric = [key for key, values in axes.items() if _is_numeric(values)]
+    if numeric and (len(axes) == 1 or len(numeric) == 1 or min(shape) < 4):
+        along = max(numeric, key=lambda key: len(axes[key]))
+        return [chart for label, columns in outcomes.items() for chart in _curves(label, columns, axes, along)]
+    maps = (
+        each
+        for columns in outcomes.values()
+        for title, values in columns.items()
+        for each in _maps(title, values, axes)
+    )
+    return list(itertools.islice(maps, MOST_MAPS))
+
+
+def _slices(values: Any, axes: dict[str, list[Any]], kept: list[str]) -> list[tuple[str, Any]]:
+    """The values over the `kept` keys, for each setting of the others, with that setting in words."""
+    others = [key for key in axes if key not in kept]
+    ordered = values.transpose([list(axes).index(key) for key in (*others, *kept)])
+    return [
+        (", ".join(f"{key} = {number(axes[key][at])}" for key, at in zip(others, place, strict=True)), ordered[place])
+        for place in np.ndindex(ordered.shape[: len(others)])
+    ]
+
+
+def _curves(label: str, columns: dict[str, Any], axes: dict[str, list[Any]], along: str) -> list[Figure]:
+    """One chart for all the columns if one key is swept; else one for each, with a curve for each other setting."""
+    order = np.argsort(axes[along], kind="stable")
+    x = np.array(axes[along], dtype=float)[order]
+    if len(axes) == 1:
+        groups = {label: list(columns.items())}
+    else:
+        groups = {title: _slices(values, axes, [along]) for title, values in columns.items()}
+    return [
+        Chart(
+            f"{title} against {along}"
+            + (f" (the first {MOST_CURVES} of {len(curves)})" if curves[MOST_CURVES:] else ""),
+            along,
+            label,
+            [Series(name, x, values[order], "line-points") for name, values in curves[:MOST_CURVES]],
+            log_x=_is_wide(x),
+            log_y=_is_wide([values for _, values in curves[:MOST_CURVES]]),
+        )
+        for title, curves in list(groups.items())[:MOST_MAPS]
+    ]
+
+
+def _maps(title: str, values: Any, axes: dict[str, list[Any]]) -> list[Figure]:
+    if _is_wide(values):
+        title, values = f"log10 {title}", np.log10(values)
+    if len(axes) == 1:
+        [(key, settings)] = axes.items()
+        return [Heatmap(title, key, "", settings, [""], values[None])]
+    across, up = sorted(axes, key=lambda key: -len(axes[key]))[:2]
+    return [
+        Heatmap(f"{title} at {words}" if words else title, across, up, axes[across], axes[up], part)
+        for words, part in _slices(values, axes, [up, across])
+    ]

@@ -2,7 +2,7 @@
 
 import math
 
-from hpcrel_kernels.jit import Floats, kernel
+from hpcrel_kernels.jit import Floats, borrows, kernel
 
 RUNNING, CONVERGED, LOST = 0.0, 1.0, 2.0
 LONGEST_STEP = 4.0
@@ -11,6 +11,7 @@ SCRATCH_ROWS = 6
 
 
 @kernel("i8(f8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8, f8[:, ::1])")
+@borrows
 def step_to_surface(
     u: Floats, values: Floats, gradients: Floats, asides: Floats, state: Floats, tolerance: float, scratch: Floats
 ) -> int:
