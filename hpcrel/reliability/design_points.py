@@ -9,11 +9,12 @@ from hpcrel.base.arrays import Floats
 from hpcrel.evaluation.compiler import Output, Part
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.local_search import Landing, nearest_point
-from hpcrel.reliability.surface import FARTHEST, PoleSurface, Surface, length
+from hpcrel.reliability.surface import FARTHEST, PoleSurface, Surface, length, scattered_directions
 
 # Points that lie this much farther out than the nearest add little to Pf.
 REACH = 1.5
 SAME_POINT = 0.05
+CLOSE_LOOK = 128
 _LADDER = (*np.arange(0.75, 8.5, 0.75).tolist(), 10.0, 12.0, 15.0, 20.0, 27.0, FARTHEST - 1)
 
 
@@ -23,6 +24,7 @@ class Found:
 
     surface: Surface
     landing: Landing
+    curvatures: Floats | None = None
 
 
 @dataclass
@@ -85,14 +87,23 @@ class _Explorer:
         self.descend(np.zeros(self.surface.dimension))
         tried: list[Floats] = []
         for inner, outer in self._probe():
-            explained = any(self._explains(landing, outer) for landing in self.landings)
-            near_tried = any(outer @ other > 0.9 * length(outer) * length(other) for other in tried)
-            if self.starts_left > 0 and not explained and not near_tried:
+            if self.starts_left <= 0:
+                break
+            if not any(outer @ other > 0.9 * length(outer) * length(other) for other in tried) and self._is_news(outer):
                 tried.append(outer)
                 self.descend(self._bisect(inner, outer))
-        nearest = self.surface.nearest_across
-        if nearest is not None and length(nearest) < self.search.radius - 0.005:
-            self.descend(nearest)
+        for _ in range(3):
+            nearest, radius = self._look_inside(), self.search.radius
+            if nearest is not None and length(nearest) < radius - 0.005:
+                self.descend(nearest)
+            if self.search.radius == radius:
+                break
+
+    def _look_inside(self) -> Floats | None:
+        """The nearest point known to lie across the surface, after a close look just inside the nearest design point."""
+        if self.surface.exact and 1 < self.surface.dimension <= 10 and 0.02 < self.search.radius < math.inf:
+            self.surface.values((self.search.radius - 0.02) * scattered_directions(self.surface.dimension, CLOSE_LOOK))
+        return self.surface.nearest_across
 
     def descend(self, start: Floats, escaping: int = 0) -> Landing | None:
         self.starts_left -= 1
@@ -106,13 +117,13 @@ class _Explorer:
         self.landings.append(landing)
         if landing.radius > self.search.radius + REACH:
             return landing
-        escapes = self.surface.escapes(landing.u, landing.gradient) if escaping < 3 else []
-        ends = [self.descend(escape, escaping + 1) for escape in escapes]
+        escapes, curvatures = self.surface.escapes(landing.u, landing.gradient)
+        ends = [self.descend(escape, escaping + 1) for escape in escapes if escaping < 3]
         if not self._changes_sign(landing):
             return landing
         was_saddle = any(end is not None and end.radius < landing.radius - 10 * self.tolerance for end in ends)
         if landing.u @ landing.gradient <= 0 and not was_saddle:
-            self.search.points.append(Found(self.surface, landing))
+            self.search.points.append(Found(self.surface, landing, curvatures))
             self.search.points.sort(key=lambda found: round(found.landing.radius, 5))
         return landing
 
@@ -140,10 +151,19 @@ class _Explorer:
             directions, radius = directions[:, ~(values < 0)], min(radius, outer) if order else radius
         return brackets
 
-    @staticmethod
-    def _explains(landing: Landing, outer: Floats) -> bool:
-        """Whether a crossing is about where the tangent plane of a known design point predicts it."""
-        return bool(outer @ landing.u >= 0.9 * landing.radius**2) and length(outer) >= landing.radius
+    def _is_news(self, outer: Floats) -> bool:
+        """Whether no known design point predicts a crossing here and, where gradients are cheap, its direction."""
+        near = [
+            known
+            for known in self.landings
+            if outer @ known.u >= 0.9 * known.radius**2 and length(outer) >= known.radius
+        ]
+        if not near or not self.surface.exact or self.surface.dimension > 10:
+            return not near
+        gradient = self.surface.gradient(outer)[1]
+        if not 0 < length(gradient) < math.inf:
+            return False
+        return all((gradient / length(gradient)) @ known.gradient < 0.9 * length(known.gradient) for known in near)
 
     def _bisect(self, inner: Floats, outer: Floats) -> Floats:
         best = outer

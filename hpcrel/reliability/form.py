@@ -16,10 +16,13 @@ from hpcrel.reliability.design_points import Found, Search, find_design_points
 from hpcrel.reliability.estimate import Estimate, Status, pf_of
 from hpcrel.reliability.inverse_form import find_target_points
 from hpcrel.reliability.method import Method, TargetPoint
+from hpcrel.reliability.second_order import breitung
 from hpcrel.reliability.surface import FARTHEST, PoleSurface, length
 
 # Further design points are worth a warning if they add this share to Pf.
 NOTABLE_SHARE = 0.02
+# So is a second-order correction of this size.
+NOTABLE_FACTOR = 1.5
 
 
 class DesignPoint(Record):
@@ -64,9 +67,10 @@ class Form(Method):
 
     def estimate(self, space: Space, events: Sequence[str]) -> dict[str, Estimate]:
         def analyse(unit: int) -> Estimate:
-            return form_estimate(space, self.search(space, events[unit])).replace(
-                evaluations=space.evaluator.evaluations
-            )
+            search = self.search(space, events[unit])
+            estimate = form_estimate(space, search)
+            warnings = (*estimate.warnings, *(_curvature_warnings(search) if search.converged else ()))
+            return estimate.replace(evaluations=space.evaluator.evaluations, warnings=warnings)
 
         return dict(zip(events, space.run.map("form", analyse, len(events)), strict=True))
 
@@ -154,6 +158,18 @@ def _verdict(space: Space, search: Search) -> tuple[Status, list[str]]:
             "noise in the model limits the accuracy of the design point; a larger finite-difference step may help"
         )
     return "converged", warnings
+
+
+def _curvature_warnings(search: Search) -> list[str]:
+    curvatures, beta = search.points[0].curvatures, search.side * search.radius
+    # Far out, a factor on Pf changes no decision.
+    if curvatures is None or not np.isfinite(curvatures).all() or beta > 8:
+        return []
+    factor = float(breitung(beta, search.side * curvatures)) / pf_of(beta)
+    if 1 / NOTABLE_FACTOR < factor < NOTABLE_FACTOR:
+        return []
+    effect = f"Pf may be {factor:.2g} times that of FORM" if math.isfinite(factor) else "FORM can be far out"
+    return [f"g is strongly curved at the design point, so {effect}: use a sampling method"]
 
 
 def _importance(space: Space, found: Found) -> dict[str, float]:

@@ -87,7 +87,7 @@ def _lowest_points(
     if not landings:
         descend(probes[:, 0])
     for _ in range(3):
-        escapes = surface.escapes(landings[0].u, landings[0].gradient) if landings[0].converged else []
+        escapes = surface.escapes(landings[0].u, landings[0].gradient)[0] if landings[0].converged else []
         if not any([descend(escape) for escape in escapes]):  # noqa: C419  (both sides of a saddle are wanted)
             break
     return landings

@@ -75,20 +75,23 @@ class Surface:
         curvatures, axes = np.linalg.eigh((bend + bend.T) / 2)
         return curvatures, tangents @ axes
 
-    def escapes(self, u: Floats, gradient: Floats) -> list[Floats]:
-        """Starting points that leave u if it is a saddle, where 1 + |u| × curvature < 0 in some direction."""
+    def escapes(self, u: Floats, gradient: Floats) -> tuple[list[Floats], Floats | None]:
+        """Starting points that leave u if it is a saddle, where 1 + |u| × curvature < 0 in some direction.
+
+        Also the curvatures, if they were cheap enough to find.
+        """
         radius = length(u)
         if self.dimension == 1 or radius == 0 or not 0 < length(gradient) < math.inf:
-            return []
+            return [], None
         if self.exact or (self.dimension <= 12 and not self.costly):
             curvatures, axes = self.curvatures(u, gradient)
             if 1 + radius * curvatures[0] >= -1e-6:
-                return []
-            return [u + 0.3 * radius * axes[:, 0], u - 0.3 * radius * axes[:, 0]]
+                return [], curvatures
+            return [u + 0.3 * radius * axes[:, 0], u - 0.3 * radius * axes[:, 0]], curvatures
         # Curvatures would cost dimension² runs. A push in a general direction has a part along every axis.
         push = scattered_directions(self.dimension, 1)[:, 0]
         push = push - (push @ u) * u / radius**2
-        return [u + 0.3 * radius * push / length(push)]
+        return [u + 0.3 * radius * push / length(push)], None
 
     def probe_directions(self) -> Floats:
         """Where to look for other failure regions: along the axes and, unless runs are costly, between them."""

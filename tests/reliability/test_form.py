@@ -185,3 +185,22 @@ def test_inverse_form_finds_the_least_value_on_the_whole_sphere(text):
     assert point.converged
     assert point.value == pytest.approx(expected, abs=1e-7)
     assert np.linalg.norm(point.u) == pytest.approx(2.5)
+
+
+def test_a_mode_close_beside_another_is_found():
+    estimate = form("min(2 - b + exp(-0.1*a^2) + (0.2*a)^4, 4.5 - a*b)")
+    assert [point.beta for point in estimate.design_points] == pytest.approx([3, 3, 3], abs=1e-5)
+
+
+def test_a_narrow_dent_inside_the_first_design_point_is_found():
+    text = "3 + 0.52*a + 0.36*b - 0.13*a*a - 0.12*b*b + 0.13*a*b - 0.01*a**3 - sin(b - 4.05*a)"
+    expected = nearest_by_rays(lambda a, b: eval(text, {"sin": np.sin}, {"a": a, "b": b}))
+    assert form(text).beta == pytest.approx(expected, abs=3e-4)
+
+
+def test_strong_curvature_is_pointed_out():
+    assert "Pf may be 0.5 times" in form("3 - a + 0.5*b^2").warnings[0]
+    assert form("3 - a + 0.05*b^2").warnings == ()
+    names = [f"x{i}" for i in range(100)]
+    # The origin fails, yet nearly all the probability lies on the safe side.
+    assert "far out" in form(f"0.1*({' + '.join(f'{name}^2' for name in names[1:])}) - 4.5 - x0", names).warnings[0]
