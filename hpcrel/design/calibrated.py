@@ -10,35 +10,73 @@ from collections.abc import Mapping
 from hpcrel.design.programming import Optimum
 from hpcrel.design.sora import sora
 from hpcrel.evaluation.space import Space
-from hpcrel.reliability.estimate import Estimate, beta_of
+from hpcrel.reliability.estimate import Estimate, beta_of, pf_of
 from hpcrel.reliability.form import Form
 from hpcrel.reliability.method import Method
 
-MAX_ROUNDS = 12
+MAX_ROUNDS = 16
+# An adaptive sampler's noise is new at every design, so after these rounds its whole interval counts as on target.
+STRICT_ROUNDS = 4
+LOWEST_TARGET, LONGEST_STEP, ACTIVE, EXACT = 0.01, 1.5, 1e-2, 5e-4
+# A target counts as resolved if the interval ends below this many times its Pf.
+RESOLVED = 2.0
 
 
 def calibrated(space: Space, method: Method, targets: Mapping[str, float], start: Optimum) -> Optimum:
-    corrected, optimum, events = dict(targets), start, list(targets)
-    for _ in range(MAX_ROUNDS):
+    corrected, optimum, cycles = dict(targets), start, start.cycles[:0]
+    for round_number in range(MAX_ROUNDS):
         found = sora(space, Form(), corrected, optimum)
-        optimum = found.replace(optimiser="calibrated sora", cycles=optimum.cycles + found.cycles)
-        if optimum.status != "converged":
+        cycles += found.cycles
+        optimum = found.replace(optimiser="calibrated sora", cycles=cycles)
+        if optimum.status == "not-converged":
             return optimum
         here = space.at(optimum.design)
-        first_order, measured = Form().estimate(here, events), method.estimate(here, events)
-        settled = True
-        for event in events:
-            gap = first_order[event].index - measured[event].index
-            is_active = first_order[event].index < corrected[event] + 1e-2
-            if math.isfinite(gap) and (is_active or measured[event].index < targets[event]):
-                settled &= abs(measured[event].index - targets[event]) <= _resolution(measured[event])
-                corrected[event] = max(0.01, targets[event] + gap)
-        if settled:
+        measured, points = method.estimate(here, list(targets)), Form().target_points(here, corrected)
+        if failed := [event for event, estimate in measured.items() if math.isnan(estimate.index) or _void(estimate)]:
+            return _given_up(optimum, f'method "{method.name}" has no result for {", ".join(failed)} at this design')
+        before, rough = dict(corrected), []
+        for event, target in targets.items():
+            slack, estimate = min(point.slack for point in points if point.event == event), measured[event]
+            excess = _excess(estimate, target)
+            if slack > ACTIVE and excess >= 0:
+                continue
+            if _is_on_target(estimate, target, strict=round_number < STRICT_ROUNDS):
+                rough += [event] if estimate.ci95 and estimate.ci95[1] > RESOLVED * pf_of(target) else []
+                continue
+            step = min(max(slack, -LONGEST_STEP), LONGEST_STEP) - min(max(excess, -LONGEST_STEP), LONGEST_STEP)
+            corrected[event] = max(LOWEST_TARGET, corrected[event] + step)
+        if optimum.status == "infeasible":
+            # FORM may only have been too cautious.
+            if any(measured[event].misses(target) for event, target in targets.items()):
+                return optimum
+        elif rough:
+            return _given_up(optimum, f"there are too few samples to resolve the target of {', '.join(rough)}")
+        if corrected == before:
             return optimum
     return optimum.replace(status="not-converged")
 
 
-def _resolution(estimate: Estimate) -> float:
-    """Half a standard error of beta: to come closer would be to chase noise."""
-    ends = [beta_of(pf) for pf in estimate.ci95 or ()]
-    return max(5e-4, (ends[0] - ends[1]) / 8) if ends and ends[0] is not None and ends[1] is not None else 5e-4
+def _void(estimate: Estimate) -> bool:
+    return estimate.status not in ("converged", "no-failure-point")
+
+
+def _given_up(optimum: Optimum, why: str) -> Optimum:
+    status = "infeasible" if optimum.status == "infeasible" else "not-converged"
+    return optimum.replace(status=status, warnings=(*optimum.warnings, why))
+
+
+def _excess(estimate: Estimate, target: float) -> float:
+    """Of beta over the target. Where no failure was seen, only as much as the upper bound on Pf shows."""
+    if estimate.pf == 0 and estimate.ci95:
+        return max((beta_of(estimate.ci95[1]) or 0.0) - target, 0.0)
+    return estimate.index - target
+
+
+def _is_on_target(estimate: Estimate, target: float, strict: bool) -> bool:
+    """Strictly, within half a standard error: to come closer would be to chase noise."""
+    upper, lower = (beta_of(pf) for pf in estimate.ci95) if estimate.ci95 else (None, None)
+    if upper is None or lower is None:
+        return abs(_excess(estimate, target)) <= EXACT
+    if strict:
+        return abs(estimate.index - target) <= max(EXACT, (upper - lower) / 8)
+    return lower - EXACT <= target <= upper + EXACT

@@ -15,7 +15,6 @@ from hpcrel.reliability.importance.mixture import Component, Mixture, sharing
 
 FEWEST_TO_FIT = 5
 NARROWEST = 0.03
-NEGLIGIBLE_SHARE = 1e-4
 NEW_COMPONENTS, MOST_COMPONENTS = 8, 48
 
 
@@ -30,19 +29,21 @@ def normalised(log_weights: Floats) -> Floats:
     return np.asarray(weights / weights.sum())
 
 
-def refit(components: Sequence[Component], u: Floats, weights: Floats, keep_anchored: bool) -> list[Component]:
-    """One step for points `u` (dimension, n) whose `weights` add up to 1. Components that serve none are dropped."""
+def refit(components: Sequence[Component], u: Floats, weights: Floats, hold_anchored: bool) -> list[Component]:
+    """One step for points `u` (dimension, n) whose `weights` add up to 1.
+
+    With `hold_anchored`, components at design points keep their place and shape.
+    """
     parts = Mixture.of(components).weigh(u)[1]
     # With few points for each component, the shares so far count as evidence too.
     trust = 1 / (1 + len(components) / effective_count(weights))
     fitted = []
     for component, part, seen in zip(components, parts, parts @ weights, strict=True):
-        if seen < NEGLIGIBLE_SHARE and not (keep_anchored and component.anchor is not None):
-            continue
         own = np.flatnonzero(part > 0.02)
-        shaped = _reshaped(component, u.take(own, axis=1), weights[own] * part[own])
-        fitted.append(replace(shaped, share=trust * seen + (1 - trust) * component.share))
-    return sharing(1.0, fitted)
+        held = hold_anchored and component.anchor is not None
+        shaped = component if held else _reshaped(component, u.take(own, axis=1), weights[own] * part[own])
+        fitted.append(replace(shaped, share=max(trust * seen + (1 - trust) * component.share, 1e-12)))
+    return fitted
 
 
 def _reshaped(component: Component, u: Floats, weights: Floats) -> Component:

@@ -19,12 +19,14 @@ from hpcrel.reliability.form import FormEstimate
 from hpcrel.reliability.importance.fitting import effective_count, normalised, refit, with_new_components
 from hpcrel.reliability.importance.mixture import Component, Mixture, sharing
 from hpcrel.reliability.importance.modes import Modes
+from hpcrel.reliability.surface import length
 
 SEARCH_SHARE = 0.45
 SCOUTING_RADII = (3.0, 5.0, 8.0)
 # The shares of the fitted components, of their widened twins, of a wide one about the origin, and of the standard law.
 FITTED, WIDENED, WIDE, STANDARD = 0.68, 0.2, 0.1, 0.02
 MOST_ROUNDS = 16
+NEGLIGIBLE_SHARE = 1e-4
 
 
 class Proposal(Record):
@@ -40,6 +42,10 @@ class Proposal(Record):
     centres: int
     first_order: FormEstimate | None
     evaluations: int
+
+    def share_out_of_reach(self, points: Floats, samples: int) -> float:
+        """Of rare points from another source: those in places that so many samples would hardly ever visit."""
+        return float(np.mean(self.mixture.log_weights(points) - self.log_scale > math.log(samples + 1)))
 
 
 def tolerant_values(space: Space, event: str, u: Floats) -> Floats:
@@ -100,7 +106,7 @@ class _Learner:
     def _at_centres(self) -> list[Component]:
         """One for each design point by its first-order probability, and one for what has no design point."""
         centres = self.modes.centres
-        radii = np.array([math.sqrt(centre @ centre) for centre in centres])
+        radii = np.array([length(centre) for centre in centres])
         shares = normalised(special.log_ndtr(-radii)) + 1e-6
         anchored = [Component(centre, share, anchor=centre) for centre, share in zip(centres, shares, strict=True)]
         return sharing(1.0, [*anchored, replace(self._about_origin(min(self.modes.radius, 3.0)), share=0.1)])
@@ -169,14 +175,27 @@ class _Learner:
         elif (higher := self._lowest_level(so_far)) is not None:
             level, points, weights = higher
         self.levels.append(level if weights.size else math.inf)
-        # A design point is dropped only once a round has sampled it and found nothing of weight.
-        keep_anchored = level > 0 or len(self.levels) == 1
         if weights.size:
             for _ in range(2):
-                self.components = refit(self.components, points, weights, keep_anchored)
+                self.components = refit(self.components, points, weights, hold_anchored=points is not rare)
+            self._keep_what_matters(may_drop=points is rare)
         # In many dimensions a point's own noise makes it a poor centre.
         if rare_logs.size and self.space.dimension <= 12:
             self.components = with_new_components(self.components, self._defence(), rare, rare_logs)
+
+    def _keep_what_matters(self, may_drop: bool) -> None:
+        """A design point keeps part of its first-order share, since a small sample can pass it by."""
+        logs = [
+            -math.inf if each.anchor is None else float(special.log_ndtr(-length(each.anchor)))
+            for each in self.components
+        ]
+        whole = max(float(np.logaddexp.reduce(logs)), self.log_probability)
+        floored = [
+            replace(each, share=max(each.share, 0.3 * math.exp(log - whole)))
+            for each, log in zip(self.components, logs, strict=True)
+        ]
+        kept = [each for each in floored if each.share > NEGLIGIBLE_SHARE or not may_drop]
+        self.components = sharing(1.0, kept)
 
     def _lowest_level(self, so_far: Mixture) -> tuple[float, Floats, Floats] | None:
         """The lowest level with enough effective points below it, and these with their weights.

@@ -1,0 +1,206 @@
+"""`method = "auto"`: choose a sampling method for each limit state, and check it against the others.
+
+A Monte Carlo pilot settles likely failures. For rare ones, a small splitting, a design point search and wide sampling
+each look for the failure regions in their own way. Importance sampling then covers all that they found, unless its
+weights show that splitting would do better.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated
+
+from pydantic import Field
+from scipy import special
+
+from hpcrel.base.settings import Count, Probability
+from hpcrel.evaluation.space import Space
+from hpcrel.model.problem import Problem
+from hpcrel.reliability.estimate import Estimate
+from hpcrel.reliability.importance.learning import Proposal, learn
+from hpcrel.reliability.importance.method import FEW, ImportanceEstimate, affordable, weighted_estimate
+from hpcrel.reliability.importance.weights import WeightedSample, sample
+from hpcrel.reliability.method import Method
+from hpcrel.reliability.monte_carlo import MonteCarlo, MonteCarloEstimate
+from hpcrel.reliability.splitting import Splitting
+from hpcrel.reliability.splitting.probability import SplittingEstimate, SplittingOutcome
+from hpcrel.reliability.splitting.routes import routes_of
+
+# For formulas and vectorised functions, for functions of one point, and for costly models.
+DEFAULT_BUDGETS = 1_000_000, 50_000, 1000
+# Above this probability, weights gain little over counting.
+COMMON = 0.2
+LARGEST_PILOT, LARGEST_TRIAL, LARGEST_EXPLORATION, SMALLEST_EXPLORATION = 2000, 5000, 20_000, 1500
+# The standard errors by which two estimates must differ to be in conflict.
+CONFLICT = 4.0
+# The share of splitting's failures that may lie out of the mixture's reach, at the price of a wider interval.
+TOLERABLE_GAP = 0.05
+_BRIEF = "method", "status", "pf", "beta", "ci95", "pf_bounds", "evaluations"
+
+
+class Auto(Method):
+    """Ends at a relative standard error of `target_cov`, or after `max_evaluations` for each limit state."""
+
+    name = "auto"
+    divisible = True
+    max_evaluations: Count | None = None
+    target_cov: Annotated[Probability, Field(ge=1e-6)] = 0.01
+
+    def work(self, problem: Problem) -> str:
+        cheap, slow, costly = DEFAULT_BUDGETS
+        budget = f"{self.max_evaluations or cheap:,} evaluations"
+        if not self.max_evaluations and (problem.solvers or any(each.python for each in problem.limit_states.values())):
+            budget += f" ({slow:,} of a function that is not vectorised, {costly:,} of a costly model)"
+        return f"for each limit state, sampling to an error of {100 * self.target_cov:g}%, or at most {budget}"
+
+    def estimate(self, space: Space, events: Sequence[str]) -> dict[str, Estimate]:
+        def analyse(unit: int) -> Estimate:
+            budget = self.max_evaluations or affordable(space, events[unit], *DEFAULT_BUDGETS)
+            return _Inquiry(space, events[unit], budget, self.target_cov).conclude()
+
+        return dict(zip(events, space.run.map("auto", analyse, len(events), divisible=True), strict=True))
+
+
+class _Inquiry:
+    """One limit state, in a unit of work of its own, so that the evaluator's count is all that it has spent."""
+
+    def __init__(self, space: Space, event: str, budget: int, target_cov: float) -> None:
+        self.space, self.event, self.budget, self.target_cov = space, event, budget, target_cov
+        self.found: list[Estimate] = []
+
+    @property
+    def left(self) -> int:
+        return self.budget - self.space.evaluator.evaluations
+
+    def conclude(self) -> Estimate:
+        chosen, reason = self._choose()
+        others = [each for each in self.found if each is not chosen]
+        cov = getattr(chosen, "cov", None)
+        if cov and chosen.pf and chosen.pf < 1:
+            cov *= max(1.0, chosen.pf / (1 - chosen.pf))
+            end = "target_cov is met" if cov <= self.target_cov else "the budget is spent"
+            reason += f"; {end}, at an error of {100 * cov:.2g}%"
+        for other in others:
+            if isinstance(chosen, ImportanceEstimate) and _is_far_above(other, chosen):
+                chosen = _widened(chosen, other)
+        briefs = tuple(map(in_brief, others))
+        return chosen.replace(evaluations=self.budget - self.left, reason=reason, cross_checks=briefs or None)
+
+    def _choose(self) -> tuple[Estimate, str]:
+        if self.budget < 50:
+            return self._count(self.budget), "the budget allows nothing else"
+        pilot = self._count(min(LARGEST_PILOT, max(10, self.budget // 25)))
+        side = 1.0 if 2 * pilot.failures <= pilot.samples else -1.0
+        assert pilot.ci95 is not None
+        assert pilot.pf is not None
+        least = pilot.ci95[0] if side > 0 else 1 - pilot.ci95[1]
+        needed = (1 / least - 1) / self.target_cov**2 if least > 0 else math.inf
+        # Counting assumes nothing, so it is worth more evaluations where they cost next to nothing.
+        modest = 300_000 if self.space.evaluator.is_formula(self.event) else 10_000
+        if COMMON <= pilot.pf <= 1 - COMMON or needed <= min(modest, self.left):
+            counted = pilot if needed <= pilot.samples else self._count(math.ceil(min(needed, self.left)))
+            return counted, "failure is common enough to count"
+
+        explored = self._split(min(self.left // 4, LARGEST_EXPLORATION)) if side > 0 else None
+        seeds = explored.points if explored and explored.failing else None
+        allowance = min(2 * self.left // 5, max(40_000, 600 * self.space.dimension))
+        proposal = self.space.run.map("proposal", lambda _: learn(self.space, self.event, side, allowance, seeds), 1)[0]
+        self.found += [proposal.first_order] if proposal.first_order else []
+        rival = explored.estimate if explored and explored.failing else None
+        missed = 0.0 if seeds is None else proposal.share_out_of_reach(seeds, self.left // 10)
+        if (proposal.hits or proposal.centres) and missed <= TOLERABLE_GAP:
+            weighted = _allowing_for(missed, self._weigh(proposal, rival))
+            if weighted.effective_failures and (rival is None or not self._would_do_better(rival, weighted)):
+                self.found.append(weighted)
+                return weighted, _why_weighted(proposal)
+            self.found += [weighted] if weighted.effective_failures else []
+        if rival is not None:
+            return self._split_again(rival), "failure is rare, and no mixture fits it well enough for even weights"
+        return self._count(self.left) if self.left > pilot.samples else pilot, (
+            f"no search reached {'failure' if side > 0 else 'safety'} often enough to aim at it, "
+            "and counting gives a bound that assumes nothing"
+        )
+
+    def _count(self, samples: int) -> MonteCarloEstimate:
+        with self.space.run.independent("auto", len(self.found)):
+            estimate = MonteCarlo(samples=samples).estimate(self.space, [self.event])[self.event]
+        assert isinstance(estimate, MonteCarloEstimate)
+        self.found.append(estimate)
+        return estimate
+
+    def _split(self, budget: int, levels: int = 10) -> SplittingOutcome | None:
+        if budget < SMALLEST_EXPLORATION * len(routes_of(self.space.problem, self.event)):
+            return None
+        with self.space.run.independent("auto", len(self.found)):
+            outcome = Splitting(particles=budget // levels).explore(self.space, self.event, budget, points=1000)
+        self.found.append(outcome.estimate)
+        return outcome
+
+    def _split_again(self, first: SplittingEstimate) -> Estimate:
+        """As large as the target needs and the budget allows, with a level to spare."""
+        assert first.cov is not None
+        levels = math.ceil(first.evaluations / first.particles / len(routes_of(self.space.problem, self.event))) + 1
+        budget = min(self.left, math.ceil(1.5 * first.evaluations * (first.cov / self.target_cov) ** 2))
+        second = self._split(budget, levels) if budget > first.evaluations else None
+        return second.estimate if second and second.failing else first
+
+    def _weigh(self, proposal: Proposal, rival: SplittingEstimate | None) -> ImportanceEstimate:
+        """In stages, each sized by the variance so far."""
+        drawn: WeightedSample | None = None
+        count, stage = min(self.left, LARGEST_TRIAL, max(self.left // 8, 200)), 0
+        while True:
+            more = sample(self.space, self.event, proposal, count, stage)
+            drawn = more if drawn is None else drawn + more
+            estimate, sums = weighted_estimate(self.space, self.event, proposal, drawn), drawn.cautious
+            needed = max(sums.relative_variance, 1.0) / min(self.target_cov, 1 / math.sqrt(2 * FEW)) ** 2
+            given_up = not sums.total or (rival is not None and self._would_do_better(rival, estimate))
+            if needed <= sums.samples or not self.left or given_up:
+                return estimate
+            count, stage = math.ceil(min(self.left, 1.1 * needed - sums.samples, 30 * sums.samples)), stage + 1
+
+    def _would_do_better(self, rival: SplittingEstimate, weighted: ImportanceEstimate) -> bool:
+        """Whether splitting would, with what is left of the budget. Few effective failures understate the error."""
+        if weighted.cov is None or rival.cov is None or weighted.status != "converged":
+            return rival.cov is not None
+        by_weights = weighted.cov * math.sqrt(weighted.samples / (weighted.samples + self.left))
+        by_splitting = rival.cov * math.sqrt(rival.evaluations / max(self.left, rival.evaluations))
+        return by_weights * (3 if weighted.effective_failures < FEW else 1) > max(by_splitting, self.target_cov)
+
+
+def in_brief(estimate: Estimate) -> Estimate:
+    """Only the figures that every method gives."""
+    return Estimate(**{key: getattr(estimate, key) for key in _BRIEF})
+
+
+def _why_weighted(proposal: Proposal) -> str:
+    rare = "failure" if proposal.side > 0 else "safety"
+    if not proposal.centres:
+        return f"{rare} is rare and has no clear design point, so the mixture was fitted to samples"
+    return f"{rare} is rare, and the mixture covers {proposal.centres} design point{'s' * (proposal.centres > 1)}"
+
+
+def _allowing_for(missed: float, weighted: ImportanceEstimate) -> ImportanceEstimate:
+    """Twice the share that was `missed`, because splitting's failures are too alike to measure it well."""
+    assert weighted.ci95 is not None
+    return weighted.replace(ci95=(weighted.ci95[0], min(1.0, weighted.ci95[1] / (1 - 2 * missed))))
+
+
+def _is_far_above(other: Estimate, weighted: ImportanceEstimate) -> bool:
+    """A sampler that misses a failure region errs low, so only a higher estimate casts doubt."""
+    if not other.pf or not weighted.pf or weighted.ci95 is None or other.pf <= weighted.ci95[1]:
+        return False
+    if isinstance(other, MonteCarloEstimate):
+        return bool(special.bdtrc(other.failures - 1, other.samples, weighted.ci95[1]) < special.ndtr(-CONFLICT))
+    if other.ci95 is None or not other.ci95[0]:
+        return False
+    return math.log(other.pf / weighted.ci95[1]) > CONFLICT / 2 * math.log(other.pf / other.ci95[0])
+
+
+def _widened(weighted: ImportanceEstimate, other: Estimate) -> ImportanceEstimate:
+    assert weighted.ci95 is not None
+    assert other.ci95 is not None
+    warning = (
+        f"{other.method} found Pf = {other.pf:.3g}, far above the estimate, which may have missed a way to fail: "
+        "the interval is widened to hold both"
+    )
+    ci95 = weighted.ci95[0], max(weighted.ci95[1], other.ci95[1])
+    return weighted.replace(ci95=ci95, warnings=(*weighted.warnings, warning))
