@@ -5,14 +5,14 @@ method measures them; the cost is least only to first order.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from hpcrel.design.programming import Optimum
 from hpcrel.design.sora import sora
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.estimate import Estimate, beta_of, pf_of
 from hpcrel.reliability.form import Form
-from hpcrel.reliability.method import Method
+from hpcrel.reliability.method import Method, TargetPoint
 
 MAX_ROUNDS = 16
 # An adaptive sampler's noise is new at every design, so after these rounds its whole interval counts as on target.
@@ -22,10 +22,19 @@ LOWEST_TARGET, LONGEST_STEP, ACTIVE, EXACT = 0.01, 1.5, 1e-2, 5e-4
 RESOLVED = 2.0
 
 
+class _Guide(Form):
+    """Its points need only steer, since the targets are measured. At a kink, as of a parallel system, they err."""
+
+    def target_points(
+        self, space: Space, targets: Mapping[str, float], previous: Sequence[TargetPoint] = ()
+    ) -> list[TargetPoint]:
+        return [point.replace(converged=True) for point in super().target_points(space, targets, previous)]
+
+
 def calibrated(space: Space, method: Method, targets: Mapping[str, float], start: Optimum) -> Optimum:
     corrected, optimum, cycles = dict(targets), start, start.cycles[:0]
     for round_number in range(MAX_ROUNDS):
-        found = sora(space, Form(), corrected, optimum)
+        found = sora(space, _Guide(), corrected, optimum)
         cycles += found.cycles
         optimum = found.replace(optimiser="calibrated sora", cycles=cycles)
         if optimum.status == "not-converged":
@@ -52,7 +61,11 @@ def calibrated(space: Space, method: Method, targets: Mapping[str, float], start
         elif rough:
             return _given_up(optimum, f"there are too few samples to resolve the target of {', '.join(rough)}")
         if corrected == before:
-            return optimum
+            kinked = dict.fromkeys(point.event for point in points if not point.converged and point.slack <= ACTIVE)
+            doubts = [
+                f"{event} is not smooth where it fails, so a cheaper design may meet its target" for event in kinked
+            ]
+            return optimum.replace(warnings=(*optimum.warnings, *doubts))
     return optimum.replace(status="not-converged")
 
 

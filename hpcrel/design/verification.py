@@ -81,7 +81,7 @@ class Verification(Settings):
             return by(Auto(max_evaluations=budget - space.evaluator.evaluations))
 
     def _over_observations(self, space: Space, observed: str, budget: int) -> Method:
-        """The task's own method, counting failures for each observation. Counting is cheap, so by default it does more."""
+        """The task's own method, counting for each observation. That is cheap, so by default it takes more samples."""
         method: Method = getattr(self, "method")  # noqa: B009  (the tasks that mix this class in have one)
         count = len(getattr(space.problem.variables[observed], "data"))  # noqa: B009
         total = budget if self.check_evaluations or budget < DEFAULT_BUDGETS[0] else 50 * budget

@@ -15,7 +15,8 @@ from hpcrel.base.arrays import Floats
 from hpcrel.reliability.estimate import pf_of
 from hpcrel.reliability.surface import length
 
-POINTS, FEWEST_POINTS = 2**18, 2**12
+# In all, and at least for each polyhedron. Half-spaces need fewer, because only their overlaps are in doubt.
+POINTS, POINTS_FOR_HALF_SPACES, FEWEST_POINTS = 2**18, 2**16, 2**12
 LARGEST_ERROR = 0.05
 
 
@@ -35,6 +36,13 @@ class Polyhedron:
         return self.nearest / length(self.nearest), length(self.nearest)
 
 
+def failure_region(side: float, normals: Floats, offsets: Floats) -> list[Polyhedron]:
+    """From planes around the origin: all beyond any of them if the origin is safe (`side` +1), or else all within."""
+    if side > 0:
+        return [Polyhedron(normals[row, None], offsets[row, None]) for row in range(len(offsets))]
+    return [Polyhedron(-normals, -offsets)]
+
+
 def union_probability(polyhedra: Sequence[Polyhedron]) -> float:
     """Exact for one half-space, and for half-spaces that do not overlap. NaN if the points cannot resolve it."""
     normals = np.concatenate([each.normals for each in polyhedra])
@@ -43,7 +51,7 @@ def union_probability(polyhedra: Sequence[Polyhedron]) -> float:
         return pf_of(float(offsets.sum()))
     firsts = np.cumsum([0, *(len(each.offsets) for each in polyhedra[:-1])])
     basis = np.linalg.qr(normals.T)[0]
-    count = max(FEWEST_POINTS, POINTS // len(polyhedra))
+    count = max(FEWEST_POINTS, (POINTS if len(offsets) > len(polyhedra) else POINTS_FOR_HALF_SPACES) // len(polyhedra))
     free = np.random.default_rng(0).standard_normal((basis.shape[1], count))
     levels = (np.arange(count) + 0.5) / count
     total = error = 0.0

@@ -34,6 +34,7 @@ def refit(components: Sequence[Component], u: Floats, weights: Floats, hold_anch
 
     With `hold_anchored`, components at design points keep their place and shape.
     """
+    u = np.ascontiguousarray(u)
     parts = Mixture.of(components).weigh(u)[1]
     # With few points for each component, the shares so far count as evidence too.
     trust = 1 / (1 + len(components) / effective_count(weights))

@@ -18,7 +18,7 @@ from hpcrel.reliability.estimate import beta_of
 from hpcrel.reliability.form import FormEstimate
 from hpcrel.reliability.importance.fitting import effective_count, normalised, refit, with_new_components
 from hpcrel.reliability.importance.mixture import Component, Mixture, sharing
-from hpcrel.reliability.importance.modes import Modes
+from hpcrel.reliability.importance.modes import MANY_CENTRES, Modes
 from hpcrel.reliability.surface import length
 
 SEARCH_SHARE = 0.45
@@ -176,8 +176,10 @@ class _Learner:
             level, points, weights = higher
         self.levels.append(level if weights.size else math.inf)
         if weights.size:
+            # Seeds and higher levels say little about each of many design points.
+            hold_anchored = points is not rare and len(self.modes.centres) >= MANY_CENTRES
             for _ in range(2):
-                self.components = refit(self.components, points, weights, hold_anchored=points is not rare)
+                self.components = refit(self.components, points, weights, hold_anchored)
             self._keep_what_matters(may_drop=points is rare)
         # In many dimensions a point's own noise makes it a poor centre.
         if rare_logs.size and self.space.dimension <= 12:
@@ -193,6 +195,8 @@ class _Learner:
         floored = [
             replace(each, share=max(each.share, 0.3 * math.exp(log - whole)))
             for each, log in zip(self.components, logs, strict=True)
+            # As on a sphere in many dimensions, where the probability lies far from all of its design points.
+            if not (len(logs) > MANY_CENTRES and -math.inf < log < whole + math.log(1e-12))
         ]
         kept = [each for each in floored if each.share > NEGLIGIBLE_SHARE or not may_drop]
         self.components = sharing(1.0, kept)

@@ -13,7 +13,7 @@ from hpcrel.reliability.design_points import REACH, find_design_points
 from hpcrel.reliability.form import FormEstimate, form_estimate
 from hpcrel.reliability.local_search import nearest_point
 from hpcrel.reliability.surface import Surface, length
-from hpcrel.reliability.systems import cut_sets, joint_design_point
+from hpcrel.reliability.systems import cut_sets, joint_failure
 
 # A centre need not be exact.
 TOLERANCE, ITERATIONS, STARTS = 1e-3, 25, 8
@@ -62,11 +62,7 @@ class Modes:
         self.surface.side = side
         self.centres: list[Floats] = []
         self.first_order: FormEstimate | None = None
-        self.origin_is_rare = False
-
-    @property
-    def radius(self) -> float:
-        return min(map(length, self.centres), default=math.inf)
+        self.radius, self.origin_is_rare = math.inf, False
 
     @property
     def _can_search(self) -> bool:
@@ -93,8 +89,9 @@ class Modes:
             self._add(undefined)
         if self.side > 0 and self.event in self.space.problem.systems:
             for cut in cut_sets(self.space.problem, self.event) or ():
-                if corner := joint_design_point(self.space, cut, np.zeros(self.space.dimension)):
-                    self._add(corner.u)
+                corner = joint_failure(self.space, cut, np.zeros(self.space.dimension))
+                if corner and corner.nearest is not None:
+                    self._add(corner.nearest)
 
     def search_from(self, seeds: Floats) -> None:
         """From rare points (dimension, n) that lie beyond the tangent plane of no known centre, nearest first."""
@@ -126,9 +123,11 @@ class Modes:
             self.search_from(u[:, self.surface.values(u) < 0])
 
     def _add(self, u: Floats) -> bool:
-        if length(u) > self.radius + REACH or any(length(u - centre) < SAME_CENTRE for centre in self.centres):
+        known = np.reshape(self.centres, (-1, len(u)))
+        if length(u) > self.radius + REACH or (np.linalg.norm(known - u, axis=1) < SAME_CENTRE).any():
             return False
-        self.centres = [centre for centre in self.centres if length(centre) <= length(u) + REACH] + [u]
+        self.radius = min(self.radius, length(u))
+        self.centres = [*known[np.linalg.norm(known, axis=1) <= self.radius + REACH], u]
         return True
 
 
