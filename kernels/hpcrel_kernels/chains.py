@@ -38,27 +38,42 @@ def accept(states: Floats, scores: Floats, step: int, proposed: Floats, values: 
     return moves
 
 
-@kernel("void(f8[:, :, ::1], f8[::1], f8[::1], f8, f8[:, ::1], f8[:, ::1])")
-def gather(states: Floats, scores: Floats, ancestors: Floats, limit: float, rows: Floats, sums: Floats) -> None:
+@kernel("void(f8[:, :, ::1], f8[::1], f8[::1], i8, f8, f8[:, ::1], f8[:, ::1])")
+def gather(
+    states: Floats, scores: Floats, ancestors: Floats, first: int, limit: float, rows: Floats, sums: Floats
+) -> None:
     """Copy the particles below `limit`, chain by chain, to `rows` (their number, dimension + 2: u, score, ancestor).
 
-    Adds each coordinate and its square to `sums` (2, dimension).
+    `ancestors` has an entry for each chain or, if particles are their own and count from `first`, none. Adds each
+    coordinate and its square to `sums` (2, dimension). Memory is read in its own order, which is step by step.
     """
-    dimension, chains = states.shape[1], states.shape[2]
-    found = np.empty((rows.shape[0] + 1, 2), np.uint32)
-    count = 0
+    steps, dimension, chains = states.shape
+    ends = np.zeros(chains + 1, np.int64)
+    found, places = np.empty(chains + 1, np.uint64), np.empty(chains, np.uint64)
+    for step in range(steps):
+        values, counts = scores[step * chains : (step + 1) * chains], ends[1:]
+        for i in range(values.size):
+            counts[i] += int(values[i] < limit)
     for chain in range(chains):
-        step, place = 0, chain
-        while place < scores.size:
+        ends[chain + 1] += ends[chain]
+    for step in range(steps):
+        values, count = scores[step * chains : (step + 1) * chains], 0
+        for i in range(values.size):
             # Always written and seldom kept, because a branch here would be mispredicted.
-            found[np.uint64(count), 0], found[np.uint64(count), 1] = step, chain
-            count += int(scores[np.uint64(place)] < limit)
-            step, place = step + 1, place + chains
-    for k in range(count):
-        at, own = found[k, 0], found[k, 1]
+            found[np.uint64(count)] = i
+            count += int(values[i] < limit)
+        for k in range(count):
+            own = found[k]
+            places[k] = ends[own]
+            ends[own] += 1
+            rows[places[k], dimension] = values[own]
+            rows[places[k], dimension + 1] = ancestors[own] if ancestors.size else first + step * chains + int(own)
         for row in range(dimension):
-            value = states[at, row, own]
-            rows[k, row] = value
-            sums[0, row] += value
-            sums[1, row] += value * value
-        rows[k, dimension], rows[k, dimension + 1] = scores[at * chains + own], ancestors[own]
+            source, total, squares = states[step, row], 0.0, 0.0
+            for k in range(count):
+                value = source[found[k]]
+                rows[places[k], row] = value
+                total += value
+                squares += value * value
+            sums[0, row] += total
+            sums[1, row] += squares

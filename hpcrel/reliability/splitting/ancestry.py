@@ -41,7 +41,7 @@ class Ancestry(Record):
         The estimate is unbiased and about lognormal. Student's law allows for a variance that rests on few families.
         """
         deviation = self.log_deviation(particles)
-        width = float(special.stdtrit(self.squares**2 / self.fourths + 1, 0.975)) * deviation
+        width = float(special.stdtrit(2 * self.squares**2 / self.fourths, 0.975)) * deviation
         return math.exp(deviation**2 / 2 - width), math.exp(deviation**2 / 2 + width)
 
 

@@ -12,7 +12,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from hpcrel.base.arrays import Floats
+from hpcrel.base.arrays import Floats, aligned_empty
 from hpcrel.base.records import Record
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.histogram import Histogram, Tallier, choose_grids
@@ -44,7 +44,7 @@ class Stage(Record):
 
 
 class Cascade:
-    """Make it inside a `run.step` of its own, under streams of its own. `keep` leaves the levels in the run's folder."""
+    """Make it inside a `run.step` of its own, under its own streams. `keep` leaves the levels in the run's folder."""
 
     def __init__(self, space: Space, name: str, particles: int, keep: bool = False) -> None:
         self.space, self.particles = space, particles
@@ -60,9 +60,11 @@ class Cascade:
             keep=keep,
             notes={"name": name, "particles": particles},
         )
+        # One allocation, because the system maps a large one in far fewer pages.
+        memory = aligned_empty(len(self.population.own), Chains.room(dimension, particles // self._unit_count + 1))
         self._units = {
-            unit: Chains(dimension, self._first(unit), self._first(unit + 1) - self._first(unit))
-            for unit in self.population.own
+            unit: Chains(dimension, self._first(unit), self._first(unit + 1) - self._first(unit), own)
+            for unit, own in zip(self.population.own, memory, strict=True)
         }
 
     @property
@@ -150,7 +152,7 @@ class Cascade:
         def fill(unit: int) -> None:
             stream.start(unit)
             if before is None or seeds is None:
-                self._units[unit].scatter(score, stream)
+                self._units[unit].scatter(score, stream, self.space.block_size // 2)
             else:
                 highest = before.threshold if limit is None else limit
                 self._units[unit].grow(

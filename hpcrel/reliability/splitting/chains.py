@@ -9,8 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hpcrel.base.arrays import Floats
-from hpcrel.evaluation.program import aligned_empty
+from hpcrel.base.arrays import Floats, aligned_empty
 from hpcrel.runtime.streams import Stream
 from hpcrel_kernels.chains import accept, gather, propose
 
@@ -25,25 +24,31 @@ STEERING_CHAINS = 100
 class Chains:
     """Particles `first` to `first + size` of every level in turn, in the same memory."""
 
-    def __init__(self, dimension: int, first: int, size: int) -> None:
+    def __init__(self, dimension: int, first: int, size: int, memory: Floats) -> None:
         self.dimension, self.first, self.size = dimension, first, size
-        self.scores = aligned_empty(1, size)[0]
+        self.scores, self._memory = memory[:size], memory[-(-size // 8) * 8 :]
         self.proposals = self.moves = 0
         self.reach = 1.0
-        self._memory = np.empty(0)
+        self._ancestors = np.empty(0)
 
-    def _arrange(self, ancestors: Floats) -> None:
-        chains = ancestors.size
+    @staticmethod
+    def room(dimension: int, size: int) -> int:
+        """The numbers that a unit usually needs: its last step is stored whole. A multiple of a cache line."""
+        return ((dimension + 1) * size + dimension * size // 8) // 8 * 8 + 16
+
+    def _arrange(self, chains: int) -> Floats:
         steps = -(-self.size // chains)
         if self._memory.size < (needed := steps * self.dimension * chains):
-            self._memory = aligned_empty(1, needed + needed // 8)[0]
-        self._states, self._ancestors = self._memory[:needed].reshape(steps, self.dimension, chains), ancestors
+            self._memory = np.empty(needed)
+        self._states = self._memory[:needed].reshape(steps, self.dimension, chains)
+        return self._states
 
-    def scatter(self, score: Score, stream: Stream) -> None:
-        """Draw independent particles, each the ancestor of a family."""
-        self._arrange(np.arange(self.first, self.first + self.size, dtype=np.float64))
-        self.scores[:] = score(stream.normal(out=self._states[0]))
-        self.proposals, self.moves = self.size, self.size
+    def scatter(self, score: Score, stream: Stream, block: int) -> None:
+        """Draw independent particles, each the ancestor of a family, about `block` at a time."""
+        width = -(-self.size // -(-self.size // block))
+        for start, points in zip(range(0, self.size, width), self._arrange(width), strict=True):
+            self.scores[start : start + width] = score(stream.normal(out=points)[:, : self.size - start])
+        self._ancestors, self.proposals, self.moves = np.empty(0), self.size, self.size
 
     def grow(
         self, seeds: Floats, score: Score, limit: float, spreads: Floats, reach: float, stream: Stream, rescore: bool
@@ -51,8 +56,8 @@ class Chains:
         """Fill the unit with chains that start at `seeds`, rows as of `below`, and stay below `limit`."""
         chains, longest = len(seeds), 1 / float(spreads.min(initial=1.0))
         assert 0 < chains <= self.size  # the kernels check no bounds
-        self._arrange(seeds[:, -1].copy())
-        states, noise = self._states, aligned_empty(1, self.dimension * chains)[0]
+        self._ancestors = seeds[:, -1].copy()
+        states, noise = self._arrange(chains), aligned_empty(1, self.dimension * chains)[0]
         states[0] = seeds[:, :-2].T
         self.scores[:chains] = score(states[0]) if rescore else seeds[:, -2]
         self.proposals, self.moves = self.size - chains, 0
@@ -72,5 +77,5 @@ class Chains:
     def below(self, limit: float) -> tuple[Floats, Floats]:
         """The particles below `limit` as rows (u, score, ancestor), and the sums (2, dimension) of u and of u²."""
         rows, sums = np.empty((self.count_below(limit), self.dimension + 2)), np.zeros((2, self.dimension))
-        gather(self._states, self.scores, self._ancestors, limit, rows, sums)
+        gather(self._states, self.scores, self._ancestors, self.first, limit, rows, sums)
         return rows, sums

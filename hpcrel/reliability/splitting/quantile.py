@@ -1,4 +1,4 @@
-"""The target-quantile form (Zhuang 2012): levels whose shares multiply to a given probability end at that quantile of g.
+"""The target-quantile form (Zhuang 2012): levels whose shares multiply to a probability end at that quantile of g.
 
 The target is met if the quantile is not negative. The particles around it show where g = quantile is likeliest.
 """
@@ -75,7 +75,7 @@ def find_contour(
 def shared_contours(
     space: Space, targets: Mapping[str, float], particles: int, level_probability: float, narrow: bool
 ) -> dict[str, Contour]:
-    """As published: one population, cut by each event in turn. These are quantiles only if the events are independent."""
+    """As published: one population, cut by each event in turn. These are quantiles only for independent events."""
     cascade, events = Cascade(space, "shared", particles), list(targets)
     levels = level_count(min(targets.values()), level_probability)
     limits = np.full(len(events), np.inf)

@@ -94,7 +94,7 @@ def score_of(space: Space, route: Route, scales: Mapping[str, float] | None = No
 
 
 def member_scales(space: Space, route: Route) -> dict[str, float]:
-    """For a system, its limit states' spreads in a few samples, so that their units do not decide where particles go."""
+    """For a system, its limit states' spreads in a few samples, so that their units do not steer the particles."""
     if route.member not in space.problem.systems:
         return {}
     names = list(dict.fromkeys(map(str, space.evaluator.compiler.members(route.member))))
