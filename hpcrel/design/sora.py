@@ -144,7 +144,9 @@ def _sampled_cycles(
         expected = _slacks(points, values_at(there, points))
         with space.run.independent("cycle", number):
             points = _sampled(method.target_points(there, targets, points))
-    status = "infeasible" if optimum.status == "infeasible" else "not-converged"
+    if flat := [point.owner for point in points if point.flat and point.value < 0]:
+        warnings += (f"{flat[0]} is flat at its target probability, as on a step, and gives the optimiser no slope",)
+    status = "infeasible" if optimum.status == "infeasible" and not flat else "not-converged"
     return optimum.replace(status=status, optimiser="sora", cycles=tuple(cycles), warnings=optimum.warnings + warnings)
 
 

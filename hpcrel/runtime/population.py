@@ -23,7 +23,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hpcrel.base.arrays import Floats
-from hpcrel.base.errors import HpcrelError
+from hpcrel.base.errors import HpcrelError, ModelError
 from hpcrel.runtime import pairwise, signals
 from hpcrel.runtime.folder import WORK
 from hpcrel.runtime.packing import pack
@@ -70,7 +70,7 @@ class Population:
         notes: Mapping[str, Any] | None = None,
     ) -> None:
         self.run, self.units, self.columns, self.keep, self.notes = run, units, columns, keep, notes or {}
-        self._team = run.frame.world
+        self._team, self._spread = run.frame.world, spread
         self._world = self._team if spread else ALONE
         self.own = self._share(units, self._world.rank)
         label = re.sub(r"[^\w-]+", "_", name, flags=re.ASCII)[:60]
@@ -90,8 +90,7 @@ class Population:
         def compute() -> tuple[T, int, str]:
             self._restore(number - 1)
             summary = work()
-            self._held, packed = number, pack(summary)
-            stamp = hashlib.sha256(packed.text.encode() + b"".join(map(np.ndarray.tobytes, packed.arrays))).hexdigest()
+            self._held, stamp = number, _stamp(summary)
             self._write(number, stamp)
             return summary, self.survivors, stamp
 
@@ -106,7 +105,7 @@ class Population:
 
     def each(self, work: Callable[[int], T]) -> list[T]:
         """`work(unit)` for this rank's `own` units. Counts and errors reach all ranks."""
-        if self._world is not self._team:
+        if not self._spread:
             return [work(unit) for unit in self.own]
         frame, values = self.run.frame, []
         inner = replace(frame, world=ALONE, journal={}, progress=Progress(), calls=Counter(), tally=Counter())
@@ -114,8 +113,7 @@ class Population:
         try:
             with self._inside(inner):
                 for unit in self.own:
-                    if signals.stop_requested():
-                        raise signals.stopped()
+                    signals.check()
                     values.append(work(unit))
         except Exception as caught:
             if self._world.size == 1:
@@ -200,7 +198,7 @@ class Population:
         if not self._team.on_first(prepare):
             return
         fault = None
-        if (self._world is self._team or self._team.rank == 0) and any(map(len, self._pieces)):
+        if (self._spread or self._team.rank == 0) and any(map(len, self._pieces)):
             try:
                 rows = np.concatenate(self._pieces)
                 write_rows(self._place(number), stamp, self._first, rows, self.columns, self.notes)
@@ -229,8 +227,13 @@ class Population:
         # These generations were counted when they were first computed.
         with self._inside(replace(self.run.frame, journal={}, calls=Counter(), tally=Counter())):
             for number in range(self._held + 1, wanted + 1):
-                self._generations[number].work()
-                self._write(number, self._generations[number].stamp)
+                generation = self._generations[number]
+                if _stamp(generation.work()) != generation.stamp:
+                    raise ModelError(
+                        "a level that had to be computed again came out differently, so the model or the software has "
+                        "changed since the checkpoint; use --fresh"
+                    )
+                self._write(number, generation.stamp)
         self._held = wanted
 
     def _read(self, number: int) -> bool:
@@ -243,6 +246,11 @@ class Population:
             return False
         self.select(pieces or [])
         return True
+
+
+def _stamp(summary: object) -> str:
+    packed = pack(summary)
+    return hashlib.sha256(packed.text.encode() + b"".join(array.tobytes() for array in packed.arrays)).hexdigest()
 
 
 class _Rows:

@@ -33,6 +33,7 @@ class Stage(Record):
     `defined` leaves out the survivors at which the model gave no value. `spreads` and `reach` set the next proposal.
     """
 
+    number: int
     threshold: float
     probability: float
     survivors: Ancestry
@@ -180,6 +181,7 @@ class Cascade:
         )
         survivors = families.ancestry()
         return Stage(
+            number=before.number + 1 if before else 1,
             threshold=threshold,
             probability=(before.probability if before else 1.0) * survivors.count / self.particles,
             survivors=survivors,
@@ -208,7 +210,7 @@ def _unit_count(space: Space, particles: int) -> int:
     sources = space.evaluator.sources.values()
     if space.evaluator.costly:
         return 1
-    size = 4 * space.block_size if all(source.vectorized for source in sources) else 512
+    size = 2 * space.block_size if all(source.vectorized for source in sources) else 512
     count = -(-particles // (min(size, 8192) if sources else size))
     # A number that divides evenly among the usual numbers of ranks.
     grain = 1 << max(count.bit_length() - 3, int(count > 1))

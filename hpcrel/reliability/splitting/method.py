@@ -13,11 +13,11 @@ from hpcrel.base.errors import InputError
 from hpcrel.base.settings import Count, Probability
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
-from hpcrel.reliability.estimate import Estimate, pf_of
+from hpcrel.reliability.estimate import Estimate, beta_of, pf_of
 from hpcrel.reliability.method import Method, TargetPoint
 from hpcrel.reliability.splitting.probability import NAME, Descent, SplittingEstimate, SplittingOutcome, uses_model
 from hpcrel.reliability.splitting.quantile import Contour, event_quantile, find_contour, shared_contours
-from hpcrel.reliability.splitting.routes import SCALE_SAMPLES, Route, routes_of, score_of
+from hpcrel.reliability.splitting.routes import SCALE_SAMPLES, Route, member_scales, routes_of, score_of
 from hpcrel.reliability.splitting.sizing import BEST_LEVEL_PROBABILITY, level_count, level_size
 from hpcrel.reliability.splitting.target_points import ProbablePoint, log_parts, probable_points, values_at
 from hpcrel.runtime.population import in_a_loop
@@ -26,7 +26,7 @@ T = TypeVar("T")
 
 PARTICLES, FEWEST_PARTICLES, LEVEL_PROBABILITY = 100_000, 100, 0.1
 PILOT_PARTICLES, MOST_BY_RULE = 2000, 10**7
-SMALL_POPULATION = 2**22  # numbers
+SMALL_POPULATION = 2**20  # numbers
 # The least share of an event's target at which one of its routes is sampled.
 LEAST_SHARE = 1e-3
 # The share of the target below which particles can miss a piece of the contour.
@@ -34,6 +34,7 @@ FADED = 0.01
 # Only constraints within this much beta of their target share a population: the source leaves the others out.
 NEARLY_ACTIVE = 1.0
 
+ASTRAY_WARNING = "the quantile is too high: Pf shows that its particles missed a way to fail; use more of them"
 SHIFT_WARNING = (
     'shift = "published" is biased: the centroid of a curved contour lies off it, so the cycles settle where Pf is not '
     'the target, often on the unsafe side; use shift = "corrected"'
@@ -117,7 +118,8 @@ class Splitting(Method):
             estimate = estimate.replace(warnings=(*estimate.warnings, missed))
         if self.quantile:
             found = event_quantile(space, event, self.quantile, self._particles_for(self.quantile), self._share)
-            estimate = estimate.replace(quantile=found)
+            contradicted = found.ci95[0] >= 0 and estimate.misses(beta_of(self.quantile) or 0.0)
+            estimate = estimate.replace(quantile=found, warnings=estimate.warnings + (ASTRAY_WARNING,) * contradicted)
         return estimate.replace(evaluations=space.evaluator.evaluations)
 
     def _size_by_pilot(self, space: Space, event: str, target_cov: float) -> int:
@@ -154,12 +156,13 @@ class Splitting(Method):
         logs = log_parts(earlier, values) if earlier else np.empty(0)
         parts = np.exp(logs - logs.max()) if earlier and np.isfinite(logs.max()) else np.ones(len(earlier))
         for place, route in enumerate(routes):
-            own = np.array([point.output == route.output for point in earlier], bool)
+            own = np.array([point.route == route.label for point in earlier], bool)
             part = target * (max(LEAST_SHARE, float(parts[own].sum() / parts.sum())) if earlier else 1.0)
             settings = self._particles_for(target), self._share, self.shift == "published"
             with space.run.independent("target point", event, place):
-                contour = space.run.step("route", partial(find_contour, space, score_of(space, route), part, *settings))
-            points += self._points(space, event, beta, route, contour)
+                score = score_of(space, route, scales := member_scales(space, route))
+                contour = space.run.step("route", partial(find_contour, space, score, part, *settings))
+            points += self._points(space, event, beta, route, scales, contour)
         # A piece that the particles have left is remembered, or the design would swing back into it.
         return points + [
             old.replace(value=value + old.offset, slack=old.rate * (value + old.offset), noise=0.0)
@@ -172,10 +175,15 @@ class Splitting(Method):
         settings = self._particles_for(min(wanted.values())), self._share, self.shift == "published"
         with space.run.independent("shared"):
             contours = shared_contours(space, wanted, *settings)
-        return {event: self._points(space, event, targets[event], Route(event), contours[event]) for event in contours}
+        return {
+            event: self._points(space, event, targets[event], Route(event), {}, found)
+            for event, found in contours.items()
+        }
 
-    def _points(self, space: Space, event: str, beta: float, route: Route, contour: Contour) -> list[ProbablePoint]:
-        find = partial(probable_points, space, event, beta, route, contour, self.shift == "corrected")
+    def _points(
+        self, space: Space, event: str, beta: float, route: Route, scales: Mapping[str, float], contour: Contour
+    ) -> list[ProbablePoint]:
+        find = partial(probable_points, space, event, beta, route, scales, contour, self.shift == "corrected")
         return space.run.map("centroids", lambda _: find(), 1)[0]
 
 

@@ -47,7 +47,7 @@ class SplittingEstimate(Estimate):
 
     def misses(self, target_beta: float, tolerance: float = 1e-3) -> bool:
         """An optimum lies on its target, so by the 95% interval one sound optimum in forty would be refused."""
-        if not self.pf or self.ci95 is None or self.pf_bounds or (self.ancestors or 0) < FEW_ANCESTORS:
+        if not self.pf or self.ci95 is None or self.pf_bounds:
             return super().misses(target_beta, tolerance)
         return bool(self.pf * (self.ci95[0] / self.pf) ** BEYOND_DOUBT > pf_of(target_beta - tolerance))
 

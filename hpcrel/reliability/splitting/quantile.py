@@ -30,18 +30,21 @@ class Quantile(Record):
     probability: float
     value: float
     ci95: tuple[float, float]
+    particles: int
+    levels: int
 
 
 class Contour(Record):
     """`band` (dimension, n) holds particles near the quantile, and `rate` is the fall of beta as the threshold rises.
 
-    `noise` is the standard error of the beta that the quantile stands for.
+    `noise` is the standard error of the beta that the quantile stands for. `flat` says that it lies on a plateau.
     """
 
     quantile: Quantile
     band: Floats
     rate: float
     noise: float
+    flat: bool
 
 
 def find_contour(
@@ -124,8 +127,11 @@ def _contour(cascade: Cascade, stage: Stage, target: float, share: float, narrow
     beta, rise = -special.ndtri(target), special.ndtri(target * (1 + width)) - special.ndtri(target * (1 - width))
     deviation = ancestry.log_deviation(cascade.particles) if ancestry.count else 0.0
     return Contour(
-        quantile=Quantile(probability=target, value=value, ci95=(lowest, highest)),
+        quantile=Quantile(
+            probability=target, value=value, ci95=(lowest, highest), particles=cascade.particles, levels=stage.number
+        ),
         band=band,
         rate=float(rise) / (high - low) if high > low else math.inf,
         noise=deviation * target * math.sqrt(2 * math.pi) * math.exp(beta**2 / 2),
+        flat=stage.threshold in (low, high),
     )
