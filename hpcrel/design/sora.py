@@ -126,9 +126,10 @@ def _sampled_cycles(
         here = space.at(optimum.design)
         slacks = _slacks(points, np.array([point.value - point.offset for point in points]))
         cycles.append(Cycle(design=optimum.design, objective=optimum.objective, slack=min(slacks.values())))
-        if not all(point.converged for point in points):
-            warnings += ("g has no finite value at the target probability, so splitting cannot tell where to move",)
-            break
+        if obstacle := _obstacle(here, points, slacks):
+            return optimum.replace(
+                status="not-converged", optimiser="sora", cycles=tuple(cycles), warnings=(*warnings, obstacle)
+            )
         agrees = optimum.status == "converged" and _agree(points, slacks, expected)
         agreeing = [*agreeing, points] if agrees else []
         if len(agreeing) == AVERAGED_CYCLES:
@@ -144,10 +145,21 @@ def _sampled_cycles(
         expected = _slacks(points, values_at(there, points))
         with space.run.independent("cycle", number):
             points = _sampled(method.target_points(there, targets, points))
-    if flat := [point.owner for point in points if point.flat and point.value < 0]:
-        warnings += (f"{flat[0]} is flat at its target probability, as on a step, and gives the optimiser no slope",)
-    status = "infeasible" if optimum.status == "infeasible" and not flat else "not-converged"
+    status = "infeasible" if optimum.status == "infeasible" else "not-converged"
     return optimum.replace(status=status, optimiser="sora", cycles=tuple(cycles), warnings=optimum.warnings + warnings)
+
+
+def _obstacle(space: Space, points: Sequence[ProbablePoint], slacks: Mapping[str, float]) -> str | None:
+    """Why the points cannot lead to a design, which does not show that there is none."""
+    for own in by_owner(points):
+        event = own[0].owner
+        if not all(point.converged for point in own):
+            return f"{event} has no finite value at its target probability, so splitting cannot tell where to move"
+        if slacks[event] < 0 and any(point.flat for point in own):
+            slopes = space.run.step("slopes", partial(_at_points, own, space))[1]
+            if not slopes.any():
+                return f"{event} is flat at its target probability, as on a step, and gives the optimiser no slope"
+    return None
 
 
 def _slacks(points: Sequence[ProbablePoint], values: Floats) -> dict[str, float]:

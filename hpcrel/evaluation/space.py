@@ -38,7 +38,11 @@ class Space:
         self.evaluator, self.problem, self.run = evaluator, evaluator.problem, evaluator.run
         self.design = {name: float((design or {}).get(name, v.initial)) for name, v in self.problem.design.items()}
         self.pinned, self.replaced, self.fixed = dict(parameters or {}), dict(laws or {}), dict(fixed or {})
-        self.names = tuple(name for name, variable in self.problem.variables.items() if variable.kind != "observed" and name not in self.fixed)
+        self.names = tuple(
+            name
+            for name, variable in self.problem.variables.items()
+            if variable.kind != "observed" and name not in self.fixed
+        )
         self.dimension = len(self.names)
 
     def at(

@@ -34,7 +34,7 @@ def order_statistic(world: World, parts: Sequence[Floats], place: int) -> float:
         for part in parts:
             from_low = part >= low
             between.append(part.compress(from_low & (part <= high)))
-            counts += part.size - np.count_nonzero(from_low), between[-1].size
+            counts += [part.size - int(np.count_nonzero(from_low)), between[-1].size]
         below, inside = world.reduce(counts, operator.add).tolist()
         stuck = inside == total  # by ties; a single pivot always makes progress
         if place < below:

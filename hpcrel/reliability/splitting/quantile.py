@@ -82,7 +82,7 @@ def shared_contours(
     cascade, events = Cascade(space, "shared", particles), list(targets)
     levels = level_count(min(targets.values()), level_probability)
     limits = np.full(len(events), np.inf)
-    contours = {}
+    contours: dict[str, Contour] = {}
 
     def score(own: int, limits: Floats, u: Floats) -> Floats:
         values = space.values(events, u)
