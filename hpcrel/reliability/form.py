@@ -13,11 +13,12 @@ from hpcrel.base.settings import Count, Positive
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.design_points import Found, Search, find_design_points
-from hpcrel.reliability.estimate import Estimate, Status, pf_of
+from hpcrel.reliability.estimate import Estimate, Status, beta_of, pf_of
 from hpcrel.reliability.inverse_form import find_target_points
 from hpcrel.reliability.method import Method, TargetPoint
 from hpcrel.reliability.second_order import breitung
 from hpcrel.reliability.surface import FARTHEST, PoleSurface, length
+from hpcrel.reliability.systems import first_order_probability, take_apart
 
 # Further design points are worth a warning if they add this share to Pf.
 NOTABLE_SHARE = 0.02
@@ -67,12 +68,24 @@ class Form(Method):
 
     def estimate(self, space: Space, events: Sequence[str]) -> dict[str, Estimate]:
         def analyse(unit: int) -> Estimate:
+            if events[unit] in space.problem.systems:
+                return self._of_system(space, events[unit]).replace(evaluations=space.evaluator.evaluations)
             search = self.search(space, events[unit])
             estimate = form_estimate(space, search)
             warnings = (*estimate.warnings, *(_curvature_warnings(search) if search.converged else ()))
             return estimate.replace(evaluations=space.evaluator.evaluations, warnings=warnings)
 
         return dict(zip(events, space.run.map("form", analyse, len(events)), strict=True))
+
+    def _of_system(self, space: Space, system: str) -> FormEstimate:
+        """The first-order probability of the whole system, not that of its nearest point."""
+        parts = take_apart(space, system, lambda member: self.search(space, member))
+        pf = math.nan if parts.fault else first_order_probability(parts)
+        if not math.isnan(pf):
+            return FormEstimate(method=self.name, pf=pf, beta=beta_of(pf), evaluations=0)
+        fault = parts.fault or "the system fails in too thin a region: use a sampling method"
+        status = parts.status if parts.fault else "not-converged"
+        return FormEstimate(method=self.name, status=status, pf=None, beta=None, evaluations=0, warnings=(fault,))
 
     def target_points(
         self, space: Space, targets: Mapping[str, float], previous: Sequence[TargetPoint] = ()

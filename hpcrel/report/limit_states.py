@@ -5,6 +5,7 @@ import importlib.util
 from types import ModuleType
 
 from hpcrel.report.elements import Arrays, Document, Figure, Table, number, within
+from hpcrel.report.methods.auto import choice_tables
 
 _COLUMNS = {
     "method": "method",
@@ -45,6 +46,7 @@ def limit_state_tables(result: Document) -> list[Table]:
         tables.append(
             Table("Independent check", ["limit state", "method", "Pf", "95% interval", "beta", "evaluations"], checks)
         )
+    tables += choice_tables(entries)
     for name, entry in entries.items():
         if hasattr(module := presenter("methods", entry["method"]), "tables"):
             tables += module.tables(name, entry)  # type: ignore[union-attr]
