@@ -13,6 +13,9 @@ from hpcrel.surrogate.emulator import Emulator, mean_outputs
 from hpcrel.surrogate.learner import Learner
 from hpcrel.surrogate.region import views
 
+# A design is challenged this many times, and once more for each variable.
+CHALLENGES = 3
+
 
 @dataclass(frozen=True)
 class Candidate:
@@ -114,3 +117,23 @@ def sphere_doubts(learner: Learner, candidate: Candidate) -> dict[str, float]:
         sphere.event: sphere.most_promising(emulator, runs)[1] - sphere.threshold / sphere.slope
         for sphere in spheres_at(emulator, candidate.design, candidate.aim)
     }
+
+
+def challenge(learner: Learner, candidate: Candidate, tolerance: float) -> None:
+    """While a sphere of the design may hold a lower point, run the model there, a few times. The design stays."""
+
+    def choose(_: int) -> list[Floats]:
+        emulator, runs = learner.emulator, learner.knowledge.points
+        spheres = spheres_at(emulator, candidate.design, candidate.aim)
+        if any(sphere.threshold < -tolerance * sphere.slope for sphere in spheres):
+            return []
+        found = [sphere.most_promising(emulator, runs) for sphere in spheres]
+        return [point for point, doubt, _ in found if doubt > tolerance / 2][: learner.room(with_reserve=True)]
+
+    def work() -> None:
+        for _ in range(CHALLENGES + len(learner.problem.variables)):
+            if not (points := learner.run.map("next points", choose, 1)[0]):
+                return
+            learner.learn(np.hstack(points))
+
+    learner.stage("challenge", work)

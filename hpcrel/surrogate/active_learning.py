@@ -53,10 +53,11 @@ class Survey(Record):
         above = self.band[1] - self.pf
         return pf * self.band[0] / self.pf, min(1.0, pf + above * min(pf / self.pf, MOST_STRETCH))
 
+    def is_wide(self, tolerance: float, negligible: float) -> bool:
+        return self.band[1] > negligible and self.band[0] < 1 - 1e-6 and self.beta_error > tolerance
+
     def is_settled(self, tolerance: float, negligible: float) -> bool:
-        if self.band[1] <= negligible or self.band[0] >= 1 - 1e-6:
-            return True
-        return self.beta_error <= tolerance and self.hole_share <= HOLE_SHARE
+        return not self.is_wide(tolerance, negligible) and (self.hole_share <= HOLE_SHARE or self.band[1] <= negligible)
 
 
 def survey(

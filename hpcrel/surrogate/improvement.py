@@ -20,7 +20,7 @@ TRIALS = 256
 # About the best point so far, trials are scattered by these angles in turn.
 ANGLES = (0.3, 0.08)
 # An optimiser stops just short of a hole, so holes are looked for a little beyond the sphere.
-BEYOND, HOLE_DOUBT = 1.05, 0.02
+BEYOND, HOLE_DOUBT = 1.05, 0.1
 
 
 def expected_improvement(improvement: Floats, std: Floats) -> Floats:

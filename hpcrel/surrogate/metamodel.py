@@ -20,6 +20,8 @@ from hpcrel.surrogate.likelihood import SCREENING_POINTS, Hyperparameters, most_
 
 # Large models keep their hyperparameters until the runs have grown by this factor.
 GROWTH = 1.1
+# Between a good and a failed run the model may fail anywhere, so the larger part of the way goes to the failed one.
+HOLE_REACH = 2.0
 
 
 def _nugget(value: Any) -> float | Literal["fit"]:
@@ -143,8 +145,8 @@ def fit_warped(x: Floats, y: Floats, is_margin: bool, fitting: Fitting, known: W
 class Metamodel(Record):
     """`parts` has a model for each combination of `levels`, which gives the two values of some rows of x.
 
-    `holes` are the runs that gave no finite value. A point nearer to one of them than to any good run takes that
-    run's value, NaN or -inf, so a region where the model fails is never called safe.
+    `holes` are the runs that gave no finite value. A point that is not much nearer to a good run takes the hole's
+    value, NaN or -inf, so a region where the model fails is never called safe.
     """
 
     parts: tuple[WarpedKriging, ...]
@@ -181,7 +183,7 @@ class Metamodel(Record):
         if not self.holes.size:
             return np.zeros(x.shape[1])
         distances = np.sort([tree.query(x.T / self._ranges)[0] for tree in self._trees], axis=0)
-        return np.asarray(0.5 * (distances[0] / np.maximum(distances[1], 1e-300)) ** 4)
+        return np.asarray(0.5 * (distances[0] / np.maximum(distances[1], 1e-300)) ** 2)
 
     def _free_rows(self, count: int) -> list[int]:
         return [row for row in range(count) if row not in self.levels]
@@ -210,7 +212,9 @@ class Metamodel(Record):
         if not self.holes.size:
             return values
         (to_good, _), (to_hole, nearest) = (tree.query(np.nan_to_num(x.T / self._ranges)) for tree in self._trees)
-        return np.where(to_hole < to_good, self.hole_values[np.minimum(nearest, len(self.hole_values) - 1)], values)
+        return np.where(
+            to_hole < HOLE_REACH * to_good, self.hole_values[np.minimum(nearest, len(self.hole_values) - 1)], values
+        )
 
 
 def level_columns(x: Floats, levels: Mapping[int, tuple[float, float]]) -> list[np.ndarray]:

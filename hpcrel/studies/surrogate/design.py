@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcrel.design.confirmation import Candidate, ConfirmedPoint, confirm, sphere_doubts
+from hpcrel.design.confirmation import Candidate, ConfirmedPoint, challenge, confirm, sphere_doubts
 from hpcrel.design.optimize import OptimizeResult
 from hpcrel.design.pareto import Pareto, ParetoResult
 from hpcrel.design.robust import variance_probes
@@ -16,8 +16,8 @@ from hpcrel.reliability.estimate import Estimate, pf_of
 from hpcrel.reliability.form import Form
 from hpcrel.reliability.result import Result
 from hpcrel.studies.surrogate.study import Study, widened
-from hpcrel.studies.surrogate.summary import SurrogateError
-from hpcrel.surrogate.active_learning import SurfaceLearning, Survey, worst_surveys
+from hpcrel.studies.surrogate.summary import SurrogateError, band_error
+from hpcrel.surrogate.active_learning import SurfaceLearning, worst_surveys
 from hpcrel.surrogate.improvement import spreads_of
 from hpcrel.surrogate.region import views
 
@@ -26,6 +26,8 @@ MAX_ROUNDS = 20
 CLOSE = 0.2
 # A limit state whose Pf is surely below this share of its target cannot bear on the design.
 IDLE = 0.5
+# Beyond this excess over its target, a limit state's surface lies away from the runs that were made for it.
+FAR = 0.5
 
 
 class DesignStudy(Study):
@@ -124,14 +126,12 @@ class DesignStudy(Study):
                 faults[point.design].append(
                     f"the model gives {point.output} = {point.true:.4g} where the surrogate gave {point.predicted:.4g}"
                 )
-        for candidate in reversed(candidates):
+        for candidate in candidates if self.first_order and not any(faults.values()) else ():
+            challenge(self.learner, candidate, self.plan.tolerance)
+        estimates = dict(result.limit_states)
+        for candidate in candidates:
             faults[candidate.label] += ["no runs were left to try it on the model"] if points is None else []
-            doubts, surveys = self._doubts(candidate)
-            faults[candidate.label] += doubts
-        estimates = {
-            event: widened(estimate, surveys[event]) if event in surveys else estimate
-            for event, estimate in result.limit_states.items()
-        }
+            faults[candidate.label] += self._doubts(candidate, estimates if candidate is candidates[0] else {})
         failed = {label for label, found in faults.items() if found}
         warnings = [
             f"the design ({label}) is not confirmed: {'; '.join(faults[label])}" for label in faults if label in failed
@@ -148,28 +148,32 @@ class DesignStudy(Study):
         )
         return result, {"confirmed": not failed, "confirmations": tuple(points or ())}
 
-    def _doubts(self, candidate: Candidate) -> tuple[list[str], dict[str, Survey]]:
-        """What the surrogate leaves open about a design, in words. It notes the errors for the summary."""
-        tolerance, emulator = self.plan.tolerance, self.learner.emulator
-        surveys: dict[str, Survey] = {}
+    def _doubts(self, candidate: Candidate, estimates: dict[str, Estimate]) -> list[str]:
+        """What the surrogate leaves open about a design, in words. It enters that in the design's `estimates`."""
+        tolerance, emulator, targets = self.plan.tolerance, self.learner.emulator, candidate.aim.targets
         if self.first_order:
             errors = sphere_doubts(self.learner, candidate)
-            self.errors = {event: SurrogateError(beta_error=error) for event, error in errors.items()}
-            doubtful = [event for event, error in errors.items() if not error <= tolerance]
+            self.errors |= {event: SurrogateError(beta_error=errors[event]) for event in errors if event in estimates}
+            errors = {event: error for event, error in errors.items() if not error <= tolerance}
         else:
-            surface = self._surface(candidate)
-            surveys = worst_surveys(surface.look())
-            self.errors = {e: SurrogateError(pf_band=s.band, beta_error=s.beta_error) for e, s in surveys.items()}
-            # The band is itself an estimate, so one that was just narrow enough must not fail on a second look.
-            safe = {event for event, each in surveys.items() if each.band[1] <= pf_of(candidate.aim.targets[event])}
-            doubtful = sorted({each.event for each in surface.unsettled(1.5 * tolerance)} - safe)
-        doubts = [
-            f"the surrogate leaves beta of {event} in doubt by {self.errors[event].beta_error:.2g}"
-            for event in doubtful
-        ]
+            surface, errors = self._surface(candidate), {}
+            for event, survey in worst_surveys(surface.look()).items():
+                # The band is itself an estimate, so one that was just narrow enough must not fail on a second look.
+                if survey.is_wide(1.5 * tolerance, pf_of(targets[event])):
+                    errors[event] = survey.beta_error
+                if event in estimates:
+                    self.errors[event] = band_error(survey, estimates[event].pf, surface.negligible[event])
+                    estimates[event] = widened(estimates[event], survey)
+        for event, estimate in estimates.items():
+            if not emulator.is_exact(event) and not estimate.index < targets.get(event, -np.inf) + FAR:
+                text = (
+                    "it does not bind the design, so the surrogate was not refined for it, and its beta is only rough"
+                )
+                estimates[event] = estimate.replace(warnings=(*estimate.warnings, text))
+        doubts = [f"the surrogate leaves beta of {event} in doubt by {error:.2g}" for event, error in errors.items()]
         if candidate.aim.probes and candidate.aim.probes(emulator, candidate.design, 3 * tolerance):
             doubts.append("the surrogate leaves its variance in doubt")
-        return doubts, surveys
+        return doubts
 
     def _marked(self, result: Result, failed: set[str]) -> Result:
         """With the status of each design that is not confirmed changed."""

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from hpcrel.base.errors import InputError, located, suggest
 from hpcrel.base.settings import Count, Number, Positive, Whole
-from hpcrel.design.confirmation import runs_to_confirm
+from hpcrel.design.confirmation import CHALLENGES, runs_to_confirm
 from hpcrel.design.optimize import Optimize
 from hpcrel.design.pareto import Pareto
 from hpcrel.evaluation.compiler import Compiler, Output, Part
@@ -56,7 +56,7 @@ class Surrogate(Fitting):
         first = plan.first_points << len(plan.hybrid)
         sources = [f"{len(next(iter(plan.table.values()))):,} past runs"] if plan.table else []
         sources += [f"{first:,} space-filling runs"] if first else []
-        later = self.max_runs - first if plan.sequential else plan.reserve
+        later = self.max_runs - first if plan.sequential or plan.reserve else 0
         sources += [f"up to {later:,} further runs"] if later else []
         return f"Kriging from {' and '.join(sources)}; on it, {task.work(problem)}"
 
@@ -102,7 +102,8 @@ class Surrogate(Fitting):
         fewest = 0 if table else FEWEST_RUNS << levels
         if first is None:
             usual = max(10, 4 * (max(len(response.inputs) for response in responses) - levels)) << levels
-            first = 0 if table else max(fewest, min(usual, available // 2) if sequential else available)
+            whole = max(available - CHALLENGES * reserve, available // 2)
+            first = 0 if table else max(fewest, min(usual, available // 2) if sequential else whole)
         if first < fewest:
             raise InputError(f"a surrogate needs at least {fewest} runs, or data", "initial_runs")
         if first > available:

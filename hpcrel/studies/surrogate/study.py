@@ -17,7 +17,7 @@ from hpcrel.reliability.estimate import Estimate
 from hpcrel.reliability.result import Result
 from hpcrel.reliability.task import TargetedTask, Task
 from hpcrel.runtime.run import Run
-from hpcrel.studies.surrogate.summary import SurrogateError, SurrogateSummary, response_fit, table_of_runs
+from hpcrel.studies.surrogate.summary import SurrogateError, SurrogateSummary, band_error, response_fit, table_of_runs
 from hpcrel.surrogate.active_learning import NEGLIGIBLE, SurfaceLearning, Survey, worst_surveys
 from hpcrel.surrogate.emulator import Response
 from hpcrel.surrogate.learner import Learner
@@ -75,8 +75,8 @@ class Study:
         warnings = list(result.warnings)
         if failed:
             warnings.append(
-                f"the model failed in {failed} of its runs; points nearer to those than to a good run count as "
-                "failed too, so the edge of that region is only approximate"
+                f"the model failed in {failed} of its runs; points near those count as failed too, "
+                "so the edge of that region is only approximate"
             )
         if others := [name for name, variable in self.problem.variables.items() if variable.kind != "random"]:
             warnings.append(
@@ -149,22 +149,18 @@ class Study:
     def _with_error(self, result: Result, surveys: Sequence[Survey]) -> Result:
         plan, estimates, status = self.plan, dict(result.limit_states), result.status
         for event, survey in worst_surveys(surveys).items():
-            low, high = band = survey.band_about(estimates[event].pf if event in estimates else None)
-            self.errors[event] = SurrogateError(pf_band=band, beta_error=survey.beta_error)
-            warnings = []
+            pf, warnings = estimates[event].pf if event in estimates else None, []
+            self.errors[event] = band_error(survey, pf, NEGLIGIBLE)
             if survey.band[1] <= NEGLIGIBLE:
+                warnings.append(f"on the surrogate Pf is below {NEGLIGIBLE:g}, and it is not refined so far out")
+            elif survey.is_wide(plan.tolerance, NEGLIGIBLE):
+                low, high = survey.band_about(pf)
                 warnings.append(
-                    f"Pf is below {NEGLIGIBLE:g}; the surrogate is not refined so far out, and shows no more"
+                    f"the surrogate leaves Pf anywhere from {low:.3g} to {high:.3g}; raise surrogate.max_runs, or "
+                    "surrogate.tolerance if that is close enough"
                 )
-            elif not survey.is_settled(plan.tolerance, NEGLIGIBLE):
-                warnings.append(
-                    f"the surrogate leaves Pf anywhere from {low:.3g} to {high:.3g}"
-                    + (", with the edge of the failed runs in doubt" if survey.beta_error <= plan.tolerance else "")
-                    + "; raise surrogate.max_runs, or surrogate.tolerance if that is close enough"
-                )
-                useless = survey.beta_error > max(USELESS, plan.tolerance) and self.task.name == "reliability"
-                if status == "converged" and (plan.sequential or (useless and plan.strategy != "lifted")):
-                    status = "not-converged"
+                useless = survey.beta_error > USELESS and self.task.name == "reliability" and plan.strategy != "lifted"
+                status = "not-converged" if status == "converged" and (plan.sequential or useless) else status
             if plan.strategy == "lifted":
                 warnings.append("g was lowered by the surrogate's likely error, so Pf errs on the high side")
             if event in estimates:

@@ -5,6 +5,7 @@ import numpy as np
 from hpcrel.base.arrays import Floats
 from hpcrel.base.records import Record
 from hpcrel.design.confirmation import ConfirmedPoint
+from hpcrel.surrogate.active_learning import Survey
 from hpcrel.surrogate.emulator import Response
 from hpcrel.surrogate.learner import Learner
 from hpcrel.surrogate.metamodel import Metamodel
@@ -31,8 +32,10 @@ class SurrogateError(Record):
     A first-order design has no band: its `beta_error` is how far the index may fall short of the target.
     """
 
+    always_shown = ("beta_error",)
+
     pf_band: tuple[float, float] | None = None
-    beta_error: float
+    beta_error: float | None
 
 
 class SurrogateSummary(Record):
@@ -48,6 +51,12 @@ class SurrogateSummary(Record):
     confirmations: tuple[ConfirmedPoint, ...] | None = None
     runs: dict[str, list[float]]
     history: dict[str, Floats]
+
+
+def band_error(survey: Survey, pf: float | None, negligible: float) -> SurrogateError:
+    """Where Pf is `negligible` the surrogate is not refined, and an error in beta would mean nothing."""
+    error = survey.beta_error if survey.band[1] > negligible else None
+    return SurrogateError(pf_band=survey.band_about(pf), beta_error=error)
 
 
 def response_fit(response: Response, model: Metamodel) -> ResponseFit:
