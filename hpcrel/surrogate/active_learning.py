@@ -7,6 +7,7 @@ grow as Pf falls. The model is run where a wrong sign is likely to matter most, 
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -15,7 +16,7 @@ from hpcrel.base.arrays import Floats
 from hpcrel.base.records import Record
 from hpcrel.evaluation.space import Space
 from hpcrel.surrogate.emulator import REACH, Emulator
-from hpcrel.surrogate.improvement import expected_improvement
+from hpcrel.surrogate.improvement import expected_improvement, spreads_of
 from hpcrel.surrogate.learner import Learner
 
 CENTRES, PER_CENTRE = 32, 96
@@ -28,6 +29,8 @@ MOST_STRETCH = 2.0
 NEGLIGIBLE = 1e-9
 # The edge of a region where the model fails is learnt until it leaves this share of Pf in doubt.
 HOLE_SHARE = 0.1
+# A failure region that begins this much farther out than beta adds a few per cent to Pf.
+SENTRY_MARGIN = 0.75
 
 
 class Survey(Record):
@@ -143,10 +146,14 @@ class SurfaceLearning:
         # For each event, rows of the runs made, Pf and its band.
         self.history: dict[str, list[list[float]]] = {}
 
+    def _cases(self) -> list[tuple[Space, str]]:
+        emulator = self.learner.emulator
+        events = [event for event in self.negligible if not emulator.is_exact(event)]
+        return [(space, event) for space in self.spaces(emulator) for event in events]
+
     def look(self) -> list[Survey]:
         emulator, run, earlier = self.learner.emulator, self.learner.run, self.surveys
-        events = [event for event in self.negligible if not emulator.is_exact(event)]
-        cases = [(space, event) for space in self.spaces(emulator) for event in events]
+        cases = self._cases()
 
         def one(unit: int) -> Survey:
             generator = run.stream(f"survey {self.learner.runs}", unit).generator()
@@ -162,28 +169,43 @@ class SurfaceLearning:
         found = [each for each in self.surveys if not each.is_settled(tolerance, self.negligible[each.event])]
         return sorted(found, key=lambda each: -each.beta_error)
 
-    def refine(self, tolerance: float, batch: int, twice: bool) -> list[Survey]:
-        """With `twice`, a narrow band is believed only if it stays narrow after one more step."""
+    def refine(self, tolerance: float, batch: int, wary: bool) -> list[Survey]:
+        """If `wary`, a narrow band is believed only if it stays narrow after one more step, and after the sentries."""
 
         def work() -> tuple[list[Survey], dict[str, list[list[float]]]]:
-            self._refine(tolerance, batch, twice)
+            learner, passed, posted = self.learner, not wary, not wary
+            while self.look() and (room := learner.room()):
+                wanted, before = self.unsettled(tolerance), learner.runs
+                if passed and not wanted and posted:
+                    break
+                if passed and not wanted:
+                    posted, choose = True, partial(self._sentries, room)
+                else:
+                    passed = not (wanted and wary)
+                    choose = partial(next_points, learner.emulator, wanted or self.surveys, min(batch, room))
+                learner.learn_at(choose)
+                if learner.runs == before:
+                    break
             return self.surveys, self.history
 
         self.surveys, self.history = self.learner.stage("active learning", work)
         return self.surveys
 
-    def _refine(self, tolerance: float, batch: int, twice: bool) -> None:
-        learner = self.learner
-        passed = not twice
-        while self.look() and (room := learner.room()):
-            wanted = self.unsettled(tolerance)
-            if passed and not wanted:
-                return
-            passed = not wanted or not twice
-            if not self._step(wanted or self.surveys, min(batch, room)):
-                return
+    def _sentries(self, room: int) -> Floats:
+        """Points on the axes, just beyond the distance of the failures that are known, where no run lies near.
 
-    def _step(self, surveys: Sequence[Survey], count: int) -> bool:
-        learner, before = self.learner, self.learner.runs
-        learner.learn(learner.run.map("next points", lambda _: next_points(learner.emulator, surveys, count), 1)[0])
-        return learner.runs > before
+        Kriging is sure of itself wherever the runs so far look smooth, so it would not ask for these.
+        """
+        emulator, known = self.learner.emulator, self.learner.knowledge.points
+        taken = known.shape[1]
+        for (space, event), found in zip(self._cases(), self.surveys, strict=True):
+            used = emulator.evaluator.compiler.inputs_used(event)
+            axes = np.eye(space.dimension)[:, [name in used for name in space.names]]
+            radius = -float(special.ndtri(min(max(found.pf, NEGLIGIBLE), 0.5))) + SENTRY_MARGIN
+            points = space.physical(radius * np.hstack([axes, -axes]), exact=True)
+            rows = [space.problem.inputs.index(name) for name in space.names]
+            spreads = spreads_of(space)[rows, None]
+            for point in points.T[emulator.predict([event], points)[0][0] > 0]:
+                if np.linalg.norm((known[rows] - point[rows, None]) / spreads, axis=0).min() > SENTRY_MARGIN:
+                    known = np.column_stack([known, point])
+        return known[:, taken : taken + room]

@@ -103,7 +103,11 @@ class Learner:
                 chosen = np.hstack([chosen, spare[:, farthest_points(spare[rows] / width, taken / width, missing)]])
             return chosen
 
-        self.stage("first runs", lambda: self.learn(self.run.map("hypercube", lambda _: choose(), 1)[0]))
+        self.stage("first runs", lambda: self.learn_at(choose))
+
+    def learn_at(self, choose: Callable[[], Floats]) -> None:
+        """Learn at points whose choice is a unit of work, so that a resumed run need not choose again."""
+        self.learn(self.run.map("next points", lambda _: choose(), 1, divisible=False)[0])
 
     def learn(self, points: Floats) -> None:
         """Run the true model at `points` (inputs, n), and fit again."""

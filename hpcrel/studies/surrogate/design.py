@@ -112,7 +112,7 @@ class DesignStudy(Study):
         if not (self.first_order and is_optimum):
             self.sampling.improve(candidate.aim, candidate.design, move=False)
         if not self.first_order and is_optimum:
-            self._surface(candidate).refine(self.plan.tolerance, self.plan.batch, twice=False)
+            self._surface(candidate).refine(self.plan.tolerance, self.plan.batch, wary=False)
 
     def _judged(
         self, result: Result, candidates: Sequence[Candidate], points: Sequence[ConfirmedPoint] | None

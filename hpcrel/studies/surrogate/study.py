@@ -142,7 +142,7 @@ class Study:
         if plan.sequential and self.task.name == "eri" and self.targets:
             self.sampling.improve(Aim(self.targets), self.start, move=False)
         surface = self.surface(self.start, dict.fromkeys(self.problem.events, NEGLIGIBLE))
-        surveys = surface.refine(plan.tolerance, plan.batch, twice=True) if plan.sequential else surface.look()
+        surveys = surface.refine(plan.tolerance, plan.batch, wary=True) if plan.sequential else surface.look()
         self.history = {f"Pf of {event}": np.array(rows).T for event, rows in surface.history.items()}
         return self._with_error(self.on_surrogate(), surveys), {}
 
