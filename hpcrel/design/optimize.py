@@ -1,17 +1,25 @@
-"""`task = "optimize"`: the cheapest design that meets the targets, and what uncertainty and few data cost."""
+"""`task = "optimize"`: the cheapest design that meets the targets, or the most reliable within a cost."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Annotated
 
+from pydantic import Field
+
+from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError, ModelError
 from hpcrel.base.records import Record
-from hpcrel.design.programming import Cycle, Optimum, objective_at
+from hpcrel.base.settings import Count, Number
+from hpcrel.design.greatest import FIRST_TARGET, LOWEST_TARGET, greatest_reliability
+from hpcrel.design.landscape import landscape
+from hpcrel.design.programming import Cycle, Optimum, objective_at, scattered_designs
 from hpcrel.design.reliable import AssessedDesign, Optimiser, assess, reliable_design
 from hpcrel.design.sora import deterministic_optimum
 from hpcrel.epistemic.ranges import prepare
 from hpcrel.epistemic.sampling_rules import ITO_WARNING, ConservativeIndex, SamplingRule
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
-from hpcrel.reliability.estimate import Estimate, Status
+from hpcrel.reliability.estimate import Estimate, Status, pf_of
 from hpcrel.reliability.method import Method
 from hpcrel.reliability.result import Result
 from hpcrel.reliability.task import TargetedTask
@@ -28,18 +36,47 @@ class ComparedDesign(Record):
 
 
 class OptimizeResult(Result):
-    """`designs` holds the `deterministic`, the `aleatory` and, with few samples, the `conservative` optimum."""
+    """`designs` holds the `deterministic`, the `aleatory` and, with few samples, the `conservative` optimum.
+
+    `reliability` is what a `cost_limit` buys, and `starts` holds the outcome of each of several starts.
+    `design_axes` and `design_grid` are described in `landscape`.
+    """
 
     optimiser: str
     designs: dict[str, ComparedDesign]
     cycles: tuple[Cycle, ...]
+    reliability: float | None = None
+    starts: tuple[ComparedDesign, ...] | None = None
+    design_axes: Floats | None = None
+    design_grid: Floats | None = None
+
+
+class StartOutcome(Record):
+    """What one start led to. `reached` is the common target that a cost limit allows."""
+
+    found: dict[str, AssessedDesign]
+    reached: float | None = None
+
+    @property
+    def final(self) -> AssessedDesign:
+        return list(self.found.values())[-1]
 
 
 class Optimize(TargetedTask, SamplingRule):
-    """The cheapest design that meets the reliability targets, raised where variables are known from few samples."""
+    """The cheapest design that meets the reliability targets, raised where variables are known from few samples.
+
+    With `cost_limit`, the design within it whose least reliable limit state is most reliable. A limit state that
+    states its own target is then only held to that.
+    """
 
     name = "optimize"
     optimiser: Optimiser = "auto"
+    cost_limit: Number | None = None
+    design_starts: Annotated[Count, Field(le=10_000)] = 1
+
+    @property
+    def divisible(self) -> bool:
+        return self.method.divisible or self.design_starts > 1
 
     def check(self, problem: Problem) -> None:
         super().check(problem)
@@ -49,37 +86,139 @@ class Optimize(TargetedTask, SamplingRule):
             raise InputError("an optimisation needs at least one design variable", "design")
         if self.optimiser != "auto" and self.method.optimiser != self.optimiser and self.method.name != "form":
             raise InputError(f'is not available with method "{self.method.name}"', "analysis.optimiser")
-        self.method.check_targets(problem, self.require_targets(problem))
+        if self.cost_limit is None:
+            self.method.check_targets(problem, self.require_targets(problem))
+            return
+        if self.name != Optimize.name:
+            raise InputError(f'applies to task "{Optimize.name}" only', "analysis.cost_limit")
+        if self._aiming_at(problem, LOWEST_TARGET) == self._aiming_at(problem, FIRST_TARGET):
+            raise InputError("every limit state states its own target, so none is left to raise", "analysis.cost_limit")
+        self.method.check_targets(problem, self._aiming_at(problem, LOWEST_TARGET))
+
+    def targets(self, problem: Problem) -> dict[str, float]:
+        """Under a cost limit they are only a first guess."""
+        if self.cost_limit is None:
+            return super().targets(problem)
+        return self._aiming_at(problem, self.required_beta or FIRST_TARGET)
+
+    def _aiming_at(self, problem: Problem, target: float) -> dict[str, float]:
+        return TargetedTask(method=self.method, target_beta=target).targets(problem)
 
     def work(self, problem: Problem) -> str:
-        return f"an optimisation of {len(problem.design)} design variables; in each cycle, {self.method.work(problem)}"
+        kind = "an optimisation" if self.cost_limit is None else "about eight optimisations"
+        starts = f" from each of {self.design_starts:,} starts" if self.design_starts > 1 else ""
+        return f"{kind} of {len(problem.design)} design variables{starts}; in each cycle, {self.method.work(problem)}"
 
     def solve(self, problem: Problem, run: Run) -> Result:
+        assert problem.objective is not None
         method, space = prepare(self.method, problem, run)
         targets = self.require_targets(problem)
-        indices = {event: self.conservative_index(space, event, target) for event, target in targets.items()}
+        indices = self._indices(space, targets) if self.cost_limit is None else {}
+
+        def from_start(start: Space) -> StartOutcome:
+            found = {"deterministic": run.step("deterministic", lambda: _deterministic(start, method, targets))}
+            if self.cost_limit is None:
+                return StartOutcome(found=self._cheapest(start, method, targets, indices, found))
+            return self._most_reliable(space, start, method, found)
+
+        outcomes = self._from_all_starts(space, method, from_start)
+        best = min(outcomes, key=partial(_rank, problem.objective.sign))
+        if best.reached is not None:
+            targets = self._aiming_at(problem, best.reached)
+            indices = self._indices(space, targets)
+        optimum, estimates = best.final.optimum, best.final.estimates
         raised = {event: index.cri for event, index in indices.items()}
-        found = {"deterministic": run.step("deterministic", lambda: _deterministic(space, method, targets))}
-        found["aleatory"] = reliable_design(space, method, targets, _start(space, found), self.optimiser)
-        if raised != targets:
-            found["conservative"] = reliable_design(space, method, raised, _start(space, found), self.optimiser)
-        final = list(found.values())[-1]
-        warnings = [*final.optimum.warnings, *_status_warnings(final, raised)]
+        warnings = [*optimum.warnings, *self._status_warnings(best, raised)]
         warnings += [ITO_WARNING] if self.sampling_rule == "ito" and raised != targets else []
+        designs = {label: _compared(assessed) for label, assessed in best.found.items()}
+        axes, grid = landscape(space, [each.design for each in (*designs.values(), *optimum.cycles)])
         return OptimizeResult(
             task=self.name,
-            status=final.optimum.status,
+            status=optimum.status,
             warnings=tuple(warnings),
-            design=final.optimum.design,
-            objective=final.optimum.objective,
+            design=optimum.design,
+            objective=optimum.objective,
             limit_states={
                 event: with_target(estimate, targets[event], indices[event]) if event in targets else estimate
-                for event, estimate in final.estimates.items()
+                for event, estimate in estimates.items()
             },
-            optimiser=final.optimum.optimiser,
-            designs={label: _compared(assessed) for label, assessed in found.items()},
-            cycles=final.optimum.cycles,
+            optimiser=optimum.optimiser,
+            designs=designs,
+            cycles=optimum.cycles,
+            reliability=pf_of(-best.reached) if best.reached and optimum.status == "converged" else None,
+            starts=tuple(_compared(each.final) for each in outcomes) if self.design_starts > 1 else None,
+            design_axes=axes,
+            design_grid=grid,
         )
+
+    def _indices(self, space: Space, targets: Mapping[str, float]) -> dict[str, ConservativeIndex]:
+        return {event: self.conservative_index(space, event, target) for event, target in targets.items()}
+
+    def _from_all_starts(self, space: Space, method: Method, solve: Callable[[Space], StartOutcome]) -> list[StartOutcome]:
+        """The user's start comes first. A scattered start at which the problem is undefined is passed over."""
+        if self.design_starts == 1:
+            return [solve(space)]
+        starts = [space.design, *scattered_designs(space, self.design_starts - 1)]
+
+        def attempt(unit: int) -> StartOutcome | None:
+            try:
+                return solve(space.at(starts[unit]))
+            except (InputError, ModelError):
+                if not unit:
+                    raise
+                return None
+
+        outcomes = space.run.map("starts", attempt, len(starts), divisible=method.divisible or None)
+        return [outcome for outcome in outcomes if outcome]
+
+    def _cheapest(
+        self,
+        space: Space,
+        method: Method,
+        targets: Mapping[str, float],
+        indices: Mapping[str, ConservativeIndex],
+        found: dict[str, AssessedDesign],
+    ) -> dict[str, AssessedDesign]:
+        found["aleatory"] = reliable_design(space, method, targets, _start(space, found), self.optimiser)
+        if (raised := {event: index.cri for event, index in indices.items()}) != targets:
+            found["conservative"] = reliable_design(space, method, raised, _start(space, found), self.optimiser)
+        return found
+
+    def _most_reliable(self, space: Space, start: Space, method: Method, found: dict[str, AssessedDesign]) -> StartOutcome:
+        problem = space.problem
+        assert problem.objective is not None and self.cost_limit is not None
+
+        def raised(target: float) -> dict[str, float]:
+            return {event: index.cri for event, index in self._indices(space, self._aiming_at(problem, target)).items()}
+
+        def design_for(target: float, last: AssessedDesign | None) -> AssessedDesign:
+            self.method.check_targets(problem, wanted := raised(target))
+            here, first = (start.at(last.optimum.design), last.optimum) if last else (start, _start(start, found))
+            return reliable_design(here, method, wanted, first.replace(cycles=(), warnings=()), self.optimiser)
+
+        reached, final = greatest_reliability(design_for, self.cost_limit, problem.objective.sign)
+        if raised(reached) == (targets := self._aiming_at(problem, reached)):
+            return StartOutcome(found=found | {"aleatory": final}, reached=reached)
+        aleatory = reliable_design(start, method, targets, _start(start, found), self.optimiser)
+        return StartOutcome(found=found | {"aleatory": aleatory, "conservative": final}, reached=reached)
+
+    def _status_warnings(self, outcome: StartOutcome, targets: Mapping[str, float]) -> list[str]:
+        final, asked = outcome.final, self.required_beta
+        if final.optimum.status == "converged":
+            short = asked and outcome.reached and outcome.reached < asked - 1e-3
+            return [f"the cost limit allows beta {outcome.reached:.4g}, short of the target of {asked:.4g}"] if short else []
+        if final.optimum.status != "infeasible":
+            return ["the optimiser did not converge: the design shown is its last, and must not be used"]
+        missed = [event for event, target in targets.items() if final.estimates[event].misses(target)]
+        unmet = f"the target of {', '.join(missed)}" if missed else "the cost limit or " * bool(outcome.reached) + "the constraints"
+        return [f"no design was found within the bounds that meets all requirements; the one shown misses {unmet}"]
+
+
+def _rank(sign: float, outcome: StartOutcome) -> tuple[bool, float, float]:
+    optimum = outcome.final.optimum
+    if optimum.status != "converged":
+        return True, 0.0, 0.0
+    return False, -(outcome.reached or 0.0), sign * optimum.objective
 
 
 def with_target(estimate: Estimate, target: float, index: ConservativeIndex) -> Estimate:
@@ -106,13 +245,3 @@ def _start(space: Space, found: Mapping[str, AssessedDesign]) -> Optimum:
 def _compared(assessed: AssessedDesign) -> ComparedDesign:
     optimum, beta = assessed.optimum, {event: estimate.beta for event, estimate in assessed.estimates.items()}
     return ComparedDesign(status=optimum.status, design=optimum.design, objective=optimum.objective, beta=beta)
-
-
-def _status_warnings(final: AssessedDesign, targets: Mapping[str, float]) -> list[str]:
-    if final.optimum.status == "converged":
-        return []
-    if final.optimum.status != "infeasible":
-        return ["the optimiser did not converge: the design shown is its last, and must not be used"]
-    missed = [event for event, target in targets.items() if final.estimates[event].misses(target)]
-    unmet = f"the target of {', '.join(missed)}" if missed else "the constraints"
-    return [f"no design was found within the bounds that meets all requirements; the one shown misses {unmet}"]

@@ -60,8 +60,13 @@ def scattered_designs(space: Space, count: int) -> list[dict[str, float]]:
     return [{name: float(column[row]) for name, column in columns.items()} for row in range(count)]
 
 
-def least_cost(space: Space, requirements: Requirements, tolerance: float = 1e-11, restarts: int = RESTARTS) -> Optimum:
-    """A local optimum near the design of `space`. Other starts are tried before the problem is called infeasible."""
+def least_cost(
+    space: Space, requirements: Requirements, tolerance: float = 1e-11, restarts: int = RESTARTS, trace: bool = False
+) -> Optimum:
+    """A local optimum near the design of `space`. Other starts are tried before the problem is called infeasible.
+
+    With `trace`, the steps that led to it are kept as its cycles.
+    """
     program = _Program(space, requirements, tolerance)
     attempts = [program.solve(space.design)]
     for start in scattered_designs(space, restarts) if attempts[0].status != "converged" else ():
@@ -74,7 +79,8 @@ def least_cost(space: Space, requirements: Requirements, tolerance: float = 1e-1
             "the model has no finite value at any design that was tried", space.design
         )
     assert space.problem.objective is not None
-    return Optimum(design=best.design, objective=space.problem.objective.sign * best.cost, status=best.status)
+    objective, cycles = space.problem.objective.sign * best.cost, best.path if trace else ()
+    return Optimum(design=best.design, objective=objective, status=best.status, cycles=cycles)
 
 
 @dataclass(frozen=True)
@@ -83,6 +89,7 @@ class _Attempt:
     cost: float
     violation: float
     status: Status
+    path: tuple[Cycle, ...] = ()
 
 
 class _Program:
@@ -102,6 +109,7 @@ class _Program:
         ]
         self.lower, self.upper, self.scale = np.array([(v.lower, v.upper, v.scale) for v in problem.design.values()]).T
         self.first_error: Exception | None = None
+        self._path: list[Cycle] = []
         self._last: tuple[bytes, tuple[Floats, Floats] | None] = b"", None
 
     def design(self, z: Floats) -> dict[str, float]:
@@ -129,7 +137,7 @@ class _Program:
     def solve(self, start: dict[str, float]) -> _Attempt:
         """Each pass scales anew, because gradients can change by orders of magnitude on the way."""
         z = np.array(list(start.values())) / self.scale
-        attempt = _Attempt(start, math.inf, math.inf, "infeasible")
+        attempt, self._path = _Attempt(start, math.inf, math.inf, "infeasible"), []
         for _ in range(PASSES if self.rows(z) else 0):
             before, (z, success) = z, self._pass(z)
             moved = float(np.abs(z - before).max())
@@ -137,6 +145,12 @@ class _Program:
             if attempt.status == "converged" or moved < 1e-9 or np.abs(z).max() > UNBOUNDED:
                 break
         return attempt
+
+    def _record(self, z: Floats, values: Floats) -> None:
+        design, required = self.design(z), values[len(self.plain) :]
+        if not self._path or self._path[-1].design != design:
+            slack = float(required.min()) if required.size else None
+            self._path.append(Cycle(design=design, objective=self.sign * float(values[0]), slack=slack))
 
     def _scaled(self, z: Floats) -> tuple[Floats, Floats, Floats]:
         rows = self.rows(z)
@@ -160,8 +174,11 @@ class _Program:
         def gradients(z: Floats) -> Floats:
             nonlocal last_defined
             rows = self.rows(z)
-            last_defined = last_defined if rows is None else z.copy()
-            return first_gradients if rows is None else rows[1] / norms[:, None]
+            if rows is None:
+                return first_gradients
+            last_defined = z.copy()
+            self._record(z, rows[0])  # SLSQP asks for gradients only at the steps that it accepts
+            return np.asarray(rows[1] / norms[:, None])
 
         inequalities = [row for row in range(1, len(first)) if row not in self.equalities]
         constraints = [
@@ -197,4 +214,6 @@ class _Program:
             "converged" if (settled or residual < STATIONARY) and np.abs(z).max() < UNBOUNDED else "not-converged"
         )
         feasible = violation <= max(FEASIBLE, 10 * self.tolerance)
-        return _Attempt(self.design(z), float(values[0] * norms[0]), violation, status if feasible else "infeasible")
+        self._record(z, values * norms)
+        cost, status = float(values[0] * norms[0]), status if feasible else "infeasible"
+        return _Attempt(self.design(z), cost, violation, status, tuple(self._path))

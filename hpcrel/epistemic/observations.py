@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from hpcrel.base.arrays import Floats, Integers
+from hpcrel.base.arrays import Floats
 from hpcrel.base.records import Record
 from hpcrel.evaluation.space import Space
 from hpcrel.model.variables import Observed
@@ -17,7 +17,7 @@ from hpcrel.reliability.estimate import Status, overall
 from hpcrel.reliability.form import Form, form_estimate
 from hpcrel.reliability.method import Method
 from hpcrel.reliability.responses import CERTAIN, Responses
-from hpcrel.reliability.surface import FARTHEST, Surface
+from hpcrel.reliability.surface import FARTHEST
 
 T = TypeVar("T")
 
@@ -109,22 +109,17 @@ def _by_form(inner: Form, columns: Columns, event: str, slopes: bool) -> Conditi
 
 def _search(form: Form, columns: Columns, event: str, slopes: bool, trial: bool) -> tuple[Responses, int]:
     """FORM for every column, and the number of searches that failed."""
-    space, surface = columns.space, Surface(columns.space, event)
-
-    def values(u: Floats, chosen: Integers) -> Floats:
-        return np.asarray(columns.batch(chosen).values([event], u, exact=True, keep_nan=True)[0])
-
-    def gradients(u: Floats, chosen: Integers) -> tuple[Floats, Floats]:
-        found, partials = columns.batch(chosen).gradients([event], u)
-        return found[0], partials[0]
-
-    tolerance, lost = form.tolerance * (1e-4 if surface.exact else 1.0), 0
+    space, lost = columns.space, 0
+    tolerance = form.tolerance * (1e-4 if space.evaluator.is_formula(event) else 1.0)
+    betas, u = search_columns(columns, event, tolerance, FARTHEST)
     derivatives = np.zeros((columns.count, len(space.design)))
-    with space.evaluator.tolerating_failures(), np.errstate(all="ignore"):
-        betas, u = search_columns(values, gradients, surface.probe_directions(), columns.count, tolerance, FARTHEST)
-        if slopes and (landed := np.flatnonzero(np.isfinite(betas))).size:
-            partials = columns.batch(landed).design_gradients([event], u[:, landed])[1][0]
-            derivatives[landed] = (partials / np.linalg.norm(gradients(u[:, landed], landed)[1], axis=0)).T
+    if slopes and (landed := np.flatnonzero(np.isfinite(betas))).size:
+        batch, u = columns.batch(landed), u[:, landed]
+        with space.evaluator.tolerating_failures(), np.errstate(all="ignore"):
+            normals, partials = batch.gradients([event], u)[1][0], batch.design_gradients([event], u)[1][0]
+            # At a pole, g falls away from the failure region.
+            turned = np.where(betas[landed] * (u * normals).sum(axis=0) > 0, -1.0, 1.0)
+            derivatives[landed] = (turned * partials / np.linalg.norm(normals, axis=0)).T
     for column in np.flatnonzero(np.isnan(betas)).tolist():
         alone = columns.one(column)
         if not trial:

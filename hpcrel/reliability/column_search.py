@@ -1,14 +1,11 @@
 """The nearest point of g = 0 in every column, by batched searches that guard against saddles and further modes."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from hpcrel.base.arrays import Floats, Integers
-from hpcrel.reliability.batch_search import ColumnGradients, nearest_points
-from hpcrel.reliability.surface import scattered_directions
-
-ColumnValues = Callable[[Floats, Integers], Floats]
+from hpcrel.reliability.batch_search import nearest_points
+from hpcrel.reliability.columns import Columns
+from hpcrel.reliability.surface import Surface, scattered_directions
 
 ITERATIONS = 80
 PROBES_AT_ONCE = 2**14
@@ -16,47 +13,65 @@ PROBES_AT_ONCE = 2**14
 NEARER, LADDER = (0.5, 0.995), (0.02, 0.04, 0.07, 0.11, 0.16, 0.25, 0.4, 0.6, 1.0)
 
 
-def search_columns(
-    values: ColumnValues, gradients: ColumnGradients, probes: Floats, count: int, tolerance: float, farthest: float
-) -> tuple[Floats, Floats]:
-    """The signed distances (count) and the points (dimension, count), with `probes` the unit vectors to look along.
+def search_columns(columns: Columns, event: str, tolerance: float, farthest: float) -> tuple[Floats, Floats]:
+    """The signed distances (columns) and the points (dimension, columns).
 
     A distance is infinite if g kept its sign out to `farthest`, and NaN if the column needs a search of its own.
     """
-    everyone = np.arange(count)
-    u, radius = np.zeros((len(probes), count)), np.full(count, np.inf)
-    centre = values(u, everyone)
-    side = np.where(centre >= 0, 1.0, -1.0)
+    with columns.space.evaluator.tolerating_failures(), np.errstate(all="ignore"):
+        return _Searches(columns, event, tolerance, farthest).run()
 
-    def descend(starts: Floats, columns: Integers) -> None:
-        found = nearest_points(lambda at, chosen: gradients(at, columns[chosen]), starts, tolerance, ITERATIONS)
-        distance = side[columns] * found.beta
-        nearer = (distance >= 0) & (distance < np.minimum(radius[columns] - 1e-6, farthest))
-        u[:, columns[nearer]], radius[columns[nearer]] = found.u[:, nearer], distance[nearer]
 
-    def contradicted(columns: Integers) -> tuple[Floats, Integers]:
+class _Searches:
+    def __init__(self, columns: Columns, event: str, tolerance: float, farthest: float) -> None:
+        self.columns, self.event, self.tolerance, self.farthest = columns, event, tolerance, farthest
+        self.probes = Surface(columns.space, event).probe_directions()
+        self.u, self.radius = np.zeros((columns.space.dimension, columns.count)), np.full(columns.count, np.inf)
+        self.centre = self.values(self.u, np.arange(columns.count))
+        self.side = np.where(self.centre >= 0, 1.0, -1.0)
+
+    def values(self, u: Floats, chosen: Integers) -> Floats:
+        return np.asarray(self.columns.batch(chosen).values([self.event], u, exact=True, keep_nan=True)[0])
+
+    def run(self) -> tuple[Floats, Floats]:
+        everyone, dimension = np.arange(self.columns.count), len(self.u)
+        self.descend(self.u, everyone)
+        if dimension > 1:  # a search that stays on a plane of symmetry can end on a saddle
+            landed = np.flatnonzero(np.isfinite(self.radius))
+            self.descend(self.u[:, landed] + 0.5 * self.radius[landed] * scattered_directions(dimension, 1), landed)
+        starts, doubtful = self.contradicted(everyone)
+        for pole in (False, True, False):
+            if doubtful.size:
+                self.descend(starts, doubtful, pole)
+                starts, doubtful = self.contradicted(doubtful)
+        self.radius[doubtful] = np.nan
+        return np.where(np.isfinite(self.centre), self.side * self.radius, np.nan), self.u
+
+    def descend(self, starts: Floats, chosen: Integers, pole: bool = False) -> None:
+        """With `pole`, search 1/g: it passes smoothly through 0 where a denominator changes its sign."""
+
+        def gradients(u: Floats, running: Integers) -> tuple[Floats, Floats]:
+            (values,), (slopes,) = self.columns.batch(chosen[running]).gradients([self.event], u * (1 - 1e-9 * pole))
+            return (1 / values, -slopes / values / values) if pole else (values, slopes)
+
+        found = nearest_points(gradients, starts, self.tolerance, ITERATIONS)
+        distance = self.side[chosen] * found.beta
+        nearer = (distance >= 0) & (distance < np.minimum(self.radius[chosen] - 1e-6, self.farthest))
+        if pole and nearer.any():
+            nearer[nearer] = self.side[chosen[nearer]] * self.values(1.001 * found.u[:, nearer], chosen[nearer]) < 0
+        self.u[:, chosen[nearer]], self.radius[chosen[nearer]] = found.u[:, nearer] * (1 - 1e-9 * pole), distance[nearer]
+
+    def contradicted(self, chosen: Integers) -> tuple[Floats, Integers]:
         """Points on the other side, or without a value, that lie nearer than the best so far; and their columns."""
-        points = np.full((len(u), count), np.nan)
-        known = np.isfinite(radius[columns])
-        for group, shares in ((columns[known], NEARER), (columns[~known], LADDER)):
-            rays = np.hstack([share * probes for share in shares])
+        points, known = np.full_like(self.u, np.nan), np.isfinite(self.radius[chosen])
+        for group, shares in ((chosen[known], NEARER), (chosen[~known], LADDER)):
+            rays = np.hstack([share * self.probes for share in shares])
             for first in range(0, group.size, step := max(1, PROBES_AT_ONCE // rays.shape[1])):
-                chosen = group[first : first + step]
-                at = np.minimum(radius[chosen], farthest)[:, None] * rays[:, None, :]
-                found = values(at.reshape(len(u), -1), np.repeat(chosen, rays.shape[1])).reshape(chosen.size, -1)
-                across = ~(side[chosen, None] * found >= 0)
+                part = group[first : first + step]
+                at = np.minimum(self.radius[part], self.farthest)[:, None] * rays[:, None, :]
+                found = self.values(at.reshape(len(at), -1), np.repeat(part, rays.shape[1])).reshape(part.size, -1)
+                across = ~(self.side[part, None] * found >= 0)
                 hit = np.flatnonzero(across.any(axis=1))
-                points[:, chosen[hit]] = at[:, hit, across[hit].argmax(axis=1)]
-        columns = np.flatnonzero(~np.isnan(points[0]))
-        return points[:, columns], columns
-
-    descend(u.copy(), everyone)
-    if len(u) > 1:  # a search that stays on a plane of symmetry can end on a saddle
-        landed = np.flatnonzero(np.isfinite(radius))
-        descend(u[:, landed] + 0.5 * radius[landed] * scattered_directions(len(u), 1), landed)
-    starts, doubtful = contradicted(everyone)
-    for _ in range(2 if doubtful.size else 0):
-        descend(starts, doubtful)
-        starts, doubtful = contradicted(doubtful)
-    radius[doubtful] = np.nan
-    return np.where(np.isfinite(centre), side * radius, np.nan), u
+                points[:, part[hit]] = at[:, hit, across[hit].argmax(axis=1)]
+        doubtful = np.flatnonzero(~np.isnan(points[0]))
+        return points[:, doubtful], doubtful

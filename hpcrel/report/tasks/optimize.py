@@ -1,5 +1,8 @@
 """`task = "optimize"`."""
 
+import numpy as np
+
+from hpcrel.base.arrays import Floats
 from hpcrel.report.elements import Arrays, Cell, Chart, Document, Figure, Series, Table, number
 from hpcrel.report.limit_states import limit_state_charts, limit_state_tables
 
@@ -8,6 +11,8 @@ def headline(result: Document) -> str:
     design = ", ".join(f"{name} = {number(value)}" for name, value in list(result["design"].items())[:8])
     more = ", ..." if len(result["design"]) > 8 else ""
     sentence = f"The best design is {design}{more}, with objective {number(result['objective'], 6)}."
+    if "reliability" in result:
+        sentence += f" Its reliability, {number(result['reliability'], 6)}, is the greatest found within the cost limit."
     designs = result.get("designs", {})
     if "conservative" in designs and designs["aleatory"]["status"] == "converged":
         known, price = designs["aleatory"]["objective"], abs(result["objective"] - designs["aleatory"]["objective"])
@@ -35,11 +40,50 @@ def tables(result: Document) -> list[Table]:
         if cycles
         else []
     )
+    starts = [
+        [count, *each["design"].values(), each["objective"], _least(each["beta"]), each["status"]]
+        for count, each in enumerate(result.get("starts", ()), start=1)
+    ]
+    if starts:
+        columns = ["start", *result["design"], "objective", "least beta", "status"]
+        history.append(Table("Optimum from each start", columns, starts, brief=False))
     return [Table("Designs", ["", *designs], rows), *limit_state_tables(result), *history]
+
+
+def _least(betas: Document) -> float | None:
+    return min((beta for beta in betas.values() if beta is not None), default=None)
 
 
 def charts(result: Document, arrays: Arrays) -> list[Figure]:
     costs = [cycle["objective"] for cycle in result.get("cycles", ())]
     series = [Series("objective", range(1, len(costs) + 1), costs, "line-points")]
     convergence: list[Figure] = [Chart("Convergence", "cycle", "objective", series)] if costs else []
-    return convergence + limit_state_charts(result, arrays)
+    path = [_path(result, arrays)] if "design_grid" in arrays else []
+    return [*path, *convergence, *limit_state_charts(result, arrays)]
+
+
+def _path(result: Document, arrays: Arrays) -> Chart:
+    across, up = result["design"]
+    # Systems follow the limit states, and have no grid.
+    grids = zip(result["limit_states"], arrays["design_grid"], strict=False)
+    lines = {name: zero_line(arrays["design_axes"], grid) for name, grid in grids}
+    series = [Series(f"{name} = 0 at the means", line[0], line[1], "contour") for name, line in lines.items() if line.size]
+    if steps := [cycle["design"] for cycle in result["cycles"]]:
+        series.append(Series("path", [step[across] for step in steps], [step[up] for step in steps], "line-points"))
+    for label, each in result["designs"].items():
+        series.append(Series(f"{label} optimum", [each["design"][across]], [each["design"][up]], "points"))
+    return Chart("Path of the design", across, up, series)
+
+
+def zero_line(axes: Floats, values: Floats) -> Floats:
+    """Marching squares: (2, n) ends of short segments on which `values` is 0, with NaN between them."""
+    nodes, ends = np.array([*np.meshgrid(*axes), values]), []
+    corners = np.array([nodes[:, :-1, :-1], nodes[:, :-1, 1:], nodes[:, 1:, 1:], nodes[:, 1:, :-1]]).reshape(4, 3, -1)
+    failing = corners[:, 2] < 0
+    for cell in np.flatnonzero(failing.any(axis=0) & ~failing.all(axis=0) & np.isfinite(corners[:, 2]).all(axis=0)):
+        own = corners[:, :, cell]
+        edges = [(a, b) for a, b in zip(own, np.roll(own, -1, axis=0), strict=True) if (a[2] < 0) != (b[2] < 0)]
+        crossings = [(a + (b - a) * a[2] / (a[2] - b[2]))[:2] for a, b in edges]
+        for first, second in zip(crossings[::2], crossings[1::2], strict=True):
+            ends += [first, second, np.full(2, np.nan)]
+    return np.reshape(ends, (-1, 2)).T
