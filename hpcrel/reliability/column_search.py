@@ -25,7 +25,8 @@ def search_columns(columns: Columns, event: str, tolerance: float, farthest: flo
 class _Searches:
     def __init__(self, columns: Columns, event: str, tolerance: float, farthest: float) -> None:
         self.columns, self.event, self.tolerance, self.farthest = columns, event, tolerance, farthest
-        self.probes = Surface(columns.space, event).probe_directions()
+        surface = Surface(columns.space, event)
+        self.probes, self.exact = surface.probe_directions(), surface.exact
         self.u, self.radius = np.zeros((columns.space.dimension, columns.count)), np.full(columns.count, np.inf)
         self.centre = self.values(self.u, np.arange(columns.count))
         self.side = np.where(self.centre >= 0, 1.0, -1.0)
@@ -39,6 +40,9 @@ class _Searches:
         if dimension > 1:  # a search that stays on a plane of symmetry can end on a saddle
             landed = np.flatnonzero(np.isfinite(self.radius))
             self.descend(self.u[:, landed] + 0.5 * self.radius[landed] * scattered_directions(dimension, 1), landed)
+        if self.columns.count == 1 and np.isfinite(self.radius[0]) and self.exact:
+            # Alone, a search from every probe takes no longer than one, and tells modes of nearly equal distance apart.
+            self.descend(self.radius[0] * self.probes, np.zeros(self.probes.shape[1], np.int64))
         starts, doubtful = self.contradicted(everyone)
         for pole in (False, True, False):
             if doubtful.size:
@@ -49,9 +53,10 @@ class _Searches:
 
     def descend(self, starts: Floats, chosen: Integers, pole: bool = False) -> None:
         """With `pole`, search 1/g: it passes smoothly through 0 where a denominator changes its sign."""
+        inside = 1 - 1e-9 if pole else 1.0  # on the pole itself there is no gradient
 
         def gradients(u: Floats, running: Integers) -> tuple[Floats, Floats]:
-            (values,), (slopes,) = self.columns.batch(chosen[running]).gradients([self.event], u * (1 - 1e-9 * pole))
+            (values,), (slopes,) = self.columns.batch(chosen[running]).gradients([self.event], u * inside)
             return (1 / values, -slopes / values / values) if pole else (values, slopes)
 
         found = nearest_points(gradients, starts, self.tolerance, ITERATIONS)
@@ -59,7 +64,9 @@ class _Searches:
         nearer = (distance >= 0) & (distance < np.minimum(self.radius[chosen] - 1e-6, self.farthest))
         if pole and nearer.any():
             nearer[nearer] = self.side[chosen[nearer]] * self.values(1.001 * found.u[:, nearer], chosen[nearer]) < 0
-        self.u[:, chosen[nearer]], self.radius[chosen[nearer]] = found.u[:, nearer] * (1 - 1e-9 * pole), distance[nearer]
+        for_each = np.flatnonzero(nearer)[np.argsort(distance[nearer], kind="stable")]
+        improved, first = np.unique(chosen[for_each], return_index=True)
+        self.u[:, improved], self.radius[improved] = found.u[:, for_each[first]] * inside, distance[for_each[first]]
 
     def contradicted(self, chosen: Integers) -> tuple[Floats, Integers]:
         """Points on the other side, or without a value, that lie nearer than the best so far; and their columns."""
