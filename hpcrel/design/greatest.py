@@ -79,7 +79,11 @@ def _outcome(
     elif beyond is None or _is_converged(beyond):
         return target, best
     elif beyond.optimum.status == "infeasible":
-        words = "the cost limit is not used up: no design within the bounds and constraints was found to be more reliable"
+        words = (
+            "the cost limit is not used up: no design within the bounds and constraints was found to be more reliable"
+        )
     else:
-        words = "the cost limit is not used up, and a more reliable design may exist: the optimiser did not converge there"
+        words = (
+            "the cost limit is not used up, and a more reliable design may exist: the optimiser did not converge there"
+        )
     return target, best.replace(optimum=best.optimum.replace(warnings=(*best.optimum.warnings, words)))

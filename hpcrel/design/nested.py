@@ -31,8 +31,8 @@ def _solve(space: Space, margins: Requirements) -> Optimum:
         return values - COSTLY_EXCESS, gradients
 
     if space.evaluator.costly:
-        return least_cost(space, with_excess, COSTLY_TOLERANCE, restarts=1, trace=True).replace(optimiser="nested")
-    return least_cost(space, margins, tolerance=1e-8, restarts=4, trace=True).replace(optimiser="nested")
+        return least_cost(space, with_excess, COSTLY_TOLERANCE, restarts=1, nested=True).replace(optimiser="nested")
+    return least_cost(space, margins, tolerance=1e-8, restarts=4, nested=True).replace(optimiser="nested")
 
 
 def _corrected(space: Space, method: Bayesian, targets: Mapping[str, float]) -> Optimum:
@@ -55,7 +55,9 @@ def _corrected(space: Space, method: Bayesian, targets: Mapping[str, float]) -> 
             binding = 1 - other.mean_reliability > 0.98 * allowed[event]
             if (binding or own.index < targets[event]) and np.isfinite(gap) and allowed[event] > 0:
                 noise = (own.ci95[1] - own.ci95[0]) / 8 if own.ci95 else 0.0
-                settled &= abs(own.index - targets[event]) < 5e-4 or abs(pf_of(own.index) - pf_of(targets[event])) < noise
+                settled &= (
+                    abs(own.index - targets[event]) < 5e-4 or abs(pf_of(own.index) - pf_of(targets[event])) < noise
+                )
                 allowed[event] = pf_of(wanted[event] + gap)
         if settled or not space.dimension:
             return optimum

@@ -15,6 +15,7 @@ from hpcrel.design.landscape import landscape
 from hpcrel.design.programming import Cycle, Optimum, objective_at, scattered_designs
 from hpcrel.design.reliable import AssessedDesign, Optimiser, assess, reliable_design
 from hpcrel.design.sora import deterministic_optimum
+from hpcrel.design.verification import Verification
 from hpcrel.epistemic.ranges import prepare
 from hpcrel.epistemic.sampling_rules import ITO_WARNING, ConservativeIndex, SamplingRule
 from hpcrel.evaluation.space import Space
@@ -62,7 +63,7 @@ class StartOutcome(Record):
         return list(self.found.values())[-1]
 
 
-class Optimize(TargetedTask, SamplingRule):
+class Optimize(TargetedTask, SamplingRule, Verification):
     """The cheapest design that meets the reliability targets, raised where variables are known from few samples.
 
     With `cost_limit`, the design within it whose least reliable limit state is most reliable. A limit state that
@@ -130,6 +131,9 @@ class Optimize(TargetedTask, SamplingRule):
         raised = {event: index.cri for event, index in indices.items()}
         warnings = [*optimum.warnings, *self._status_warnings(best, raised)]
         warnings += [ITO_WARNING] if self.sampling_rule == "ito" and raised != targets else []
+        if optimum.status == "converged":
+            estimates = self.verified(space.at(optimum.design), estimates, raised)
+            warnings += self.drift_warnings(space.at(optimum.design), targets, indices) if raised != targets else []
         designs = {label: _compared(assessed) for label, assessed in best.found.items()}
         axes, grid = landscape(space, [each.design for each in (*designs.values(), *optimum.cycles)])
         return OptimizeResult(
@@ -154,7 +158,9 @@ class Optimize(TargetedTask, SamplingRule):
     def _indices(self, space: Space, targets: Mapping[str, float]) -> dict[str, ConservativeIndex]:
         return {event: self.conservative_index(space, event, target) for event, target in targets.items()}
 
-    def _from_all_starts(self, space: Space, method: Method, solve: Callable[[Space], StartOutcome]) -> list[StartOutcome]:
+    def _from_all_starts(
+        self, space: Space, method: Method, solve: Callable[[Space], StartOutcome]
+    ) -> list[StartOutcome]:
         """The user's start comes first. A scattered start at which the problem is undefined is passed over."""
         if self.design_starts == 1:
             return [solve(space)]
@@ -184,7 +190,9 @@ class Optimize(TargetedTask, SamplingRule):
             found["conservative"] = reliable_design(space, method, raised, _start(space, found), self.optimiser)
         return found
 
-    def _most_reliable(self, space: Space, start: Space, method: Method, found: dict[str, AssessedDesign]) -> StartOutcome:
+    def _most_reliable(
+        self, space: Space, start: Space, method: Method, found: dict[str, AssessedDesign]
+    ) -> StartOutcome:
         problem = space.problem
         assert problem.objective is not None and self.cost_limit is not None
 
@@ -206,11 +214,19 @@ class Optimize(TargetedTask, SamplingRule):
         final, asked = outcome.final, self.required_beta
         if final.optimum.status == "converged":
             short = asked and outcome.reached and outcome.reached < asked - 1e-3
-            return [f"the cost limit allows beta {outcome.reached:.4g}, short of the target of {asked:.4g}"] if short else []
+            return (
+                [f"the cost limit allows beta {outcome.reached:.4g}, short of the target of {asked:.4g}"]
+                if short
+                else []
+            )
         if final.optimum.status != "infeasible":
             return ["the optimiser did not converge: the design shown is its last, and must not be used"]
         missed = [event for event, target in targets.items() if final.estimates[event].misses(target)]
-        unmet = f"the target of {', '.join(missed)}" if missed else "the cost limit or " * bool(outcome.reached) + "the constraints"
+        unmet = (
+            f"the target of {', '.join(missed)}"
+            if missed
+            else "the cost limit or " * bool(outcome.reached) + "the constraints"
+        )
         return [f"no design was found within the bounds that meets all requirements; the one shown misses {unmet}"]
 
 

@@ -21,6 +21,7 @@ Requirements = Callable[[Space], tuple[Floats, Floats]]
 
 FEASIBLE = 1e-6  # in units of the design variables' scales
 STATIONARY = 2e-3
+SHORTEST_STRIDE, LONGEST_STRIDE = 0.01, 1 / 3
 PASSES = 5
 RESTARTS = 8
 UNBOUNDED = 1e7
@@ -61,13 +62,13 @@ def scattered_designs(space: Space, count: int) -> list[dict[str, float]]:
 
 
 def least_cost(
-    space: Space, requirements: Requirements, tolerance: float = 1e-11, restarts: int = RESTARTS, trace: bool = False
+    space: Space, requirements: Requirements, tolerance: float = 1e-11, restarts: int = RESTARTS, nested: bool = False
 ) -> Optimum:
     """A local optimum near the design of `space`. Other starts are tried before the problem is called infeasible.
 
-    With `trace`, the steps that led to it are kept as its cycles.
+    Say `nested` if the requirements are whole analyses: steps then start short, and are kept as the cycles.
     """
-    program = _Program(space, requirements, tolerance)
+    program = _Program(space, requirements, tolerance, SHORTEST_STRIDE if nested else LONGEST_STRIDE)
     attempts = [program.solve(space.design)]
     for start in scattered_designs(space, restarts) if attempts[0].status != "converged" else ():
         attempts.append(program.solve(start))
@@ -79,7 +80,7 @@ def least_cost(
             "the model has no finite value at any design that was tried", space.design
         )
     assert space.problem.objective is not None
-    objective, cycles = space.problem.objective.sign * best.cost, best.path if trace else ()
+    objective, cycles = space.problem.objective.sign * best.cost, best.path if nested else ()
     return Optimum(design=best.design, objective=objective, status=best.status, cycles=cycles)
 
 
@@ -95,10 +96,11 @@ class _Attempt:
 class _Program:
     """Rows are the cost, then the constraints. An equality stands as two inequalities only in the final tests."""
 
-    def __init__(self, space: Space, requirements: Requirements, tolerance: float) -> None:
+    def __init__(self, space: Space, requirements: Requirements, tolerance: float, shortest_stride: float) -> None:
         problem = space.problem
         assert problem.objective is not None
         self.space, self.requirements, self.tolerance = space, requirements, tolerance
+        self.shortest_stride = shortest_stride
         self.sign = problem.objective.sign
         self.plain = [
             Part("formula", problem.objective.formula),
@@ -186,15 +188,16 @@ class _Program:
             for kind, rows in (("eq", self.equalities), ("ineq", inequalities))
             if rows
         ]
-        # SLSQP's first step is as long as the cost's gradient: a third of the design range is safer than all of it.
+        # SLSQP's first step is as long as the cost's gradient. A long one can leap to where the model makes no sense.
+        stride = min(max(float(np.linalg.norm(start)) / 4, self.shortest_stride), LONGEST_STRIDE)
         found = minimize(
-            lambda z: (values(z)[0] - first[0]) / 3,
+            lambda z: (values(z)[0] - first[0]) * stride,
             start,
-            jac=lambda z: gradients(z)[0] / 3,
+            jac=lambda z: gradients(z)[0] * stride,
             method="SLSQP",
             bounds=Bounds(self.lower / self.scale, self.upper / self.scale),
             constraints=constraints,
-            options={"ftol": self.tolerance, "maxiter": 100},
+            options={"ftol": self.tolerance * (stride / LONGEST_STRIDE), "maxiter": 100},
         )
         return (found.x, bool(found.success)) if self.rows(found.x) else (last_defined, False)
 

@@ -44,9 +44,11 @@ def reliable_design(
     def solve() -> AssessedDesign:
         if method.optimiser == "nested" or optimiser == "nested":
             return by_nesting(space.design)
-        sequential = sora if method.optimiser == "sora" else calibrated
+        # Inverse FORM holds only one point of a system at the target, where the forward analysis counts all members.
+        plain_form = method.name == Form.name and space.problem.systems.keys().isdisjoint(targets)
+        sequential = sora if method.optimiser == "sora" and (plain_form or method.name != Form.name) else calibrated
         first = assess(space, method, targets, sequential(space, method, targets, start))
-        if first.optimum.status != "not-converged" or optimiser == "sora" or not isinstance(method, Form):
+        if first.optimum.status != "not-converged" or optimiser == "sora" or not plain_form:
             return first
         second = by_nesting(first.optimum.design)
         return second if second.optimum.status != "not-converged" else first

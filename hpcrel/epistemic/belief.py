@@ -163,11 +163,15 @@ def _worst_points(space: Space, event: str, radius: float, previous: Sequence[Ta
             cube.surface.refuse_undefined(undefined)
         kept = [lowest.u, *(u for u in earlier if np.abs(u - lowest.u).max() > 0.01)][:KEPT_POINTS]
         values, gradients = cube.surface.gradients(np.column_stack(kept))
-        for place, (u, value, spread) in enumerate(zip(kept, values.tolist(), np.abs(gradients).sum(axis=0).tolist(), strict=True)):
+        for place, (u, value, spread) in enumerate(
+            zip(kept, values.tolist(), np.abs(gradients).sum(axis=0).tolist(), strict=True)
+        ):
             if place == 0 or math.isfinite(value):
                 slack = value / spread if 0 < spread < math.inf else math.inf if value >= 0 else -math.inf
                 converged = lowest.converged and undefined is None
                 points.append(
-                    TargetPoint(event=event, on_domain=output != event, u=u, value=value, slack=slack, converged=converged)
+                    TargetPoint(
+                        event=event, on_domain=output != event, u=u, value=value, slack=slack, converged=converged
+                    )
                 )
     return points

@@ -53,7 +53,9 @@ class Cube:
         probes = radius * self._probes
         self._note(probes, heights := self.surface.values(probes))
         chosen = np.argsort(np.where(np.isfinite(heights), heights, np.inf), kind="stable")[: self._starts]
-        u = np.column_stack([radius * self._corners, *(np.clip(each, -radius, radius) for each in known), probes[:, chosen]])
+        u = np.column_stack(
+            [radius * self._corners, *(np.clip(each, -radius, radius) for each in known), probes[:, chosen]]
+        )
         steps, last = np.full_like(u, radius), np.zeros_like(u)
         best = Landing(u[:, 0], math.inf, np.zeros(len(u)), converged=False)
         for _ in range(4 if self.surface.costly else 12):
@@ -81,7 +83,9 @@ class Cube:
             return min(float(values[0]) - start.value, 1e3 * unit * radius) / unit, gradients[:, 0] / unit
 
         options = {"ftol": 1e-3 * self.tolerance, "gtol": 1e-7, "maxfun": 20 if self.surface.costly else 200}
-        minimize(height, start.u, jac=True, method="L-BFGS-B", bounds=[(-radius, radius)] * len(start.u), options=options)
+        minimize(
+            height, start.u, jac=True, method="L-BFGS-B", bounds=[(-radius, radius)] * len(start.u), options=options
+        )
         return best
 
     def largest(self) -> tuple[float, Floats | None]:

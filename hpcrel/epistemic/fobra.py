@@ -15,6 +15,7 @@ from hpcrel.evaluation.space import Space
 from hpcrel.reliability.column_search import search_columns
 from hpcrel.reliability.columns import Columns
 from hpcrel.reliability.form import Form
+from hpcrel.reliability.surface import Surface
 
 
 def quantile_indices(columns: Columns, event: str) -> tuple[Floats, Floats]:
@@ -34,7 +35,7 @@ def first_order(space: Space, event: str, thorough: bool) -> tuple[float, Floats
     """γ, u* and the output that is 0 there. FORM's wider search is added if `thorough`, or if the quick one fails."""
     (index,), u = quantile_indices(Columns(space), event)
     found: tuple[float, Floats, Output] = float(index), u[:, 0], event
-    if thorough or math.isnan(index):
+    if (thorough or math.isnan(index)) and math.isfinite(Surface(space, event).value(np.zeros(space.dimension))):
         search = Form().search(space, event)
         if search.converged and (not math.isfinite(index) or search.radius < np.linalg.norm(u) - 1e-4):
             nearest = search.points[0]

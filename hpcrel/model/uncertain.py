@@ -67,10 +67,14 @@ class _ZigzagMap(GaussianImage):
 
     def to_standard(self, x: Floats) -> Floats:
         with np.errstate(divide="ignore"):
-            return np.asarray(np.arctanh(np.clip((x - self.median) / self._reach(x < self.median), -1, 1))) * (2 / STEEPNESS)
+            return np.asarray(np.arctanh(np.clip((x - self.median) / self._reach(x < self.median), -1, 1))) * (
+                2 / STEEPNESS
+            )
 
     def slope(self, u: Floats, x: Floats) -> Floats:
-        return np.asarray(2 * STEEPNESS * self._reach(u < 0) * special.expit(STEEPNESS * u) * special.expit(-STEEPNESS * u))
+        return np.asarray(
+            2 * STEEPNESS * self._reach(u < 0) * special.expit(STEEPNESS * u) * special.expit(-STEEPNESS * u)
+        )
 
 
 class UncertainVariable(Variable):

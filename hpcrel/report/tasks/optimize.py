@@ -12,7 +12,9 @@ def headline(result: Document) -> str:
     more = ", ..." if len(result["design"]) > 8 else ""
     sentence = f"The best design is {design}{more}, with objective {number(result['objective'], 6)}."
     if "reliability" in result:
-        sentence += f" Its reliability, {number(result['reliability'], 6)}, is the greatest found within the cost limit."
+        sentence += (
+            f" Its reliability, {number(result['reliability'], 6)}, is the greatest found within the cost limit."
+        )
     designs = result.get("designs", {})
     if "conservative" in designs and designs["aleatory"]["status"] == "converged":
         known, price = designs["aleatory"]["objective"], abs(result["objective"] - designs["aleatory"]["objective"])
@@ -67,7 +69,9 @@ def _path(result: Document, arrays: Arrays) -> Chart:
     # Systems follow the limit states, and have no grid.
     grids = zip(result["limit_states"], arrays["design_grid"], strict=False)
     lines = {name: zero_line(arrays["design_axes"], grid) for name, grid in grids}
-    series = [Series(f"{name} = 0 at the means", line[0], line[1], "contour") for name, line in lines.items() if line.size]
+    series = [
+        Series(f"{name} = 0 at the means", line[0], line[1], "contour") for name, line in lines.items() if line.size
+    ]
     if steps := [cycle["design"] for cycle in result["cycles"]]:
         series.append(Series("path", [step[across] for step in steps], [step[up] for step in steps], "line-points"))
     for label, each in result["designs"].items():
