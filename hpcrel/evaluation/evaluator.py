@@ -54,6 +54,7 @@ class Evaluator:
         self.compiler = Compiler(problem)
         self.sources = {label: open_source(label, box, problem, self.run) for label, box in self.compiler.boxes.items()}
         self.costly = any(source.costly for source in self.sources.values())
+        self.noisy = any(source.noisy for source in self.sources.values())
         self.run.costly |= self.costly
         row = {name: row for row, name in enumerate(problem.inputs)}
         self._source_rows = {label: [row[name] for name in source.names] for label, source in self.sources.items()}

@@ -38,6 +38,8 @@ class Source:
     costly = False
     is_model = True
     vectorized = True
+    # Whether the outputs are printed numbers, whose rounding a search must not chase.
+    noisy = False
 
     def __init__(self, label: str, box: BlackBox, problem: Problem, run: Run) -> None:
         self.label, self.box, self.problem, self.run = label, box, problem, run

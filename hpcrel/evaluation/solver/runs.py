@@ -52,6 +52,8 @@ class FunctionSource(CostlySource):
 class ProgramSource(CostlySource):
     """A run works in a new folder under `running`, which then is deleted, or moves to `failed` or `finished`."""
 
+    noisy = True
+
     def __init__(self, label: str, solver: Solver, problem: Problem, run: Run) -> None:
         super().__init__(label, solver, problem, run)
         self.solver, self.output_count = solver, len(solver.outputs)
