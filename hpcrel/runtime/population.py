@@ -100,6 +100,8 @@ class Population:
 
     def close(self) -> None:
         """Call after the last generation."""
+        # Their work refers back to the owner, whose memory would then wait for the garbage collector.
+        self._generations.clear()
         if self._folder is not None and not self.keep and self._team.rank == 0:
             shutil.rmtree(self._folder, ignore_errors=True)
 

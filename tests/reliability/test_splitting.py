@@ -166,6 +166,7 @@ def test_quantiles_and_their_intervals():
     assert np.mean([each.value for each in found]) == pytest.approx(exact, abs=0.02)
     assert sum(each.ci95[0] <= exact <= each.ci95[1] for each in found) >= 89
     assert split(standard("ceil(2 - a)"), quantile=1e-4).quantile.value == -1
+    assert split(standard("min(1, 6 - a)"), quantile=1e-10).quantile.ci95 == (-math.inf, 1)
     assert split(standard({"formula": "2 - a", "domain": "a < 3"}), quantile=1e-4).quantile.value == -math.inf
 
 
@@ -204,7 +205,9 @@ def test_the_charted_distribution_is_that_of_g():
     assert {"Levels of g", "Quantile of g"} <= {table.title for table in tables(result.to_dict())}
 
 
-@pytest.mark.parametrize("settings", [{"particles": 10}, {"level_probability": 0.9}, {"shift": "x"}, {"quantile": 0}])
+@pytest.mark.parametrize(
+    "settings", [{"particles": 10}, {"particles": 1e12}, {"level_probability": 0.9}, {"shift": "x"}, {"quantile": 0}]
+)
 def test_bad_settings_are_named(settings):
     with pytest.raises(hr.InputError, match=f"analysis.{next(iter(settings))}"):
         hr.reliability(standard("3 - a"), "splitting", **settings)

@@ -6,6 +6,7 @@ aimed at. Ties, from repeated states of a chain or from a plateau of g, so cause
 
 import math
 import operator
+import os
 from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
@@ -13,6 +14,7 @@ from typing import TypeVar
 import numpy as np
 
 from hpcrel.base.arrays import Floats, aligned_empty
+from hpcrel.base.errors import InputError
 from hpcrel.base.records import Record
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.histogram import Histogram, Tallier, choose_grids
@@ -61,8 +63,7 @@ class Cascade:
             keep=keep,
             notes={"name": name, "particles": particles},
         )
-        # One allocation, because the system maps a large one in far fewer pages.
-        memory = aligned_empty(len(self.population.own), Chains.room(dimension, particles // self._unit_count + 1))
+        memory = _reserve(len(self.population.own), Chains.room(dimension, particles // self._unit_count + 1))
         self._units = {
             unit: Chains(dimension, self._first(unit), self._first(unit + 1) - self._first(unit), own)
             for unit, own in zip(self.population.own, memory, strict=True)
@@ -215,3 +216,13 @@ def _unit_count(space: Space, particles: int) -> int:
     # A number that divides evenly among the usual numbers of ranks.
     grain = 1 << max(count.bit_length() - 3, int(count > 1))
     return -(-count // grain) * grain
+
+
+def _reserve(units: int, numbers: int) -> Floats:
+    """One allocation for all of a rank's units, because the system maps a large one in far fewer pages."""
+    if (needed := 8 * units * numbers) > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
+        raise InputError(
+            f"a rank would need {needed / 1e9:,.0f} GB, more than this machine has; use fewer particles or more nodes",
+            "analysis.particles",
+        )
+    return aligned_empty(units, numbers)

@@ -22,6 +22,7 @@ from hpcrel.reliability.splitting.sizing import level_count
 BAND_POINTS = 2000
 # The band holds the particles whose rank is within this share of the quantile's.
 BAND_WIDTH = 0.25
+FEWEST_EXPECTED = 4
 
 
 class Quantile(Record):
@@ -123,6 +124,8 @@ def _contour(cascade: Cascade, stage: Stage, target: float, share: float, narrow
     ancestry = stage.survivors if 2 * stage.survivors.count > place else ancestry
     factors = ancestry.factors(cascade.particles) if ancestry.count else (1.0, 1.0)
     interval = [cascade.order_statistic(place / factor) for factor in factors[::-1]]
+    if not stage.survivors.count and place < FEWEST_EXPECTED:
+        interval[0] = -math.inf  # too few particles to tell that nothing lies hidden in the plateau
     value, lowest, highest = (-math.inf if each <= LOWEST else each for each in (stage.threshold, *interval))
     beta, rise = -special.ndtri(target), special.ndtri(target * (1 + width)) - special.ndtri(target * (1 - width))
     deviation = ancestry.log_deviation(cascade.particles) if ancestry.count else 0.0
