@@ -30,6 +30,7 @@ class Chains:
         self.proposals = self.moves = 0
         self.reach = 1.0
         self._ancestors = np.empty(0)
+        self._counts: dict[float, int] = {}
 
     @staticmethod
     def room(dimension: int, size: int) -> int:
@@ -37,7 +38,7 @@ class Chains:
         return ((dimension + 1) * size + dimension * size // 8) // 8 * 8 + 16
 
     def _arrange(self, chains: int) -> Floats:
-        steps = -(-self.size // chains)
+        steps, self._counts = -(-self.size // chains), {}
         if self._memory.size < (needed := steps * self.dimension * chains):
             self._memory = np.empty(needed)
         self._states = self._memory[:needed].reshape(steps, self.dimension, chains)
@@ -72,7 +73,9 @@ class Chains:
         self.reach = max(reach, 1e-12)
 
     def count_below(self, limit: float) -> int:
-        return int(np.count_nonzero(self.scores < limit))
+        if limit not in self._counts:
+            self._counts[limit] = int(np.count_nonzero(self.scores < limit))
+        return self._counts[limit]
 
     def below(self, limit: float) -> tuple[Floats, Floats]:
         """The particles below `limit` as rows (u, score, ancestor), and the sums (2, dimension) of u and of u²."""

@@ -69,8 +69,7 @@ def score_of(space: Space, route: Route, scales: Mapping[str, float] | None = No
     evaluator, earlier = space.evaluator, slice(1, 1 + len(route.earlier))
 
     def score(u: Floats) -> Floats:
-        points = space.physical(u)
-        values = evaluator.values(outputs, points, keep_nan=True)
+        values = space.values(outputs, u, keep_nan=True)
         own = values[0]
         if len(outputs) == 1 and own.min() > -np.inf:
             return np.asarray(own)
@@ -83,7 +82,7 @@ def score_of(space: Space, route: Route, scales: Mapping[str, float] | None = No
             own = np.where(holds == 0, np.fmin(own, -1e-300), np.where(np.isnan(holds + own), np.inf, np.abs(own)))
         undefined = np.isnan(own) & ~elsewhere
         if undefined.any():
-            evaluator.settle([route.output], points[:, undefined], own[None, undefined])
+            evaluator.settle([route.output], space.physical(u[:, undefined]), own[None, undefined])
         if scales:
             with np.errstate(over="ignore"):
                 scaled = {name: row / scales[name] for name, row in zip(scales, values[-len(scales) :], strict=True)}
