@@ -8,7 +8,7 @@ import numpy as np
 from hpcrel.base.arrays import Floats
 from hpcrel.evaluation.compiler import Output, Part
 from hpcrel.evaluation.space import Space
-from hpcrel.reliability.local_search import Landing, nearest_point
+from hpcrel.reliability.local_search import NOISY_TOLERANCE, Landing, nearest_point
 from hpcrel.reliability.surface import FARTHEST, PoleSurface, Surface, length, scattered_directions
 
 # Points that lie this much farther out than the nearest add little to Pf.
@@ -58,6 +58,7 @@ def domains_of(space: Space, event: str) -> list[Output]:
 
 def find_design_points(space: Space, event: str, tolerance: float, iterations: int, starts: int) -> Search:
     """The edge of a domain is a failure surface too, and is searched as a smooth one of its own."""
+    tolerance = max(tolerance, NOISY_TOLERANCE * space.evaluator.noisy)
     whole, origin = Surface(space, event), np.zeros(space.dimension)
     centre = whole.value(origin)
     if math.isnan(centre):

@@ -9,7 +9,7 @@ from hpcrel.base.arrays import Floats
 from hpcrel.evaluation.compiler import Part
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.design_points import SAME_POINT
-from hpcrel.reliability.local_search import Landing, lowest_point
+from hpcrel.reliability.local_search import NOISY_TOLERANCE, Landing, lowest_point
 from hpcrel.reliability.method import TargetPoint
 from hpcrel.reliability.surface import Surface, length
 
@@ -29,6 +29,7 @@ def find_target_points(
 
     Points of earlier cycles are kept: each is a valid constraint, and without them SORA can swing between two modes.
     """
+    tolerance = max(tolerance, NOISY_TOLERANCE * space.evaluator.noisy)
     has_domain = event in space.problem.limit_states and space.problem.limit_states[event].domain
     points: list[TargetPoint] = []
     for on_domain in (False, True) if has_domain else (False,):

@@ -17,6 +17,8 @@ LONGEST_STEP = 4.0
 HALVINGS = 14
 # A search that can make no more progress is accepted within these errors. Beta errs by the square of the angle.
 STALLED_DISTANCE, STALLED_ANGLE, NOISY_ANGLE = 1e-3, 1e-3, 0.03
+# Solvers print about six digits, and a search for more would only chase their rounding.
+NOISY_TOLERANCE = 5e-4
 
 
 @dataclass(frozen=True)
