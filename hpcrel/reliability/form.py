@@ -22,8 +22,8 @@ from hpcrel.reliability.systems import first_order_probability, take_apart
 
 # Further design points are worth a warning if they add this share to Pf.
 NOTABLE_SHARE = 0.02
-# So is a second-order correction of this size.
-NOTABLE_FACTOR = 1.5
+# So is a second-order correction of this size, unless beta is so large that no decision turns on it.
+NOTABLE_FACTOR, FAR_OUT = 1.5, 7.0
 
 
 class DesignPoint(Record):
@@ -175,8 +175,7 @@ def _verdict(space: Space, search: Search) -> tuple[Status, list[str]]:
 
 def _curvature_warnings(search: Search) -> list[str]:
     curvatures, beta = search.points[0].curvatures, search.side * search.radius
-    # Far out, a factor on Pf changes no decision.
-    if curvatures is None or not np.isfinite(curvatures).all() or beta > 8:
+    if curvatures is None or not np.isfinite(curvatures).all() or beta > FAR_OUT:
         return []
     factor = float(breitung(beta, search.side * curvatures)) / pf_of(beta)
     if 1 / NOTABLE_FACTOR < factor < NOTABLE_FACTOR:

@@ -102,7 +102,7 @@ def _chart(chart: Chart) -> str:
         if np.isfinite(place := float(y.place(value))):
             canvas.line(LEFT, place, RIGHT, place, INK, "4 3")
             canvas.text(RIGHT - 4, place + (14 if place < TOP + 20 else -5), label, 40, "end")
-    return canvas.finish(_legend(canvas, labels) if len(labels) > 1 else HEIGHT)
+    return canvas.finish(_legend(canvas, labels, {each.label for each in series if each.style != "points"}) if len(labels) > 1 else HEIGHT)
 
 
 def _path(x: Floats, y: Floats) -> str:
@@ -137,13 +137,16 @@ def _series(canvas: _Canvas, series: Series, x: Floats, y: Floats, count: int) -
         canvas.add("path", d=dots, stroke=colour, stroke_linecap="round", stroke_width=7 if len(kept) < 100 else 4)
 
 
-def _legend(canvas: _Canvas, labels: Sequence[str]) -> float:
+def _legend(canvas: _Canvas, labels: Sequence[str], lines: set[str]) -> float:
     x, y = 20.0, HEIGHT + 8.0
     for count, label in enumerate(labels):
         width = 44 + LETTER_WIDTH * min(len(printable(label)), 60)
         if x + width > WIDTH and x > 20:
             x, y = 20.0, y + 18
-        canvas.add("line", x1=x, y1=y - 4, x2=x + 20, y2=y - 4, stroke_width=3, **_pen(count))
+        if label in lines:
+            canvas.add("line", x1=x, y1=y - 4, x2=x + 20, y2=y - 4, stroke_width=3, **_pen(count))
+        else:
+            canvas.add("circle", cx=x + 14, cy=y - 4, r=4, fill=_pen(count)["stroke"])
         canvas.text(x + 26, y, label, 60, "start")
         x += width
     return y + 12

@@ -10,10 +10,10 @@ def tables(name: str, entry: Document) -> list[Table]:
     if not points or not importance:
         return []
     rows = [
-        [variable, round(importance[variable], 4), *(point["x"][variable] for point in points)]
+        [variable, round(100 * importance[variable], 2), *(point["x"][variable] for point in points)]
         for variable in sorted(importance, key=lambda variable: -importance[variable])
     ]
-    columns = ["variable", "importance", *(f"at beta {point['beta']:.4g}" for point in points)]
+    columns = ["variable", "importance, %", *(f"at beta {point['beta']:.4g}" for point in points)]
     return [Table(f"Design points of {name}", columns, rows, brief="cri" not in entry)]
 
 
