@@ -174,12 +174,12 @@ class Realisations:
 
     def surface(self, output: Output) -> ColumnGradients:
         """The output as the batched searches want it."""
-        chosen = self
+        chosen, numbers = self, None
 
         def gradients(u: Floats, columns: Integers) -> tuple[Floats, Floats]:
-            nonlocal chosen
-            if columns.size != chosen.count:
-                chosen = self.take(columns)
+            nonlocal chosen, numbers
+            if columns is not numbers:
+                chosen, numbers = self.take(columns), columns
             return chosen.gradients(output, u)
 
         return gradients

@@ -4,7 +4,7 @@ Its excess over the target is the epistemic reliability index (ERI) of Ito, Kim 
 direction of the worst point on the sphere of that radius are updated in turn; `direction_index` has the rules.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated
 
 import numpy as np
@@ -99,7 +99,7 @@ class SamplingRule(FewMeasurements):
             except InputError as error:
                 warnings.append(f"at this design, {error.cause}")
                 continue
-            if here > indices[event].cri + NOTABLE_DRIFT and _worst_point(space, event, here, [])[0].slack < 0:
+            if here > indices[event].cri + NOTABLE_DRIFT and worst_point(space, event, here).slack < 0:
                 warnings.append(
                     f"{event}: the conservative index was {indices[event].cri:.3f} at the start, but is {here:.3f} at "
                     "this design, which does not reach it; run again with this design as the start"
@@ -112,7 +112,7 @@ class SamplingRule(FewMeasurements):
         last: Floats | None = None
         seen: list[float] = []
         for _ in range(MAX_ROUNDS):
-            points = _worst_point(space, event, index, points)
+            points = [worst_point(space, event, index, points)]
             direction = points[0].u / length(points[0].u)
             if settled := rule.gaussian and last is not None and length(direction - last) < DIRECTION_TOLERANCE:
                 break
@@ -151,6 +151,7 @@ class SamplingRule(FewMeasurements):
         )
 
 
-def _worst_point(space: Space, event: str, index: float, previous: list[TargetPoint]) -> list[TargetPoint]:
-    """The points on the sphere, the worst first."""
-    return sorted(Form().target_points(space, {event: index}, previous), key=lambda point: point.slack)
+def worst_point(space: Space, event: str, index: float, previous: Sequence[TargetPoint] = ()) -> TargetPoint:
+    """The lowest point of g on the sphere, or that of its domain's margin if that is nearer to failure."""
+    lowest = {point.on_domain: point for point in reversed(Form().target_points(space, {event: index}, previous))}
+    return min(lowest.values(), key=lambda point: point.slack)

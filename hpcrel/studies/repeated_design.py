@@ -18,7 +18,7 @@ from hpcrel.epistemic.draws import Measurements
 from hpcrel.epistemic.index_fit import IndexFit, fit_index
 from hpcrel.epistemic.realised import RealisedSpace
 from hpcrel.epistemic.realised_form import RealisedForm, SurfaceAnchors
-from hpcrel.epistemic.sampling_rules import SamplingRule
+from hpcrel.epistemic.sampling_rules import SamplingRule, worst_point
 from hpcrel.reliability.form import Form
 from hpcrel.reliability.method import Method, TargetPoint
 
@@ -83,7 +83,7 @@ class RepeatedDesign:
             if rule and (index := rule.direction_index(space, event, target, use_data=False)):
                 indices[event] = rule.index_by(index, event).cri
                 if not index.constant:
-                    point = min(Form().target_points(space, {event: indices[event]}), key=lambda each: each.slack)
+                    point = worst_point(space, event, indices[event])
                     if not (fit := fit_index(index, point, self.laws.layout.realise(*pilots))):
                         raise InputError(f"the worst point of {event} cannot be found for most data sets")
                     fits[event] = fit

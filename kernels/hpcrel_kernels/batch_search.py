@@ -6,7 +6,7 @@ from hpcrel_kernels.jit import Floats, borrows, kernel
 
 RUNNING, CONVERGED, LOST = 0.0, 1.0, 2.0
 LONGEST_STEP = 4.0
-LEAST_RELAXATION, MOST_RELAXATION = 0.05, 10.0
+LEAST_RELAXATION, MOST_RELAXATION = 0.005, 10.0
 SCRATCH_ROWS = 6
 
 
@@ -51,6 +51,7 @@ def step_to_surface(
         secant = factor * fall / (fall + now[i] - both[i])
         secant = min(max(secant if fall > 0.0 else 2.0 * factor, LEAST_RELAXATION), MOST_RELAXATION)
         kept = relaxation[i]
+        kept = max(0.5 * kept, LEAST_RELAXATION) if both[i] < -0.5 * before[i] else kept
         relaxation[i] = secant if factor > 0.0 else kept
     running = 0
     for i in range(count):

@@ -40,3 +40,21 @@ def test_lowest_points():
     angle = np.linspace(0, 2 * np.pi, 200_001)[:, None]
     exact = (3 - radii * np.cos(angle) + bends * (radii * np.sin(angle) - 0.5) ** 2).min(axis=0)
     np.testing.assert_allclose(found.value, exact, atol=2e-5)
+
+
+def test_the_tips_of_narrow_ellipses():
+    """Steps without a safeguard overshoot them."""
+    widths = np.array([1.0, 0.5, 0.3, 0.1])
+
+    def gradients(u, columns):
+        across, along = (u[0] - 1) / widths[columns], (u[1] - 8) / 4
+        return across**2 + along**2 - 1, np.array([2 * across / widths[columns], along / 2])
+
+    angle = np.linspace(0, 2 * np.pi, 200_001)[:, None]
+    found = nearest_points(gradients, np.array([1 - widths, np.full(4, 8.0)]), iterations=100)
+    np.testing.assert_allclose(
+        found.beta, np.hypot(1 + widths * np.cos(angle), 8 + 4 * np.sin(angle)).min(0), atol=1e-5
+    )
+    lowest = lowest_points(gradients, np.repeat([[0.0], [3.0]], 4, axis=1), np.full(4, 3.0), 1e-9, iterations=100)
+    exact = (((3 * np.cos(angle) - 1) / widths) ** 2 + ((3 * np.sin(angle) - 8) / 4) ** 2 - 1).min(axis=0)
+    np.testing.assert_allclose(lowest.value, exact, atol=1e-5)
