@@ -105,7 +105,10 @@ class RealisedForm:
                 middle = (inner + outer) / 2
                 clear = surface.values(middle * rays) >= 0
                 inner, outer = np.where(clear, middle, inner), np.where(clear, outer, middle)
-            crossings += [(number, x) for x in space.physical(outer * rays, exact=True)[: space.dimension].T]
+            ends = outer * rays
+            if outer.size and side > 0 and len(self.outputs) > 1:
+                ends = ends[:, surface.values(ends) != -math.inf]  # the edge of a domain is a surface of its own
+            crossings += [(number, x) for x in space.physical(ends, exact=True)[: space.dimension].T]
         return crossings
 
     def _audit(

@@ -113,7 +113,8 @@ def test_other_laws_achieve_the_confidence_with_laws_fitted_by_moments(variable,
         shape = np.interp(std / mean, stats.weibull_min.std(shapes) / stats.weibull_min.mean(shapes), shapes)
         limit = mean * (-np.log1p(-tail)) ** (1 / shape) / np.vectorize(math.gamma)(1 + 1 / shape)
     true = law.isf(stats.norm.sf(3 * side))
-    assert np.mean(side * (limit - true) >= 0) == pytest.approx(0.9, abs=0.015)
+    # The pivot is exact for the Gumbel law. For the others it rests on the logarithms, and errs on the safe side.
+    assert 0.893 < np.mean(side * (limit - true) >= 0) < (0.907 if variable.distribution == "gumbel" else 0.93)
 
 
 def test_the_tolerance_rule_is_raised_where_correlation_amplifies_the_error():
@@ -155,7 +156,7 @@ def test_an_index_from_the_start_that_is_too_low_at_the_optimum_is_reported():
         objective={"maximize": "d"},
     )
     result = hr.optimize(problem, target_beta=3, sampling_rule="satterthwaite")
-    assert result["g"].beta >= factor(5) - 0.2 or any("at the start" in text for text in result.warnings)
+    assert any("at the start" in text for text in result.warnings)
 
 
 @pytest.mark.parametrize(("settings", "words"), [({}, "none rests on"), ({"sample_size": 1}, "sample_size")])

@@ -15,7 +15,7 @@ from hpcrel.studies.repeated_design import RepeatedDesign
 
 
 def sized(variable, g="x - 1", upper=50):
-    design = {"d": {"start": 3, "lower": 1, "upper": upper}}
+    design = {"d": {"start": 2, "lower": 1, "upper": upper}}
     return hr.Problem(design=design, variables={"x": variable}, limit_states={"g": g}, objective="d")
 
 
