@@ -126,6 +126,7 @@ class _Programs:
         steps, (rows, size) = np.empty_like(self.steps), gradients.shape[1:]
         solve_programs(self.inverses, values, gradients, self.multipliers, steps, np.empty((rows, size + 2)))
         self.lagrangians = np.einsum("nr,nrs->ns", self.multipliers, gradients)
+        steps = np.clip(steps, -values[:, -2 * size : -size], values[:, -size:])  # no penalty may buy off a bound
         lengths, last = np.where(usable, np.abs(steps).max(axis=1), np.nan), np.abs(self.steps).max(axis=1)
         # In place of a line search: a step that undoes much of the last one is cut short.
         swinging = (np.einsum("ns,ns->n", steps, self.steps) < 0) & (lengths > last / 2)

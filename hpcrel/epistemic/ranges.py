@@ -17,7 +17,6 @@ from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
 from hpcrel.model.variables import Kind
 from hpcrel.reliability.estimate import Estimate
-from hpcrel.reliability.form import Form
 from hpcrel.reliability.method import Method, TargetPoint
 from hpcrel.runtime.run import Run
 
@@ -84,7 +83,7 @@ class WorstCase(Method):
     @property
     def optimiser(self) -> str:  # type: ignore[override]
         """Sampled target points are too noisy to tell the worst case."""
-        sampled = self.inner.optimiser == "sora" and not isinstance(self.inner, Form)
+        sampled = self.inner.optimiser == "sora" and self.inner.name not in ("form", "belief")
         return "calibrated" if sampled else self.inner.optimiser
 
     def work(self, problem: Problem) -> str:

@@ -18,6 +18,7 @@ from hpcrel.evaluation.space import Space
 from hpcrel.evaluation.transform import Transform
 from hpcrel.model.laws import Law
 from hpcrel.reliability.batch_search import ColumnGradients
+from hpcrel_kernels.batch_search import nearest_anchors
 from hpcrel_kernels.transform import multiply_sparse
 
 
@@ -91,9 +92,32 @@ class Layout:
         factor = self.space.transform.factor
         return None if factor is None else np.ascontiguousarray(np.tril(np.linalg.inv(factor)), dtype=np.float64)
 
+    @cached_property
+    def medians(self) -> Floats:
+        """(dimension), as `linked` gives them."""
+        return self.linked(self.space.physical(np.zeros((self.space.dimension, 1)), exact=True))[
+            : len(self.families), 0
+        ]
+
+    def linked(self, x: Floats) -> Floats:
+        """Points with their lognormal variables as logarithms."""
+        x = x.copy() if self.logarithmic else x
+        for row in self.logarithmic:
+            x[row] = self.families[row].link.of(x[row])
+        return x
+
     def realise(self, shifts: Floats, stretches: Floats) -> "Realisations":
         centres, spreads = self.frame
-        return Realisations(self, centres + spreads * shifts, spreads * stretches, self.design)
+        return Realisations(
+            self,
+            np.ascontiguousarray(centres + spreads * shifts),
+            np.ascontiguousarray(spreads * stretches),
+            self.design,
+        )
+
+
+def radii(u: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.einsum("ij,ij->j", u, u)))
 
 
 def times(matrix: Floats | None, columns: Floats) -> Floats:
@@ -145,15 +169,25 @@ class Realisations:
         return points, slopes
 
     def standard(self, x: Floats) -> Floats:
-        """Where one point x (dimension) lies in each realisation's standard space; not finite if it cannot occur."""
-        layout, scaled = self.layout, x.copy()
-        for row in layout.logarithmic:
-            scaled[row : row + 1] = layout.families[row].link.of(x[row : row + 1])
-        z = scaled[:, None] - self.centres
+        """Where points x (dimension, n or 1) lie in each realisation's u; not finite if they cannot occur."""
+        z = self.layout.linked(x) - self.centres
         z /= self.spreads
-        for row in layout.others:
-            z[row] = self._law(row).to_standard(x[row : row + 1])
-        return times(layout.inverse_factor, z)
+        for row in self.layout.others:
+            z[row] = self._law(row).to_standard(x[row])
+        return times(self.layout.inverse_factor, z)
+
+    def nearest_of(self, points: Floats) -> tuple[Floats, Integers]:
+        """For each realisation, the distance to the nearest of `points` (dimension, k), and its number."""
+        layout = self.layout
+        distances, choice = np.full(self.count, np.inf), np.zeros(self.count, np.int64)
+        if layout.others or layout.inverse_factor is not None:
+            for number in range(points.shape[1]):
+                nearer = (own := radii(self.standard(points[:, [number]]))) < distances
+                distances[nearer], choice[nearer] = own[nearer], number
+        elif points.size:
+            anchors, scratch = np.ascontiguousarray(layout.linked(points).T), np.empty((2, self.count))
+            nearest_anchors(anchors, layout.medians, self.centres, self.spreads, distances, choice, scratch)
+        return distances, choice
 
     def values(self, output: Output, u: Floats) -> Floats:
         evaluator = self.layout.space.evaluator

@@ -14,7 +14,7 @@ import numpy as np
 from hpcrel.base.arrays import Flags, Floats
 from hpcrel.base.records import Record
 from hpcrel.epistemic.draws import Drawing, Measurements
-from hpcrel.epistemic.realised import Layout, Realisations, RealisedSpace
+from hpcrel.epistemic.realised import Layout, Realisations, RealisedSpace, radii
 from hpcrel.evaluation.compiler import Output
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.batch_search import nearest_points
@@ -43,10 +43,6 @@ class SurfaceAnchors(Record):
     starts: int
     side: float
     missed: int = 0
-
-
-def _radii(u: Floats) -> Floats:
-    return np.asarray(np.sqrt(np.einsum("ij,ij->j", u, u)))
 
 
 @dataclass(frozen=True)
@@ -141,30 +137,29 @@ class RealisedForm:
         bound = np.where(np.isnan(at_origin), -1.0, math.inf)
         idle = 0.25 if self.layout.space.evaluator.is_formula(self.event) else 0.0
 
-        def descend(surface: int, wanted: Flags, starts: Floats) -> Floats:
+        def descend(surface: int, wanted: Flags, starts: Floats) -> Flags:
+            """Search from `starts` in the `wanted` columns, and say in which that failed."""
             columns = np.flatnonzero(wanted)
             place = slice(None) if columns.size == batch.count else columns
             gradients = batch.take(columns).surface(outputs[surface])
             found = nearest_points(gradients, starts[:, place], self.form.tolerance, self.form.max_iterations, idle)
-            radii = np.full(batch.count, math.nan)
-            radii[place] = found.beta * side[place]
-            radii[radii < 0] = math.nan
-            np.fmin(nearest, radii, out=nearest)
-            return radii
+            distances, lost = found.beta * side[place], wanted.copy()
+            lost[place] = ~(distances >= 0)
+            nearest[place] = np.minimum(nearest[place], np.where(lost[place], math.inf, distances))
+            return lost
 
-        closest, choice = np.full(batch.count, math.inf), np.zeros(batch.count, np.intp)
-        for number, (surface, x) in enumerate(zip(anchors.surfaces, anchors.points, strict=True)):
-            distance = _radii(u := batch.standard(x))
-            if number < anchors.starts:
-                wanted = (distance < math.inf) & (side > 0 if surface else True)
-                if (lost := wanted & np.isnan(descend(surface, wanted, u))).any():
-                    bound[lost] = np.minimum(bound[lost], np.maximum(distance[lost] - REACH, -0.5))
-            elif (nearer := distance < closest).any():
-                choice[nearer], closest[nearer] = number, distance[nearer]
+        for surface, x in zip(anchors.surfaces, anchors.points[: anchors.starts], strict=False):
+            distance = radii(u := batch.standard(x[:, None]))
+            if (lost := descend(surface, (distance < math.inf) & (side > 0 if surface else True), u)).any():
+                bound[lost] = np.minimum(bound[lost], np.maximum(distance[lost] - REACH, -0.5))
+        crossings, surfaces = anchors.points[anchors.starts :].T, np.array(anchors.surfaces[anchors.starts :])
+        closest, choice = batch.nearest_of(crossings)
         closest[side != anchors.side] = math.inf
         if (again := closest < nearest - AUDIT_TOLERANCE).any():
-            for number in np.unique(choice[again]):
-                descend(anchors.surfaces[number], again & (choice == number), batch.standard(anchors.points[number]))
+            u = np.zeros_like(origin)
+            u[:, again] = batch.take(np.flatnonzero(again)).standard(crossings[:, choice[again]])
+            for surface in np.unique(surfaces[choice[again]]):
+                descend(surface, again & (surfaces[choice] == surface), u)
         if (unreached := (nearest == math.inf) & (bound == math.inf) & (closest == math.inf)).any():
             descend(0, unreached, origin)
             columns = np.flatnonzero(unreached & (nearest == math.inf))
@@ -176,10 +171,10 @@ class RealisedForm:
         u, staying = np.zeros(batch.centres.shape), np.ones(batch.count, dtype=bool)
         for radius in (0.0, 1.0, *_RAY_RADII) if batch.count else ():
             with np.errstate(all="ignore"):
-                u = np.nan_to_num(u * (radius / _radii(u)))
+                u = np.nan_to_num(u * (radius / radii(u)))
                 values, gradients = batch.gradients(self.event, u)
-                staying &= (side * values > 0) & ((radius > 0) | (_radii(gradients) > 0))
-                u -= side * np.nan_to_num(gradients / _radii(gradients)) * max(1.0, radius)
+                staying &= (side * values > 0) & ((radius > 0) | (radii(gradients) > 0))
+                u -= side * np.nan_to_num(gradients / radii(gradients)) * max(1.0, radius)
         return staying
 
     def settle(self, indices: Floats, space_of: Callable[[int], Space]) -> None:

@@ -19,7 +19,7 @@ ColumnGradients = Callable[[Floats, Integers], tuple[Floats, Floats]]
 # should remove, and its (beta, value).
 _Projection = Callable[[Floats, Integers], tuple[Floats, Floats, Floats, Floats]]
 
-QUICK_ITERATIONS, NEWTON_STEPS = 16, 12
+QUICK_ITERATIONS, NEWTON_STEPS = 30, 12
 
 
 @dataclass(frozen=True)

@@ -138,14 +138,14 @@ def _curves(label: str, columns: dict[str, Any], axes: dict[str, list[Any]], alo
             label,
             [Series(name, x, values[order], "line-points") for name, values in curves[:MOST_CURVES]],
             log_x=_is_wide(x),
-            log_y=_is_wide([values for _, values in curves[:MOST_CURVES]]),
+            log_y="Pf" in label and _is_wide([values for _, values in curves[:MOST_CURVES]]),
         )
         for title, curves in list(groups.items())[:MOST_MAPS]
     ]
 
 
 def _maps(title: str, values: Any, axes: dict[str, list[Any]]) -> list[Figure]:
-    if _is_wide(values):
+    if title.partition(" of ")[0].endswith("Pf") and _is_wide(values):
         title, values = f"log10 {title}", np.log10(values)
     if len(axes) == 1:
         [(key, settings)] = axes.items()

@@ -1,8 +1,8 @@
-"""One step of many design point searches at once. Every loop runs across the searches, so that it vectorises."""
+"""Many design point searches at once. Every loop runs across the searches, so that it vectorises."""
 
 import math
 
-from hpcrel_kernels.jit import Floats, borrows, kernel
+from hpcrel_kernels.jit import Floats, Integers, borrows, kernel
 
 RUNNING, CONVERGED, LOST = 0.0, 1.0, 2.0
 LONGEST_STEP = 4.0
@@ -73,3 +73,41 @@ def step_to_surface(
             move = forward[i] * gradient[i] + along[i] * aside[i]
             point[i] -= move if status[i] == RUNNING else 0.0
     return running
+
+
+@kernel("void(f8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1], f8[::1], i8[::1], f8[:, ::1])")
+@borrows
+def nearest_anchors(
+    anchors: Floats,
+    base: Floats,
+    centres: Floats,
+    spreads: Floats,
+    distances: Floats,
+    choice: Integers,
+    scratch: Floats,
+) -> None:
+    """For each column, the least |(anchor - centre) / spread| over the rows of `anchors`, and which row gives it.
+
+    Only the coordinates in which an anchor differs from `base` cost time. `scratch` is (2, n).
+    """
+    dimension, count = centres.shape
+    whole, own = scratch[0], scratch[1]
+    for i in range(count):
+        whole[i], distances[i], choice[i] = 0.0, math.inf, 0
+    for row in range(dimension):
+        centre, spread, usual = centres[row], spreads[row], base[row]
+        for i in range(count):
+            whole[i] += ((usual - centre[i]) / spread[i]) ** 2
+    for number in range(anchors.shape[0]):
+        for i in range(count):
+            own[i] = whole[i]
+        for row in range(dimension):
+            centre, spread, usual, moved = centres[row], spreads[row], base[row], anchors[number, row]
+            if moved != usual:
+                for i in range(count):
+                    own[i] += (moved - usual) * (moved + usual - 2.0 * centre[i]) / (spread[i] * spread[i])
+        for i in range(count):
+            square, least, chosen = own[i], distances[i], choice[i]
+            distances[i], choice[i] = min(square, least), number if square < least else chosen
+    for i in range(count):
+        distances[i] = math.sqrt(max(distances[i], 0.0))

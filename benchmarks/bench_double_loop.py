@@ -1,0 +1,111 @@
+"""FORM for each epistemic realisation against OpenTURNS, and the double loop and the ERI grid on two ranks."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import openturns as ot
+from numba.core import event
+
+import hpcrel as hr
+from benchmarks.harness import (
+    CANTILEVER,
+    JOBS,
+    MOMENTS,
+    WIDE,
+    WIDE_NAMES,
+    Figure,
+    best_seconds,
+    cantilever,
+    run_command,
+    wide,
+)
+
+SAMPLE_SIZE = 10
+GRID = np.linspace(2, 8, 32).tolist()
+
+
+def openturns_microseconds(moments: dict[str, tuple[float, float]], formula: str, count: int) -> float:
+    """At its fastest: a symbolic function, draws made beforehand, and searches from the nominal design point."""
+    function = ot.SymbolicFunction(list(moments), [formula])
+    means, stds = np.array(list(moments.values()), dtype=float).T
+    generator = np.random.default_rng(1)
+    stretches = np.sqrt((SAMPLE_SIZE - 1) / generator.chisquare(SAMPLE_SIZE - 1, (count, len(moments))))
+    shifts = generator.normal(0, stretches / SAMPLE_SIZE**0.5)
+
+    def analyse(solver_type: type, mean: np.ndarray, std: np.ndarray, start: ot.Point) -> ot.FORMResult:
+        vector = ot.CompositeRandomVector(function, ot.RandomVector(ot.Normal(mean, std)))
+        solver = solver_type()
+        solver.setStartingPoint(start)
+        solver.setCheckStatus(False)
+        form = ot.FORM(solver, ot.ThresholdEvent(vector, ot.Less(), 0.0))
+        form.run()
+        return form.getResult()
+
+    start = analyse(ot.AbdoRackwitz, means, stds, ot.Point(means)).getPhysicalSpaceDesignPoint()
+
+    def all_of_them(solver_type: type) -> None:
+        for shift, stretch in zip(shifts, stretches, strict=True):
+            try:
+                analyse(solver_type, means + stds * shift, stds * stretch, start)
+            except (RuntimeError, TypeError, ValueError):  # a search that fails is timed like the others
+                continue
+
+    ot.Log.Show(ot.Log.NONE)
+    times = [best_seconds(lambda each=each: all_of_them(each), 1) for each in (ot.AbdoRackwitz, ot.SQP)]
+    return min(times) / count * 1e6
+
+
+def own_microseconds(problem: hr.Problem, count: int) -> float:
+    """The whole task, with its draws, its audit and its histograms."""
+    settings = {"target_beta": 2, "sample_size": SAMPLE_SIZE, "realisations": count}
+    return best_seconds(lambda: hr.confidence(problem, **settings), 2) / count * 1e6
+
+
+def per_core() -> Iterator[Figure]:
+    own, peer = own_microseconds(cantilever(), 3_000_000), openturns_microseconds(MOMENTS, CANTILEVER, 500)
+    yield Figure("Cantilever: FORM for a realisation", own, "µs")
+    yield Figure("the same by OpenTURNS", peer, "µs")
+    yield Figure("speed over OpenTURNS", peer / own, "times", at_least=300)
+    own = own_microseconds(wide(), 15_000)
+    peer = openturns_microseconds(dict.fromkeys(WIDE_NAMES, (0, 1)), WIDE, 3)
+    yield Figure("100 variables: FORM for a realisation", own, "µs")
+    yield Figure("speed over OpenTURNS", peer / own, "times")
+
+
+def double_loop() -> Iterator[Figure]:
+    settings = {"analysis.task": "confidence", "analysis.method": "form", "analysis.sample_size": SAMPLE_SIZE}
+    tenth, one, two = (
+        run_command(JOBS / "cantilever.toml", settings | {"analysis.realisations": count}, ranks)
+        for count, ranks in ((1e6, 1), (1e7, 1), (1e7, 2))
+    )
+    yield Figure("10^7 realisations on 1 rank", one.compute_seconds, "s")
+    yield Figure("its peak memory over that of 10^6", one.megabytes / tenth.megabytes, "times", at_most=1.05)
+    yield Figure("2 ranks over 1 at 10^7", one.compute_seconds / two.compute_seconds, "times")
+    one, two = (run_command(JOBS / "cantilever.toml", settings | {"analysis.realisations": 3e7}, n) for n in (1, 2))
+    yield Figure("2 ranks over 1 at 3 × 10^7", one.compute_seconds / two.compute_seconds, "times", at_least=1.8)
+
+
+def eri_grid() -> Iterator[Figure]:
+    """The published rule for the first limit state of the bundled grid."""
+    lines = (JOBS / "ito-eri-grid.toml").read_text().splitlines()
+    text = "\n".join(line for line in lines if not line.startswith(("g2", "g3")))
+    draws = {"analysis.realisations": 10_000}
+    with tempfile.TemporaryDirectory() as folder:
+        job = Path(folder, "grid.toml")
+        job.write_text(text)
+        hr.run_job(job, draws | {"design.d1": 3, "design.d2": 3})
+        with event.install_recorder("numba:compile") as recorder:
+            hr.run_job(job, draws)
+        job.write_text(text.replace("[2, 4, 6, 8]", str(GRID)))
+        one, two = (run_command(job, draws, ranks) for ranks in (1, 2))
+    yield Figure(f"ERI grid of {len(one.result['points']):,} points on 1 rank", one.compute_seconds, "s")
+    yield Figure("2 ranks over 1", one.compute_seconds / two.compute_seconds, "times", at_least=1.8)
+    yield Figure("compilations after a first point", len(recorder.buffer), at_most=0)
+
+
+def measure() -> Iterator[Figure]:
+    yield from per_core()
+    yield from double_loop()
+    yield from eri_grid()
