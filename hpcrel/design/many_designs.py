@@ -134,7 +134,8 @@ class _Programs:
         self.steps = steps * (self.reaches / np.maximum(lengths, self.reaches))[:, None]
         with np.errstate(all="ignore"):
             violations = np.fmax.reduce(-values[:, 1:] / norms[:, 1:], axis=1)
-        resting = (np.minimum(lengths, self.reaches) < 10 * SETTLED) & (violations > 100 * SETTLED)
+        moved = np.minimum(lengths, self.reaches)
+        resting = (moved < 10 * SETTLED) & (violations > size * np.maximum(10 * moved, SETTLED))
         return self.steps, (lengths < SETTLED) & (violations < size * SETTLED), resting
 
     def _learn(self, changes: Floats) -> None:

@@ -4,7 +4,6 @@ import h5py
 import numpy as np
 import pytest
 from scipy import stats
-from support import bundled, digits, standard, untrusted
 
 import hpcrel as hr
 from hpcrel.epistemic.draws import Measurements
@@ -13,6 +12,7 @@ from hpcrel.epistemic.realised import Layout, RealisedSpace
 from hpcrel.epistemic.realised_form import RealisedForm
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.space import Space
+from support import bundled, digits, standard, untrusted
 
 
 def one(variable, g, **fields):

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import digits, untrusted
 
 import hpcrel as hr
 from hpcrel.epistemic.box_search import BoxSearch
+from support import digits, untrusted
 
 tail = stats.norm.sf
 

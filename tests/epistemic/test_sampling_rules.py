@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
-from support import bundled, standard
 
 import hpcrel as hr
+from support import bundled, standard
 
 DRAWS = 2**18
 

@@ -1,4 +1,5 @@
 import pytest
+
 from support import assert_same_digits_everywhere
 
 

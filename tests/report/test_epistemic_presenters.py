@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from support import bundled, standard, untrusted
 
 import hpcrel as hr
 from hpcrel.report import content
 from hpcrel.report.elements import Chart, Heatmap
+from support import bundled, standard, untrusted
 
 
 def shown(result):

@@ -3,7 +3,6 @@ import math
 import numpy as np
 import pytest
 from scipy import stats
-from support import bundled, digits
 
 import hpcrel as hr
 from hpcrel.design.moving_laws import MovingLaws
@@ -12,6 +11,7 @@ from hpcrel.epistemic.realised import Layout
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.space import Space
 from hpcrel.studies.repeated_design import RepeatedDesign
+from support import bundled, digits
 
 
 def sized(variable, g="x - 1", upper=50):
