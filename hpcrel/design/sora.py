@@ -4,7 +4,7 @@ Each cycle solves a deterministic problem with g ≥ 0 at the target points of t
 held in u, not as a shift in x: the same for normal variables of fixed spread, and exact at the optimum for all others.
 
 Sampled target points are noisy, so their cycles never stand still. They go on until several in a row agree within
-their sampling error, and the last design is found from the average of those cycles' requirements.
+their sampling error and show no drift. The last design is found from the average of those cycles' requirements.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -25,6 +25,8 @@ COST_TOLERANCE = 1e-5
 AVERAGED_CYCLES = 4
 # In standard errors of one cycle. Two cycles differ by 1.4 of them.
 NOISE_TOLERANCE = 4.5
+# Distance over path length: about 1/3 for noise, and 1 for a straight line.
+STRAIGHT = 0.7
 
 
 def deterministic_optimum(space: Space, events: Iterable[str]) -> Optimum:
@@ -131,8 +133,8 @@ def _sampled_cycles(
                 status="not-converged", optimiser="sora", cycles=tuple(cycles), warnings=(*warnings, obstacle)
             )
         agrees = optimum.status == "converged" and _agree(points, slacks, expected)
-        agreeing = [*agreeing, points] if agrees else []
-        if len(agreeing) == AVERAGED_CYCLES:
+        agreeing = [*agreeing, points][-AVERAGED_CYCLES:] if agrees else []
+        if len(agreeing) == AVERAGED_CYCLES and (number == MAX_CYCLES or not _drifting(space, cycles)):
             pooled = [point.replace(weight=point.weight / AVERAGED_CYCLES) for cycle in agreeing for point in cycle]
             optimum = shifted_optimum(here, pooled)
             cycles.append(Cycle(design=optimum.design, objective=optimum.objective))
@@ -147,6 +149,14 @@ def _sampled_cycles(
             points = _sampled(method.target_points(there, targets, points))
     status = "infeasible" if optimum.status == "infeasible" else "not-converged"
     return optimum.replace(status=status, optimiser="sora", cycles=tuple(cycles), warnings=optimum.warnings + warnings)
+
+
+def _drifting(space: Space, cycles: Sequence[Cycle]) -> bool:
+    """Whether the last designs move one way along a constraint. Noise alone takes them to and fro."""
+    scales = [variable.scale for variable in space.problem.design.values()]
+    path = np.array([list(cycle.design.values()) for cycle in cycles[-AVERAGED_CYCLES:]]) / scales
+    travelled = np.linalg.norm(np.diff(path, axis=0), axis=1).sum()
+    return bool(np.linalg.norm(path[-1] - path[0]) > max(STRAIGHT * travelled, 1e-3))
 
 
 def _obstacle(space: Space, points: Sequence[ProbablePoint], slacks: Mapping[str, float]) -> str | None:
