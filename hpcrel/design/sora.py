@@ -22,6 +22,8 @@ from hpcrel.reliability.splitting.target_points import ProbablePoint, by_owner, 
 MAX_CYCLES = 40
 SLACK_TOLERANCE = 1e-4
 COST_TOLERANCE = 1e-5
+# Both are this much wider for solvers, whose printed results are rounded.
+NOISY_FACTOR = 10
 AVERAGED_CYCLES = 4
 # In standard errors of one cycle. Two cycles differ by 1.4 of them.
 NOISE_TOLERANCE = 4.5
@@ -97,7 +99,8 @@ def sora(space: Space, method: Method, targets: Mapping[str, float], start: Opti
         cycles.append(
             Cycle(design=optimum.design, objective=optimum.objective, slack=min(point.slack for point in points))
         )
-        met = all(point.slack >= -SLACK_TOLERANCE and point.converged for point in points)
+        tolerance = SLACK_TOLERANCE * (NOISY_FACTOR if space.evaluator.noisy else 1)
+        met = all(point.slack >= -tolerance and point.converged for point in points)
         settled = len(cycles) > 1 and _settled(space, cycles[-2], cycles[-1])
         if settled and optimum.status == "converged" and met:
             return optimum.replace(optimiser="sora", cycles=tuple(cycles))
@@ -111,8 +114,10 @@ def sora(space: Space, method: Method, targets: Mapping[str, float], start: Opti
 
 def _settled(space: Space, before: Cycle, after: Cycle) -> bool:
     moved = max(abs(after.design[name] - before.design[name]) / v.scale for name, v in space.problem.design.items())
-    return moved < 1e-6 or (
-        moved < 1e-3 and abs(after.objective - before.objective) <= COST_TOLERANCE * abs(after.objective)
+    factor = NOISY_FACTOR if space.evaluator.noisy else 1
+    return moved < 1e-6 * factor or (
+        moved < 1e-3 * factor
+        and abs(after.objective - before.objective) <= COST_TOLERANCE * factor * abs(after.objective)
     )
 
 
