@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from hpcrel.base.arrays import Floats
-from hpcrel.design.programming import Cycle, Optimum, least_cost
+from hpcrel.design.programming import Cycle, Optimum, least_cost, objective_at
 from hpcrel.evaluation.compiler import Output, Part
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.method import Method, TargetPoint
@@ -150,10 +150,19 @@ def _sampled_cycles(
             break
         there = space.at(optimum.design)
         expected = _slacks(points, values_at(there, points))
+        if not agrees and not refusals and _swinging(cycles):
+            there = space.at({name: (value + here.design[name]) / 2 for name, value in optimum.design.items()})
+            optimum, expected = optimum.replace(design=there.design, objective=objective_at(there)), {}
         with space.run.independent("cycle", number):
             points = _sampled(method.target_points(there, targets, points))
     status = "infeasible" if optimum.status == "infeasible" else "not-converged"
     return optimum.replace(status=status, optimiser="sora", cycles=tuple(cycles), warnings=optimum.warnings + warnings)
+
+
+def _swinging(cycles: Sequence[Cycle]) -> bool:
+    """Whether a step has failed to halve the miss, as when the points of one design mislead at the next."""
+    misses = [-(cycle.slack or 0.0) for cycle in cycles[-2:]]
+    return len(cycles) > 2 and misses[1] > misses[0] / 2 > 0
 
 
 def _drifting(space: Space, cycles: Sequence[Cycle]) -> bool:

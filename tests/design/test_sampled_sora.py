@@ -6,6 +6,10 @@ import pytest
 from scipy import special
 
 import hpcrel as hr
+from hpcrel.design.programming import Optimum
+from hpcrel.design.sora import sora
+from hpcrel.evaluation.evaluator import Evaluator
+from hpcrel.evaluation.space import Space
 from support import bundled, untrusted
 
 TARGET = special.ndtr(-3)
@@ -14,15 +18,18 @@ EITHER, BOTH = -special.ndtri(TARGET / 2), -special.ndtri(math.sqrt(TARGET))
 MEMBERS = {"p": "d - a", "q": "1e6*(e - b)"}
 
 
-def optimum(limit_states, particles=30_000, **fields):
-    problem = hr.Problem(
+def design_problem(limit_states, **fields):
+    return hr.Problem(
         variables={name: hr.Normal(mean=0, std=1) for name in "ab"},
         design={name: {"start": 5, "lower": 0, "upper": 10} for name in "de"},
         limit_states=limit_states,
         objective="d^4 + e^4",
         **fields,
     )
-    return hr.optimize(problem, hr.Splitting(particles=particles), target_beta=3)
+
+
+def optimum(limit_states, particles=30_000, **fields):
+    return hr.optimize(design_problem(limit_states, **fields), hr.Splitting(particles=particles), target_beta=3)
 
 
 @pytest.mark.parametrize(
@@ -41,6 +48,15 @@ def optimum(limit_states, particles=30_000, **fields):
 def test_optima_known_in_closed_form(limit_states, systems, exact):
     result = optimum(limit_states, systems=systems)
     assert (result.objective / 2) ** 0.25 == pytest.approx(exact, abs=0.02)
+
+
+@pytest.mark.parametrize("start", [{"d": 0.0, "e": 3.0}, {"d": 0.5, "e": 2.9}])
+def test_cycles_that_creep_or_swing_go_on_to_the_optimum(start):
+    space = Space(Evaluator(design_problem({"g": "max(d - a, e - b)"})))
+    first = Optimum(design=start, objective=start["d"] ** 4 + start["e"] ** 4, status="converged")
+    found = sora(space, hr.Splitting(particles=30_000), {"g": 3.0}, first)
+    assert found.status == "converged"
+    assert (found.objective / 2) ** 0.25 == pytest.approx(BOTH, abs=0.02)
 
 
 def test_the_last_design_averages_the_cycles_before_it():
