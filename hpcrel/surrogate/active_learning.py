@@ -31,6 +31,8 @@ NEGLIGIBLE = 1e-9
 HOLE_SHARE = 0.1
 # A failure region that begins this much farther out than beta adds a few per cent to Pf.
 SENTRY_MARGIN = 0.75
+# With few runs the errors along the surface do not average out, so the first aim at half the tolerance.
+KEEN_RUNS = 30
 
 
 class Survey(Record):
@@ -173,9 +175,11 @@ class SurfaceLearning:
         """If `wary`, a narrow band is believed only if it stays narrow after one more step, and after the sentries."""
 
         def work() -> tuple[list[Survey], dict[str, list[list[float]]]]:
-            learner, passed, posted = self.learner, not wary, not wary
+            learner, first = self.learner, self.learner.runs
+            passed = posted = not wary
             while self.look() and (room := learner.room()):
-                wanted, before = self.unsettled(tolerance), learner.runs
+                before = learner.runs
+                wanted = self.unsettled(tolerance / 2 if wary and before < first + KEEN_RUNS else tolerance)
                 if passed and not wanted and posted:
                     break
                 if passed and not wanted:

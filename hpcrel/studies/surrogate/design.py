@@ -15,6 +15,7 @@ from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate, pf_of
 from hpcrel.reliability.form import Form
 from hpcrel.reliability.result import Result
+from hpcrel.reliability.surface import FARTHEST
 from hpcrel.studies.surrogate.study import Study, widened
 from hpcrel.studies.surrogate.summary import SurrogateError, band_error
 from hpcrel.surrogate.active_learning import SurfaceLearning, worst_surveys
@@ -38,7 +39,7 @@ class DesignStudy(Study):
     @property
     def has_spheres(self) -> bool:
         """Whether SORA with FORM can stand for the task while the surrogate learns."""
-        return not self.problem.ranges and len(self.problem.names_of("random")) == len(self.problem.variables)
+        return not self.problem.ranges and self.all_random
 
     @property
     def first_order(self) -> bool:
@@ -78,26 +79,38 @@ class DesignStudy(Study):
 
         return Aim(targets, self.levels, pose, partial(variance_probes, task.response(self.problem)))
 
-    def _raised(self, estimates: Mapping[str, Estimate]) -> dict[str, float]:
-        return {
-            event: (estimates[event].cri if event in estimates else None) or target
-            for event, target in self.targets.items()
-        }
+    def _binds(self, event: str, estimate: Estimate) -> bool:
+        return event in self.targets and estimate.index < (estimate.cri or self.targets[event]) + FAR
+
+    def _radii(self, design: Mapping[str, float], estimates: Mapping[str, Estimate]) -> dict[str, float]:
+        """The spheres on which the design rests: those of the targets, as raised for few samples.
+
+        Where normal laws only stand in for the variables, a target says nothing of where g = 0 lies, so it is sought.
+        """
+        radii = {e: (estimates[e].cri if e in estimates else None) or target for e, target in self.targets.items()}
+        if not self.all_random and (binding := [e for e, estimate in estimates.items() if self._binds(e, estimate)]):
+            found = [Form().estimate(space, binding) for space in views(self.learner.emulator.evaluator, design, {})]
+            for event in binding:
+                if 0 < (index := min(each[event].index for each in found)) < FARTHEST:
+                    radii[event] = index
+        return radii
 
     def _candidates(self, result: Result) -> list[Candidate]:
         """The result's own design comes first."""
         if isinstance(result, ParetoResult):
             return [
                 Candidate(
-                    each.label, each.design, self._aim(self._raised(each.limit_states), each.weight, each.cost_limit)
+                    each.label,
+                    each.design,
+                    self._aim(self._radii(each.design, each.limit_states), each.weight, each.cost_limit),
                 )
                 for each in result.front
             ]
         assert isinstance(result, OptimizeResult)
         if "conservative" not in result.designs:
-            return [Candidate("aleatory", result.design, Aim(self._raised(result.limit_states)))]
+            return [Candidate("aleatory", result.design, Aim(self._radii(result.design, result.limit_states)))]
         return [
-            Candidate("conservative", result.design, Aim(self._raised(result.limit_states))),
+            Candidate("conservative", result.design, Aim(self._radii(result.design, result.limit_states))),
             Candidate("aleatory", result.designs["aleatory"].design, Aim(self.targets)),
         ]
 
@@ -162,10 +175,12 @@ class DesignStudy(Study):
                 if survey.is_wide(1.5 * tolerance, pf_of(targets[event])):
                     errors[event] = survey.beta_error
                 if event in estimates:
-                    self.errors[event] = band_error(survey, estimates[event].pf, surface.negligible[event])
+                    self.errors[event] = band_error(
+                        survey, estimates[event].pf, surface.negligible[event], self.all_random
+                    )
                     estimates[event] = widened(estimates[event], survey)
         for event, estimate in estimates.items():
-            if not emulator.is_exact(event) and not estimate.index < targets.get(event, -np.inf) + FAR:
+            if not emulator.is_exact(event) and not self._binds(event, estimate):
                 text = (
                     "it does not bind the design, so the surrogate was not refined for it, and its beta is only rough"
                 )

@@ -58,6 +58,7 @@ class Study:
         self.targets = task.targets(problem) if isinstance(task, TargetedTask) else {}
         self.start = {name: variable.initial for name, variable in problem.design.items()}
         self.levels: Levels = getattr(task, "noise_levels", {})
+        self.all_random = len(problem.names_of("random")) == len(problem.variables)
         self.history: dict[str, Floats] = {}
         self.errors: dict[str, SurrogateError] = {}
 
@@ -150,7 +151,7 @@ class Study:
         plan, estimates, status = self.plan, dict(result.limit_states), result.status
         for event, survey in worst_surveys(surveys).items():
             pf, warnings = estimates[event].pf if event in estimates else None, []
-            self.errors[event] = band_error(survey, pf, NEGLIGIBLE)
+            self.errors[event] = band_error(survey, pf, NEGLIGIBLE, self.all_random)
             if survey.band[1] <= NEGLIGIBLE:
                 warnings.append(f"on the surrogate Pf is below {NEGLIGIBLE:g}, and it is not refined so far out")
             elif survey.is_wide(plan.tolerance, NEGLIGIBLE):

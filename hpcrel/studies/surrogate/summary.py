@@ -53,10 +53,13 @@ class SurrogateSummary(Record):
     history: dict[str, Floats]
 
 
-def band_error(survey: Survey, pf: float | None, negligible: float) -> SurrogateError:
-    """Where Pf is `negligible` the surrogate is not refined, and an error in beta would mean nothing."""
+def band_error(survey: Survey, pf: float | None, negligible: float, all_random: bool) -> SurrogateError:
+    """Where Pf is `negligible` the surrogate is not refined, and an error in beta would mean nothing.
+
+    Unless all variables are random, the survey's probability is not the method's, and there is no band.
+    """
     error = survey.beta_error if survey.band[1] > negligible else None
-    return SurrogateError(pf_band=survey.band_about(pf), beta_error=error)
+    return SurrogateError(pf_band=survey.band_about(pf) if all_random else None, beta_error=error)
 
 
 def response_fit(response: Response, model: Metamodel) -> ResponseFit:

@@ -1,0 +1,11 @@
+from support import assert_same_digits_everywhere
+
+
+def test_sequential_sampling_has_the_same_digits_everywhere(tmp_path):
+    settings = {"surrogate.batch": 2, "surrogate.transform": "log", "limit_states.stress.costly": True}
+    assert_same_digits_everywhere("i-beam-surrogate", tmp_path, settings)
+
+
+def test_a_front_has_the_same_digits_everywhere(tmp_path):
+    settings = {"analysis.weights": [], "analysis.cost_limits": [250, 300]}
+    assert_same_digits_everywhere("i-beam-pareto", tmp_path, settings)
