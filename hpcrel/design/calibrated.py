@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 
 from hpcrel.design.programming import Optimum
 from hpcrel.design.sora import sora
+from hpcrel.epistemic.ranges import alike
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.estimate import Estimate, beta_of, pf_of
 from hpcrel.reliability.form import Form
@@ -34,13 +35,16 @@ class _Guide(Form):
 def calibrated(space: Space, method: Method, targets: Mapping[str, float], start: Optimum) -> Optimum:
     corrected, optimum, cycles = dict(targets), start, start.cycles[:0]
     for round_number in range(MAX_ROUNDS):
-        found = sora(space, _Guide(), corrected, optimum)
+        found = sora(space, alike(method, _Guide()), corrected, optimum)
         cycles += found.cycles
         optimum = found.replace(optimiser="calibrated sora", cycles=cycles)
         if optimum.status == "not-converged":
             return optimum
         here = space.at(optimum.design)
-        measured, points = method.estimate(here, list(targets)), Form().target_points(here, corrected)
+        measured, points = (
+            method.estimate(here, list(targets)),
+            alike(method, Form()).target_points(here, corrected, ()),
+        )
         if failed := [event for event, estimate in measured.items() if math.isnan(estimate.index) or _void(estimate)]:
             return _given_up(optimum, f'method "{method.name}" has no result for {", ".join(failed)} at this design')
         before, rough = dict(corrected), []
