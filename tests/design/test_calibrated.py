@@ -43,9 +43,9 @@ def test_a_target_on_a_system(method, kind, pf):
 
 
 def test_a_design_that_only_form_calls_infeasible():
-    """By quadrature the target is met from d = 2.7717, where FORM asks for 3."""
+    """By quadrature the target is met from d = 2.773, where FORM asks for 3."""
     result = hr.optimize(in_one_variable({"g": "d - a + 0.5*b**2"}, upper=2.9), "importance", target_beta=3)
-    assert result.objective == pytest.approx(2.7717, abs=0.01)
+    assert result.objective == pytest.approx(2.773, abs=0.01)
 
 
 def test_a_design_that_only_form_calls_feasible():
