@@ -21,7 +21,7 @@ from hpcrel.reliability.importance.mixture import Component, Mixture, sharing
 from hpcrel.reliability.importance.modes import MANY_CENTRES, Modes
 from hpcrel.reliability.surface import length
 
-SEARCH_SHARE = 0.45
+SEARCH_SHARE, GRADIENTS_PER_SEARCH = 0.45, 15
 SCOUTING_RADII = (3.0, 5.0, 8.0)
 # The shares of the fitted components, of their widened twins, of a wide one about the origin, and of the standard law.
 FITTED, WIDENED, WIDE, STANDARD = 0.68, 0.2, 0.1, 0.02
@@ -57,7 +57,9 @@ def tolerant_values(space: Space, event: str, u: Floats) -> Floats:
 def learn(space: Space, event: str, side: float, budget: int, seeds: Floats | None = None) -> Proposal:
     """Within `budget` evaluations. `seeds` (dimension, n) are failing points, distributed about as failures are."""
     first = space.evaluator.evaluations
-    modes = Modes(space, event, side, int(SEARCH_SHARE * budget))
+    # A small budget is better spent on one good design point than on samples too few to fit.
+    one_search = min(budget, GRADIENTS_PER_SEARCH * (2 * space.dimension + 1))
+    modes = Modes(space, event, side, max(int(SEARCH_SHARE * budget), one_search))
     modes.search()
     learner = _Learner(space, event, modes)
 
@@ -96,6 +98,8 @@ class _Learner:
         self.levels: list[float] = []
         self.log_probability = float(special.log_ndtr(-modes.radius)) if modes.centres else 0.0
         self.components = self._at_centres()
+        # One law fitted to all the points: it covers the gaps between many components, and those never found.
+        self.overall = self._about_origin(3.0)
         # Enough effective points for a fit.
         self.needed = 0.0
 
@@ -119,6 +123,8 @@ class _Learner:
         """`evenness` is the share that is spread equally, so that no component starves."""
         even = evenness / len(self.components)
         core = [replace(each, share=(1 - evenness) * each.share + even) for each in self.components]
+        if self.space.dimension > 3 and len(core) > MANY_CENTRES:
+            core.append(replace(self.overall, share=0.5))
         return [*sharing(FITTED, core), *sharing(WIDENED, [each.widened() for each in core]), *self._defence()]
 
     def _draw(self, components: list[Component], count: int) -> tuple[Floats, Floats]:
@@ -180,6 +186,7 @@ class _Learner:
             hold_anchored = points is not rare and len(self.modes.centres) >= MANY_CENTRES
             for _ in range(2):
                 self.components = refit(self.components, points, weights, hold_anchored)
+            self.overall = refit([self.overall], points, weights, hold_anchored=False)[0]
             self._keep_what_matters(may_drop=points is rare)
         # In many dimensions a point's own noise makes it a poor centre.
         if rare_logs.size and self.space.dimension <= 12:
