@@ -102,7 +102,9 @@ class _Inquiry:
 
         explored = self._split(min(self.left // 4, LARGEST_EXPLORATION)) if side > 0 else None
         seeds = explored.points if explored and explored.failing else None
-        allowance = min(2 * self.left // 5, max(40_000, 600 * self.space.dimension))
+        allowance = min(
+            self.left // 2 if explored is None else 2 * self.left // 5, max(40_000, 600 * self.space.dimension)
+        )
         proposal = self.space.run.map("proposal", lambda _: learn(self.space, self.event, side, allowance, seeds), 1)[0]
         self.found += [proposal.first_order] if proposal.first_order else []
         rival = explored.estimate if explored and explored.failing else None

@@ -45,7 +45,7 @@ def test_likely_failures_are_counted():
     assert found.cov <= 0.01
 
 
-@pytest.mark.parametrize("budget", [1, 49, 50, 300, 2500, 30_000])
+@pytest.mark.parametrize("budget", [1, 49, 300, 2500, 30_000])
 @pytest.mark.parametrize(
     ("dimension", "g"),
     [

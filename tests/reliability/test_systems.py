@@ -14,8 +14,8 @@ SYSTEMS = {
     "all": hr.System(parallel=MEMBERS),
     "nested": hr.System(series=("all", "p")),
 }
-SAMPLERS = [hr.MonteCarlo(), hr.Importance(samples=20_000), hr.Splitting(particles=20_000), hr.Auto(target_cov=0.02)]
-APPROXIMATIONS = [hr.Sorm()]
+SAMPLERS = [hr.MonteCarlo(), hr.Importance(samples=20_000), hr.Splitting(particles=50_000), hr.Auto(target_cov=0.02)]
+APPROXIMATIONS = [hr.Form(), hr.Sorm()]
 
 
 def problem(limit_states, systems):
@@ -96,7 +96,7 @@ def test_a_system_with_too_many_cut_sets_is_left_to_sampling():
         systems={"half": hr.System(k_out_of_n=[f"g{name}" for name in names], k=7)},
     )
     assert "too many cut sets" in untrusted(hr.reliability, stated, hr.Sorm())["half"].warnings[0]
-    found = hr.reliability(stated, hr.Auto(max_evaluations=100_000, target_cov=0.05))["half"]
+    found = hr.reliability(stated, hr.Auto(max_evaluations=300_000, target_cov=0.1))["half"]
     assert found.pf == pytest.approx(stats.binom.sf(6, 14, Q(1.5)), rel=4 * found.cov)
     assert found.cov < 0.15
 

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hpcrel.base.arrays import Floats
 from hpcrel.reliability.importance.mixture import Component, Mixture, sharing
@@ -49,7 +50,7 @@ def refit(components: Sequence[Component], u: Floats, weights: Floats, hold_anch
 
 def _reshaped(component: Component, u: Floats, weights: Floats) -> Component:
     # A design point is a better centre than the mean of a few points in many dimensions.
-    fewest = FEWEST_TO_FIT if component.anchor is None else max(FEWEST_TO_FIT, len(u) / 2)
+    fewest = FEWEST_TO_FIT if component.anchor is None else max(4 * FEWEST_TO_FIT, len(u) / 2)
     if weights.size < 2 * fewest or weights.max() < 1e-100:
         return component
     if effective_count(weights) < 30:
@@ -97,9 +98,13 @@ def _shape(offsets: Floats, count: float, mean: Floats) -> tuple[float, Floats, 
 
 
 def with_new_components(
-    components: Sequence[Component], defence: Sequence[Component], u: Floats, log_weights: Floats
+    components: Sequence[Component],
+    defence: Sequence[Component],
+    u: Floats,
+    log_weights: Floats,
+    eligible: NDArray[np.bool_],
 ) -> list[Component]:
-    """Add a component at each point that would carry much of the variance: one in a region that is poorly covered."""
+    """Add a component at each `eligible` point that would carry much of the variance, as its region is poorly covered."""
     added = list(components)
     weights = normalised(log_weights)
     log_total = float(log_weights.max() - math.log(weights.max()))
@@ -107,8 +112,8 @@ def with_new_components(
     coming = np.exp(np.clip(Mixture.of([*components, *defence]).log_weights(u) - log_total, -300, 300))
     for _ in range(min(NEW_COMPONENTS, max(1, MOST_COMPONENTS - len(components)))):
         moments = weights * coming
-        worst = int(moments.argmax())
-        if moments[worst] < max(0.3, 0.02 * moments.sum()):
+        worst = int((moments * eligible).argmax())
+        if not eligible[worst] or moments[worst] < max(0.3, 0.02 * moments.sum()):
             break
         added.append(Component(u[:, worst].copy(), share=min(0.2, max(0.02, weights[worst]))))
         own = Mixture.of(added[-1:]).log_weights(u) - log_total

@@ -25,7 +25,7 @@ SEARCH_SHARE, GRADIENTS_PER_SEARCH = 0.45, 15
 SCOUTING_RADII = (3.0, 5.0, 8.0)
 # The shares of the fitted components, of their widened twins, of a wide one about the origin, and of the standard law.
 FITTED, WIDENED, WIDE, STANDARD = 0.68, 0.2, 0.1, 0.02
-MOST_ROUNDS = 16
+MOST_ROUNDS, ENOUGH_TO_REFINE = 16, 1000
 NEGLIGIBLE_SHARE = 1e-4
 
 
@@ -68,7 +68,7 @@ def learn(space: Space, event: str, side: float, budget: int, seeds: Floats | No
 
     size = min(max(1500, 30 * space.dimension), max(left() // 6, min(left() // 2, 60)))
     if size:
-        learner.scout(size + size // 2, seeds, left() - 2 * size)
+        learner.scout(size + size // 2, seeds, left() - size - size // 2)
     before = math.inf
     for _ in range(MOST_ROUNDS):
         if not 0 < size <= left() or learner.is_stuck:
@@ -190,7 +190,9 @@ class _Learner:
             self._keep_what_matters(may_drop=points is rare)
         # In many dimensions a point's own noise makes it a poor centre.
         if rare_logs.size and self.space.dimension <= 12:
-            self.components = with_new_components(self.components, self._defence(), rare, rare_logs)
+            # Among few points some always look poorly covered, so only those in new regions count.
+            eligible = self.modes.unexplained(rare) | (len(self.margins) >= ENOUGH_TO_REFINE)
+            self.components = with_new_components(self.components, self._defence(), rare, rare_logs, eligible)
 
     def _keep_what_matters(self, may_drop: bool) -> None:
         """A design point keeps part of its first-order share, since a small sample can pass it by."""

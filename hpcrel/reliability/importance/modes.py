@@ -4,19 +4,20 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from hpcrel.base.arrays import Floats
 from hpcrel.evaluation.compiler import Output
 from hpcrel.evaluation.space import Space
-from hpcrel.reliability.design_points import REACH, find_design_points
+from hpcrel.reliability.design_points import REACH, Found, Search, find_design_points
 from hpcrel.reliability.form import FormEstimate, form_estimate
 from hpcrel.reliability.local_search import nearest_point
 from hpcrel.reliability.surface import Surface, length
 from hpcrel.reliability.systems import cut_sets, joint_failure
 
 # A centre need not be exact.
-TOLERANCE, ITERATIONS, STARTS = 1e-3, 25, 8
+TOLERANCE, ROUGH_TOLERANCE, ITERATIONS, STARTS = 1e-3, 1e-2, 25, 8
 SAME_CENTRE = 0.5
 FRUITLESS_SEARCHES = 3
 MANY_CENTRES, MOST_CENTRES = 5, 256
@@ -63,6 +64,7 @@ class Modes:
         self.centres: list[Floats] = []
         self.first_order: FormEstimate | None = None
         self.radius, self.origin_is_rare = math.inf, False
+        self.is_frugal = allowance < 300 + 30 * self.space.gradient_cost([event])
 
     @property
     def _can_search(self) -> bool:
@@ -73,6 +75,34 @@ class Modes:
         """From the origin: for the event as a whole, and for each cut set of a system."""
         if not self._can_search:
             return
+        if self.is_frugal:
+            self._search_once()
+        else:
+            self._search_widely()
+        if self.side > 0 and self.event in self.space.problem.systems and not self.origin_is_rare:
+            for cut in cut_sets(self.space.problem, self.event) or ():
+                corner = joint_failure(self.space, cut, np.zeros(self.space.dimension))
+                if corner and corner.nearest is not None:
+                    self._add(corner.nearest)
+
+    def _search_once(self) -> None:
+        """Even a search that is cut short gives a centre. Other regions are then looked for along the axes."""
+        before, origin = self.space.left, np.zeros(self.space.dimension)
+        self.origin_is_rare = self.surface.value(origin) < 0
+        if self.origin_is_rare:
+            return
+        landing = nearest_point(self.surface, origin, ROUGH_TOLERANCE, ITERATIONS)
+        if landing.radius and (abs(landing.slack) < 0.3 or self.space.refused):
+            self._add(landing.u)
+        if landing.converged:
+            search = Search(Surface(self.space, self.event), self.side, [Found(self.surface, landing)])
+            self.first_order = form_estimate(self.space, search).replace(evaluations=before - self.space.left)
+        if self.centres and self._can_search:
+            axes = np.eye(self.space.dimension)
+            probes = np.column_stack([axes, -axes, -landing.u / landing.radius]) * (self.radius + 1)
+            self.search_from(probes[:, self.surface.values(probes) < 0])
+
+    def _search_widely(self) -> None:
         before = self.space.left
         search = find_design_points(self.space, self.event, TOLERANCE, ITERATIONS, STARTS)
         undefined, search.surface.nearest_undefined = search.undefined, None
@@ -87,27 +117,26 @@ class Modes:
             self._add(search.surface.nearest_across)
         if undefined is not None and self.side > 0 and not self.space.refused:
             self._add(undefined)
-        if self.side > 0 and self.event in self.space.problem.systems:
-            for cut in cut_sets(self.space.problem, self.event) or ():
-                corner = joint_failure(self.space, cut, np.zeros(self.space.dimension))
-                if corner and corner.nearest is not None:
-                    self._add(corner.nearest)
 
     def search_from(self, seeds: Floats) -> None:
         """From rare points (dimension, n) that lie beyond the tangent plane of no known centre, nearest first."""
         seeds = seeds[:, np.argsort(np.square(seeds).sum(axis=0), kind="stable")]
-        for centre in self.centres:
-            seeds = _not_beyond(centre, seeds)
+        seeds = seeds[:, self.unexplained(seeds)]
         fruitless = 0
         while seeds.size and self._can_search and fruitless < FRUITLESS_SEARCHES + len(self.centres) // 4:
             seed, seeds = seeds[:, 0].copy(), seeds[:, 1:]
-            landing = nearest_point(self.surface, seed, TOLERANCE, ITERATIONS)
+            landing = nearest_point(self.surface, seed, ROUGH_TOLERANCE if self.is_frugal else TOLERANCE, ITERATIONS)
             # At a kink a search does not converge, but it ends close to the right place.
             if abs(landing.slack) < 0.1 and landing.radius <= length(seed) and self._add(landing.u):
                 seeds = _not_beyond(landing.u, seeds)
             else:
                 fruitless += 1
                 seeds = _not_beyond(seed, seeds)
+
+    def unexplained(self, points: Floats) -> NDArray[np.bool_]:
+        """Which points lie beyond the tangent plane of no centre."""
+        centres = np.reshape(self.centres, (-1, len(points)))
+        return np.asarray((centres @ points < 0.9 * np.square(centres).sum(axis=1)[:, None]).all(axis=0))
 
     def search_further(self) -> None:
         """Where there are many design points, scout for more until a batch of samples leads to none.
