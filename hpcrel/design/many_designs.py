@@ -65,8 +65,8 @@ class ManyDesigns:
             if not kept.size:
                 break
             if kept.size < columns.size:
-                wide = columns, designs, shifts, stretches, targets, worst
-                columns, designs, shifts, stretches, targets, worst = (each.take(kept, axis=-1) for each in wide)
+                columns, wide = columns[kept], (designs, shifts, stretches, targets, worst)
+                designs, shifts, stretches, targets, worst = (each.take(kept, axis=-1) for each in wide)
                 programs.keep(kept)
         return found, objectives, stuck
 

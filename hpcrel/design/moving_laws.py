@@ -33,7 +33,7 @@ class MovingLaws:
         centres, spreads, means = (np.repeat(each, count, axis=1) for each in (*layout.frame, layout.space.mean_point))
         means[layout.space.dimension :] = designs
         outputs = [Part("formula", text) for text in self.formulas.values()]
-        values = layout.space.evaluator.values(outputs, means, keep_nan=True) if outputs else []
+        values = layout.space.evaluator.values(outputs, means, keep_nan=True) if outputs else means[:0]
         computed = dict(zip(self.formulas, values, strict=True))
         for row, given in self.given.items():
             family = layout.families[row]

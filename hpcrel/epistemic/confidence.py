@@ -4,7 +4,7 @@ inner one is a reliability analysis for each such realisation."""
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import model_validator
@@ -32,7 +32,7 @@ from hpcrel.runtime.run import Run
 LEVELS = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 # With a larger share of realisations that did not converge, the result is not one to trust.
 MOST_UNKNOWN = 0.01
-NOTABLE_DOUBT = 0.1
+NOTABLE_DOUBT, FEWEST_IN_TAIL = 0.1, 10
 
 # The indices (events, n) for some blocks of shifts and stretches, given the number of their first realisation.
 Inner = Callable[[list[tuple[Floats, Floats]], int], Floats]
@@ -71,34 +71,44 @@ class ConfidenceResult(Result):
     confidence: float
 
 
-def refuse_ranges(problem: Problem, task: str) -> None:
-    for name, key in problem.ranges:
-        raise InputError(f'task "{task}" cannot take a range; give a number, or sweep it', f"variables.{name}.{key}")
+class OuterLoop(TargetedTask, FewMeasurements):
+    """A task over many `realisations`. Where they cannot be batched, their default number is `few`."""
 
-
-class Confidence(TargetedTask, FewMeasurements):
-    """The distribution of beta and Pf over the parameters that the measurements allow, at the starting design."""
-
-    name = "confidence"
-    sampling_rule: Drawing = "posterior"
-    realisations: Count = 100_000
+    few: ClassVar[int]
+    realisations: Count
 
     @model_validator(mode="before")
     @classmethod
-    def _fewer_for_other_methods(cls, values: dict[str, Any]) -> dict[str, Any]:
-        return values if isinstance(values.get("method"), Form) else {"realisations": 1000} | values
+    def _few_for_other_methods(cls, values: dict[str, Any]) -> dict[str, Any]:
+        return values if isinstance(values.get("method"), Form) else {"realisations": cls.few} | values
 
     @property
     def divisible(self) -> bool:
         return True
 
+    def count(self, problem: Problem) -> int:
+        slow = problem.systems or problem.solvers or any(state.costly for state in problem.limit_states.values())
+        return self.few if slow and "realisations" not in self.model_fields_set else self.realisations
+
     def check(self, problem: Problem) -> None:
         super().check(problem)
         self.require_samples(problem)
-        refuse_ranges(problem, self.name)
+        for name, key in problem.ranges:
+            raise InputError(
+                f'task "{self.name}" cannot take a range; give a number, or sweep it', f"variables.{name}.{key}"
+            )
+
+
+class Confidence(OuterLoop):
+    """The distribution of beta and Pf over the parameters that the measurements allow, at the starting design."""
+
+    name = "confidence"
+    few = 1000
+    sampling_rule: Drawing = "posterior"
+    realisations: Count = 100_000
 
     def work(self, problem: Problem) -> str:
-        return f"{self.realisations:,} realisations; in each, {self.method.work(problem)}"
+        return f"{self.count(problem):,} realisations; in each, {self.method.work(problem)}"
 
     def solve(self, problem: Problem, run: Run) -> Result:
         space = Space(Evaluator(problem, run))
@@ -109,7 +119,8 @@ class Confidence(TargetedTask, FewMeasurements):
             nominal[event].index if math.isfinite(nominal[event].index) else targets.get(event, 0.0) for event in events
         ]
         missed: dict[str, int] = {}
-        if isinstance(self.method, Form):
+        # The probability of a system is not that of a nearest point.
+        if isinstance(self.method, Form) and not problem.systems:
             inner, missed = self._batched(self.method, measurements, events)
             unit_size = _batched_unit(space, measurements.block)
         else:
@@ -130,13 +141,13 @@ class Confidence(TargetedTask, FewMeasurements):
             "realisations",
             work,
             add_each,
-            self.realisations,
+            self.count(problem),
             unit_size,
             basis=[self.method, centres],
             divisible=None if space.evaluator.costly else False,
             status=status,
         )
-        estimates = {
+        estimates: dict[str, Estimate] = {
             event: self._estimate(
                 event, nominal[event], tally, targets.get(event), missed.get(event, 0), run.tally - before
             )
@@ -217,6 +228,8 @@ class Confidence(TargetedTask, FewMeasurements):
                 f"in {doubts:,} of {tally.count:,} realisations the target lies within the sampling error of Pf, which "
                 "blurs the distribution; give the inner method more samples"
             )
+        if tally.count * min(self.confidence, 1 - self.confidence) < FEWEST_IN_TAIL:
+            warnings.append(f"{tally.count:,} realisations are too few to fix the quantiles; raise realisations")
         histogram = tally.histogram()
         return ConfidenceEstimate(
             method=nominal.method,

@@ -73,7 +73,7 @@ class DirectionIndex:
 
         In one such variable the posterior is the tolerance factor.
         """
-        correlated = np.count_nonzero(self.measurements.correlation[self.used]) > self.used.size
+        correlated = int(np.count_nonzero(self.measurements.correlation[self.used])) > self.used.size
         return self.rule == "ito" or (self.rule == "posterior" and not self.alone) or correlated or not self.gaussian
 
     @cached_property
@@ -140,9 +140,8 @@ class DirectionIndex:
             return IndexTally.of(np.where(np.isnan(indices), math.inf, indices), self.target)
 
         run = measurements.space.run
-        return run.fold("draws", work, operator.add, self.realisations, unit_size, divisible=False).quantile(
-            self.confidence
-        )
+        tally: IndexTally = run.fold("draws", work, operator.add, self.realisations, unit_size, divisible=False)
+        return tally.quantile(self.confidence)
 
     def _linearise(self, shifts: Floats, stretches: Floats, images: Floats, radius: float) -> None:
         """Replace the draws of other laws by the normal ones that have their effect at the worst point."""

@@ -48,8 +48,8 @@ class Measurements:
         factor = space.transform.factor
         self.correlation = np.eye(space.dimension) if factor is None else factor @ factor.T
         self.shift, self.stretch = np.zeros(space.dimension), np.ones(space.dimension)
-        for row in self.rows:
-            if not math.isfinite(self.families[row].spread):
+        for row in self.rows.tolist():
+            if not math.isfinite(self.families[row].parent.moments[1]):
                 raise InputError("a law without a finite variance cannot be sampled", f"variables.{space.names[row]}")
             if use_data:
                 self._centre_on_data(row)
@@ -116,7 +116,7 @@ class Measurements:
         sums, squares = np.zeros((2, rows.size, self.block))
         for part in range(int(counts.max())):
             parts = transform.points(transform.correlate(stream.normal(rows.size, self.block)), exact=False)
-            for place in np.flatnonzero(part < counts):
+            for place in np.flatnonzero(part < counts).tolist():
                 family, values = families[place], parts[place]
                 if not family.scale_only:
                     # A value that has merged with a bound in floating point lies far out, but not infinitely far.

@@ -102,6 +102,8 @@ def _family(law: Law, cut: tuple[float, float] | None, shifted: bool, scale_only
         centre, spread = parent.log_mean, parent.log_std
     else:
         centre, spread = _mean_and_std(link.of(parent.from_standard(_NODES))) if bounded else parent.moments
+    if not math.isfinite(spread):
+        centre, spread = 0.0, 1.0  # any frame serves a law that is not moved
     return Family(parent, law if cut is None else parent, link, centre, spread, cut, scale_only)
 
 
@@ -172,4 +174,4 @@ class MovedLaw(GaussianImage):
 
 
 def _score(below: Floats, above: Floats) -> Floats:
-    return np.copysign(special.ndtri(np.minimum(below, above)), below - above)
+    return np.asarray(np.copysign(special.ndtri(np.minimum(below, above)), below - above))

@@ -78,7 +78,7 @@ class IndexTally(Record):
     @property
     def mean_pf(self) -> float:
         """Over the known indices."""
-        pf = special.ndtr(-self._index_at(np.arange(2 * HALF) + 0.5))
+        pf = special.ndtr(-self._index_at(np.linspace(0.5, 2 * HALF - 0.5, 2 * HALF)))
         return float((pf * self.slots).sum() / self.slots.sum()) if self.slots.any() else math.nan
 
     def histogram(self) -> Histogram:

@@ -89,7 +89,7 @@ def _quick(gradients: ColumnGradients, starts: Floats, tolerance: float, iterati
         if not running:
             break
         kept = np.flatnonzero(state[0] == RUNNING)
-        columns, u, asides, state = (array.take(kept, axis=-1) for array in (columns, u, asides, state))
+        columns, (u, asides, state) = columns[kept], (array.take(kept, axis=1) for array in (u, asides, state))
     return found
 
 
@@ -109,8 +109,8 @@ def _finished(found: Landings, project: _Projection, starts: Floats, tolerance: 
             kept = ~done & np.isfinite(heights + squares) & (factors > 1e-7)
             if not kept.any():
                 break
-            state = columns, u, heights, asides, figures, np.minimum(factors, LONGEST_STEP / np.sqrt(squares))
-            columns, u, heights, asides, figures, factors = (array[..., kept] for array in state)
+            state = u, heights, asides, figures, np.minimum(factors, LONGEST_STEP / np.sqrt(squares))
+            columns, (u, heights, asides, figures, factors) = columns[kept], (array[..., kept] for array in state)
             trial = project(u - factors * asides, columns)
             lower, step, change = trial[1] < heights, trial[0] - u, trial[2] - asides
             secant = np.where(_dot(step, change) > 0, _dot(step, step) / _dot(step, change), 2 * factors)

@@ -8,19 +8,19 @@ import math
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import StrictBool, model_validator
+from pydantic import StrictBool
 
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError
 from hpcrel.base.records import Record
 from hpcrel.base.settings import Count
 from hpcrel.design.moving_laws import MovingLaws
-from hpcrel.epistemic.confidence import MOST_UNKNOWN, refuse_ranges
+from hpcrel.epistemic.confidence import MOST_UNKNOWN, OuterLoop
 from hpcrel.epistemic.direction_index import Rule
 from hpcrel.epistemic.draws import Measurements
 from hpcrel.epistemic.index_tally import IndexTally, add_each
 from hpcrel.epistemic.realised import Layout
-from hpcrel.epistemic.sampling_rules import ITO_WARNING, FewMeasurements, SamplingRule
+from hpcrel.epistemic.sampling_rules import ITO_WARNING, SamplingRule
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
@@ -28,7 +28,6 @@ from hpcrel.reliability.estimate import Estimate, Status, overall, pf_of
 from hpcrel.reliability.form import Form
 from hpcrel.reliability.histogram import Histogram
 from hpcrel.reliability.result import Result
-from hpcrel.reliability.task import TargetedTask
 from hpcrel.runtime.run import Run
 from hpcrel.studies.repeated_design import DesignPlan, Outcomes, RepeatedDesign
 
@@ -94,26 +93,18 @@ class CoverageTally(Record):
         )
 
 
-class Coverage(TargetedTask, FewMeasurements):
+class Coverage(OuterLoop):
     """Design from each of `realisations` data sets, by `sampling_rule` and by the rules to `compare` it with.
 
     "aleatory" takes the estimates as true. With `known_means` only the spreads are estimated wrongly.
     """
 
     name = "coverage"
+    few = 200
     sampling_rule: Rule = "tolerance"
     compare: tuple[Compared, ...] = ("aleatory", "ito", "satterthwaite", "posterior", "tolerance")
     realisations: Count = 20_000
     known_means: StrictBool = False
-
-    @model_validator(mode="before")
-    @classmethod
-    def _fewer_for_other_methods(cls, values: dict[str, Any]) -> dict[str, Any]:
-        return values if isinstance(values.get("method"), Form) else {"realisations": 200} | values
-
-    @property
-    def divisible(self) -> bool:
-        return True
 
     @property
     def rules(self) -> list[Compared]:
@@ -125,11 +116,9 @@ class Coverage(TargetedTask, FewMeasurements):
         if problem.objective is None or not problem.design:
             raise InputError("a coverage study designs, so it needs design variables and an objective", "objective")
         self.method.check_targets(problem, self.require_targets(problem))
-        self.require_samples(problem)
-        refuse_ranges(problem, self.name)
 
     def work(self, problem: Problem) -> str:
-        return f"{len(self.rules)} optimisations for each of {self.realisations:,} data sets"
+        return f"{len(self.rules)} optimisations for each of {self.count(problem):,} data sets"
 
     def solve(self, problem: Problem, run: Run) -> Result:
         space = Space(Evaluator(problem, run))
@@ -143,7 +132,7 @@ class Coverage(TargetedTask, FewMeasurements):
                 warnings.append(f'rule "{rule}" is left out: {plan}')
                 continue
             rules[rule] = self._summary(study, self._tally(study, rule, plan))
-            warnings += [f'rule "{rule}": {text}' for text in self._warnings(plan, rules[rule])]
+            warnings += [f'rule "{rule}": {text}' for text in _warnings(plan, rules[rule], self.count(problem))]
         return CoverageResult(
             task=self.name,
             status=overall(estimate.status for estimate in rules[self.sampling_rule].limit_states.values()),
@@ -151,7 +140,7 @@ class Coverage(TargetedTask, FewMeasurements):
             limit_states=dict(rules[self.sampling_rule].limit_states),
             sampling_rule=self.sampling_rule,
             confidence=self.confidence,
-            realisations=self.realisations,
+            realisations=self.count(problem),
             rules={str(rule): summary for rule, summary in rules.items()},
         )
 
@@ -161,7 +150,11 @@ class Coverage(TargetedTask, FewMeasurements):
 
     def _plan(self, study: RepeatedDesign, name: Compared) -> DesignPlan | str:
         """Or why a rule that is only compared cannot be followed."""
-        settings = {"confidence": self.confidence, "sample_size": self.sample_size, "realisations": NOMINAL_DRAWS}
+        settings: dict[str, Any] = {
+            "confidence": self.confidence,
+            "sample_size": self.sample_size,
+            "realisations": NOMINAL_DRAWS,
+        }
         rule = None if name == "aleatory" else SamplingRule(sampling_rule=name, **settings)
         try:
             return study.plan(rule, self._data_sets(study, "pilot data sets", 0, study.measurements.block))
@@ -174,7 +167,7 @@ class Coverage(TargetedTask, FewMeasurements):
         space, targets = study.measurements.space, np.array(list(study.targets.values()))
         unit_size = study.measurements.block if plan.batched and not space.evaluator.costly else 4
 
-        if not plan.batched and self.realisations > MANY_IN_FULL:
+        if not plan.batched and self.count(space.problem) > MANY_IN_FULL:
             space.run.frame.progress.note(f'rule "{rule}" needs a full optimisation for each data set, which is slow')
 
         def work(unit: int, size: int) -> CoverageTally:
@@ -185,7 +178,7 @@ class Coverage(TargetedTask, FewMeasurements):
             f"data sets, {rule}",
             work,
             CoverageTally.__add__,
-            self.realisations,
+            self.count(space.problem),
             unit_size,
             basis=[self.method, plan.indices],
             divisible=None if space.evaluator.costly else False,
@@ -220,16 +213,17 @@ class Coverage(TargetedTask, FewMeasurements):
             not_converged=joint.unknown - tally.infeasible,
         )
 
-    def _warnings(self, plan: DesignPlan, summary: RuleCoverage) -> list[str]:
-        warnings = [
-            f"the index of {event} is fitted to the data sets only within {fit.error:.2g}, which blurs its coverage"
-            for event, fit in plan.fits.items()
-            if fit.error > NOTABLE_FIT_ERROR
-        ]
-        for count, fate in ((summary.infeasible, "allow no design"), (summary.not_converged, "did not converge")):
-            if count:
-                warnings.append(f"{count:,} of {self.realisations:,} data sets {fate}, and count as missing the target")
-        return warnings
+
+def _warnings(plan: DesignPlan, summary: RuleCoverage, total: int) -> list[str]:
+    warnings = [
+        f"the index of {event} is fitted to the data sets only within {fit.error:.2g}, which blurs its coverage"
+        for event, fit in plan.fits.items()
+        if fit.error > NOTABLE_FIT_ERROR
+    ]
+    for count, fate in ((summary.infeasible, "allow no design"), (summary.not_converged, "did not converge")):
+        if count:
+            warnings.append(f"{count:,} of {total:,} data sets {fate}, and count as missing the target")
+    return warnings
 
 
 def _counted(found: Outcomes, targets: Floats) -> CoverageTally:

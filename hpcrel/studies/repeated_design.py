@@ -70,7 +70,7 @@ class RepeatedDesign:
 
     @property
     def can_batch(self) -> bool:
-        return isinstance(self.method, Form) and self.laws.supported
+        return isinstance(self.method, Form) and self.laws.supported and not self.measurements.space.problem.systems
 
     def _search(self, event: str) -> RealisedForm:
         assert isinstance(self.method, Form)

@@ -126,6 +126,25 @@ def test_any_inner_method_sees_the_same_realisations():
     assert sampled.mean_pf == pytest.approx(exact.mean_pf, rel=0.02)
 
 
+def test_a_series_system_fails_with_the_probability_of_its_union():
+    variables = {name: hr.Normal(mean=0, std=1, sample_size=30) for name in "ab"}
+    problem = hr.Problem(
+        variables=variables, limit_states={"p": "3 - a", "q": "3 - b"}, systems={"s": {"series": ["p", "q"]}}
+    )
+    result = hr.confidence(problem, realisations=8)
+    assert result["s"].mean_pf == pytest.approx(result["p"].mean_pf + result["q"].mean_pf, rel=0.02)
+
+
+def test_a_known_variable_needs_no_variance():
+    problem = hr.Problem(
+        variables={"x": hr.Normal(mean=0, std=1, sample_size=10), "c": stats.cauchy()},
+        limit_states={"g": "4 - x + 1e-12*c"},
+    )
+    assert_share(
+        hr.confidence(problem, target_beta=3, realisations=2000)["g"], stats.nct.cdf(4 * 10**0.5, 9, 3 * 10**0.5)
+    )
+
+
 def test_too_few_inner_samples_prove_nothing():
     result = untrusted(
         hr.confidence, standard("4 - a"), hr.MonteCarlo(samples=100), target_beta=4, sample_size=50, realisations=20

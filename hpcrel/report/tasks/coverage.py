@@ -11,10 +11,12 @@ def _least(rule: Document) -> float:
 def headline(result: Document) -> str:
     chosen, rules = result["sampling_rule"], result["rules"]
     others = ", ".join(f"{name} {_least(rule):.1%}" for name, rule in rules.items() if name != chosen)
+    name, entry = min(result["limit_states"].items(), key=lambda pair: pair[1]["coverage"])
+    low, high = entry["coverage_ci95"]
     return (
-        f'Designs by the "{chosen}" rule truly meet each target for at least {_least(rules[chosen]):.1%} of '
-        f"{result['realisations']:,} data sets, where {100 * result['confidence']:g}% is claimed."
-        + (f" For comparison: {others}." if others else "")
+        f'Designs by the "{chosen}" rule truly meet the target of {name} for {entry["coverage"]:.1%} of '
+        f"{result['realisations']:,} data sets (95% interval {low:.1%} to {high:.1%}), where "
+        f"{100 * result['confidence']:g}% is claimed." + (f" For comparison: {others}." if others else "")
     )
 
 
