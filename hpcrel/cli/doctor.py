@@ -16,7 +16,7 @@ from hpcrel.cli import options
 from hpcrel.runtime import kernel_cache, lock
 from hpcrel.runtime.launcher import launch_command
 from hpcrel.runtime.mpi_library import batch_launcher, find_library
-from hpcrel.runtime.progress import printable
+from hpcrel.runtime.progress import one_line
 from hpcrel.runtime.session import package_versions
 from hpcrel.runtime.slurm import scheduler
 from hpcrel.runtime.slurm.request import config_path, read_request
@@ -79,7 +79,7 @@ def execute(arguments: argparse.Namespace) -> int:
             mark, text = "-", str(absence)
         except InputError as error:
             mark, text, faults = "FAULT", str(error), faults + 1
-        print(f"{mark:5}  {name:14}  {printable(text)}", flush=True)
+        print(f"{mark:5}  {name:14}  {one_line(text)}", flush=True)
     return 3 if faults else 0
 
 

@@ -1,6 +1,7 @@
 """Commands that run on many ranks: start them, and let only rank 0 speak."""
 
 import argparse
+import logging
 import os
 import sys
 from collections.abc import Callable
@@ -20,6 +21,7 @@ def on_ranks(arguments: argparse.Namespace, work: Callable[[World], int]) -> int
     # Before the slow imports, so that an early signal does not kill a rank.
     with signals.listening():
         world = connect(announced=("-n", int(asked)) if asked else None)
+        logging.getLogger("hpcrel").disabled = world.rank > 0
         try:
             with world.guard():
                 status = work(world)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hpcrel.runtime.folder import result_text
-from hpcrel.runtime.progress import duration, printable
+from hpcrel.runtime.progress import duration, one_line
 from hpcrel.runtime.status import status_of
 
 SHOWN_JOBS = 12
@@ -29,7 +29,7 @@ def execute(arguments: argparse.Namespace) -> int:
     if arguments.json:
         sys.stdout.write(result_text(status))
     else:
-        print("\n".join(map(printable, _lines(arguments.folder, status))))
+        print("\n".join(map(one_line, _lines(arguments.folder, status))))
     return 0
 
 

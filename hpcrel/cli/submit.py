@@ -11,7 +11,7 @@ from hpcrel.api.understanding import understood
 from hpcrel.base.errors import InputError, located
 from hpcrel.cli import options
 from hpcrel.cli.output import results_only
-from hpcrel.runtime.progress import printable
+from hpcrel.runtime.progress import one_line
 from hpcrel.runtime.session import reserved_folder
 from hpcrel.runtime.slurm.request import Request, config_path, read_request
 from hpcrel.runtime.slurm.scheduler import BATCH, ask
@@ -89,8 +89,8 @@ def execute(arguments: argparse.Namespace) -> int:
         submission.write(scripts)
     first, *merge = submission.queue()
     array = f" as an array of {parts:,} tasks, and job {merge[0]} to merge them" if merge else ""
-    print(f"Submitted job {first}{array}: {printable(work)}.")
-    print(f"Its log and {JOB_SCRIPT} are in {printable(str(out / BATCH))}")
+    print(f"Submitted job {first}{array}: {one_line(work)}.")
+    print(f"Its log and {JOB_SCRIPT} are in {one_line(str(out / BATCH))}")
     print(f"Follow it with: hpcrel status {shell_word(str(out))}")
     return 0
 

@@ -19,6 +19,7 @@ from hpcrel.runtime.journal import extendable_part, flatten, outline
 from hpcrel.runtime.progress import Progress
 
 CHECKPOINT, PREVIOUS, RESULT, REPORT = "run.h5", "run.previous.h5", "result.json", "report.html"
+REPORT_FILES = "report.files"
 # Everything else that a run keeps, such as populations and solver runs, goes in this subfolder.
 WORK = "run.work"
 # For `hpcrel status`: small, and fresher than the checkpoint.
@@ -67,12 +68,13 @@ class OutputFolder:
         self._remove(RESUMABLE)
         stored = None if fresh else self._newest_checkpoint()
         if fresh or (stored is not None and not self._adopt(stored)):
-            self._remove(RESULT, REPORT, PREVIOUS, CHECKPOINT, NEWS)
+            self._remove(RESULT, PREVIOUS, CHECKPOINT, NEWS)
             shutil.rmtree(self.path / WORK, ignore_errors=True)
         if self.checkpoint.result is None:
             self._absorb_parts()
             self.save()
             self._remove(RESULT, REPORT)
+            shutil.rmtree(self.path / REPORT_FILES, ignore_errors=True)
         self._found = self._contents()
 
     def close(self) -> None:

@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Any
 
+from hpcrel.base.text import printable
+
 QUIET_SECONDS = 1.5
 BAR_WIDTH = 24
 
@@ -94,7 +96,7 @@ class LogProgress(Progress):
         return min(300.0, max(2.0, (time.monotonic() - self.started) / 4))
 
     def note(self, text: str) -> None:
-        _say(f"hpcrel: {printable(text)}\n")
+        _say(f"hpcrel: {one_line(text)}\n")
 
 
 class BarProgress(LogProgress):
@@ -105,7 +107,7 @@ class BarProgress(LogProgress):
     def draw(self, loops: list[Loop]) -> float:
         share = loops[0].done / loops[0].total
         bar = ("#" * round(share * BAR_WIDTH)).ljust(BAR_WIDTH, ".")
-        line = printable(f"[{bar}] {share:4.0%} " + "; ".join(map(str, loops)))
+        line = one_line(f"[{bar}] {share:4.0%} " + "; ".join(map(str, loops)))
         _say(f"\r{line[: self.columns - 1]}\x1b[K")
         self.drawn = True
         return 0.1
@@ -126,8 +128,8 @@ def _say(text: str) -> None:
         print(text, end="", file=sys.stderr, flush=True)
 
 
-def printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
+def one_line(text: str) -> str:
+    return printable(text).replace("\n", " ")
 
 
 def terminal_columns() -> int:

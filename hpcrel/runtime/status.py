@@ -25,7 +25,7 @@ def status_of(folder: Path) -> dict[str, Any]:
         raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
     jobs = scheduler.job_states(scheduler.submitted_jobs(folder))
     if status["state"] != "running" and "result" not in status and not all(job.ended for job in jobs):
-        status["state"] = "queued"
+        status["state"] = "running" if any(job.state == "RUNNING" for job in jobs) else "queued"
     return status | {"slurm": [job._asdict() for job in jobs]}
 
 

@@ -13,6 +13,7 @@ import zlib
 from array import array
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import compress
 from math import inf
 from typing import Any, NoReturn, TypeVar
 
@@ -74,7 +75,7 @@ class World:
         return value
 
     def exchange(self, outgoing: list[T]) -> list[T]:
-        """Send item r to rank r, and return what each rank sent here."""
+        """Send item r to rank r, and return what each rank sent here. An empty list costs no message."""
         return outgoing
 
     def send(self, value: Any, rank: int) -> None:
@@ -149,7 +150,18 @@ class MpiWorld(World):
 
     def exchange(self, outgoing: list[T]) -> list[T]:
         self.meet("exchange")
-        return list(self._comm.alltoall(outgoing))
+        targets = [not (isinstance(item, list) and not item) for item in outgoing]
+        senders = array("i", [0])
+        incoming: list[Any] = [[] for _ in outgoing]
+        with self.conversation():
+            self._comm.Reduce_scatter_block(array("i", targets), senders)
+            sent = [self._comm.isend((self.rank, outgoing[rank]), rank) for rank in compress(range(self.size), targets)]
+            for _ in range(senders[0]):
+                source, item = self.receive()
+                incoming[source] = item
+            for request in sent:
+                wait_until(request.Test)
+        return incoming
 
     def send(self, value: Any, rank: int) -> None:
         self._comm.send(value, rank)

@@ -1,3 +1,4 @@
+import os
 import signal
 import subprocess
 import sys
@@ -7,9 +8,9 @@ import pytest
 
 import hpcrel as hr
 from hpcrel.runtime.launcher import launch_command
-from support import JOBS, assert_same_digits_everywhere, command, digits, interrupt, run_json
+from runs import held_job, release
+from support import HPCREL, JOBS, assert_same_digits_everywhere, command, digits, interrupt, run_json
 
-SWEEP = {"analysis.samples": 2e7, "sweep.seed": [1, 2, 3, 4, 5]}
 
 
 def python_job(folder, body, method="monte-carlo"):
@@ -23,32 +24,38 @@ def python_job(folder, body, method="monte-carlo"):
     return folder / "job.toml"
 
 
-@pytest.mark.parametrize(("name", "ranks"), [("ito-truncation", 2), ("ito-example-2", 3), ("bracket", 2)])
+@pytest.mark.parametrize(("name", "ranks"), [("ito-truncation", 2), ("bracket", 3)])
 def test_same_digits_on_other_rank_counts(name, ranks, tmp_path):
     result = run_json(JOBS / f"{name}.toml", tmp_path, ranks)
     assert result["run"]["ranks"] == ranks
     assert digits(result) == digits(hr.run_job(JOBS / f"{name}.toml"))
 
 
-@pytest.mark.parametrize(("name", "settings"), [("cantilever", {"analysis.samples": 5e7}), ("ito-example-2", None)])
-def test_same_digits_after_a_kill_and_a_resume_on_other_ranks(name, settings, tmp_path):
-    assert_same_digits_everywhere(name, tmp_path, settings)
+def test_same_design_after_a_kill_and_a_resume_on_other_ranks(tmp_path):
+    assert_same_digits_everywhere("ito-example-2", tmp_path)
 
 
 def test_a_sweep_keeps_the_unfinished_points_of_every_rank(tmp_path):
     def both_under_way(journal):
         return all(any(key.startswith(f"sweep points#1!/{point}/samples") for key in journal) for point in (0, 1))
 
-    assert_same_digits_everywhere("cantilever", tmp_path, SWEEP, when=both_under_way)
+    job, out, settings = held_job(tmp_path, pause=0.02), tmp_path / "out", {"sweep.seed": [1, 2, 3]}
+    interrupt(job, out, 2, settings, when=both_under_way)
+    release(job)
+    assert digits(run_json(job, out, 2, settings)) == digits(hr.run_job(job, settings))
 
 
-@pytest.mark.parametrize("settings", [{"analysis.samples": 5e7}, SWEEP])
+@pytest.mark.parametrize("settings", [None, {"sweep.seed": [1, 2]}])
 def test_a_signal_stops_all_ranks_with_a_checkpoint(settings, tmp_path):
-    job = JOBS / "cantilever.toml"
-    stopped = interrupt(job, tmp_path, 2, settings, how=signal.SIGTERM)
+    job, out = held_job(tmp_path, pause=0.02), tmp_path / "out"
+    # Open MPI's launcher answers TERM by killing the ranks, but passes USR1 on.
+    stopped = interrupt(job, out, 2, settings, how=signal.SIGUSR1)
     assert stopped.returncode == 4
     assert stopped.stderr.count("stopped on a signal") == 1
-    assert digits(hr.run_job(job, settings, out=tmp_path)) == digits(hr.run_job(job, settings))
+    release(job)
+    resumed = hr.run_job(job, settings, out=out)
+    assert resumed.run["resumed"]
+    assert digits(resumed) == digits(hr.run_job(job, settings))
 
 
 @pytest.mark.parametrize(
@@ -100,3 +107,27 @@ def test_a_serial_run_needs_no_mpi_library(tmp_path):
     launched = command("run", JOBS / "bracket.toml", "--out", tmp_path, env=missing | {"PMI_SIZE": "2"})
     assert launched.returncode == 2
     assert "no MPI library" in launched.stderr
+
+
+def test_ranks_that_start_as_singletons_are_refused(tmp_path):
+    """This launcher starts the process, but gives it no way to find the others."""
+    launcher = tmp_path / "launcher"
+    launcher.write_text('#!/bin/sh\n[ "$1" = -n ] && shift 2 && exec "$@"\n')
+    launcher.chmod(0o755)
+    done = command("run", JOBS / "bracket.toml", "-n", 2, "--out", tmp_path / "out", env={"HPCREL_MPIEXEC": str(launcher)})
+    assert done.returncode == 2
+    assert "started 2 ranks (-n), but MPI sees 1" in done.stderr
+    assert not (tmp_path / "out").exists()
+
+
+def test_each_rank_has_one_thread_of_blas_and_of_numba(tmp_path):
+    job = python_job(
+        tmp_path,
+        "import numba, threadpoolctl\n"
+        "threads = {pool['num_threads'] for pool in threadpoolctl.threadpool_info()} | {numba.get_num_threads()}\n"
+        "assert threads == {1}, threads\nreturn 3 - a",
+    )
+    environment = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
+    words = [*HPCREL, "run", job, "-n", "2", "--out", tmp_path / "out", "--set", "analysis.samples=2e4"]
+    done = subprocess.run(words, env=environment | {"OPENBLAS_NUM_THREADS": "8"}, capture_output=True, timeout=200)
+    assert done.returncode == 0, done.stderr

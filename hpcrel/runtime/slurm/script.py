@@ -12,6 +12,7 @@ from pathlib import Path
 
 from hpcrel.base.errors import InputError
 from hpcrel.model.files import read_text
+from hpcrel.runtime.progress import one_line
 
 SETUP_HEADING = "# Set-up lines"
 Value = str | int | Path | Sequence[str]
@@ -62,5 +63,4 @@ def shell_word(text: str) -> str:
 def _directive_value(text: str) -> str:
     if re.fullmatch(r"[\w@%:,./+-]+", text):
         return text
-    one_line = "".join(character if character.isprintable() else " " for character in text)
-    return '"' + re.sub(r'(["\\])', r"\\\1", one_line) + '"'
+    return '"' + re.sub(r'(["\\])', r"\\\1", one_line(text)) + '"'

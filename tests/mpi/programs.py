@@ -1,0 +1,116 @@
+"""Programs for three ranks, in which ranks misbehave alone. Each must end in the same way on every rank."""
+
+import json
+import operator
+import os
+import signal
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from hpcrel.base.errors import HpcrelError, ModelError, Stopped
+from hpcrel.runtime import signals
+from hpcrel.runtime.journal import flatten, shared_part
+from hpcrel.runtime.run import Run
+from hpcrel.runtime.world import connect
+
+world = connect()
+
+
+def signal_on(rank):
+    if world.rank == rank:
+        os.kill(os.getpid(), signal.SIGUSR1)
+
+
+def lone_error_before_a_loop():
+    if world.rank == 2:
+        raise ModelError("alone")
+    with suppress(ModelError):
+        Run(world).map("units", float, 9)
+
+
+def lone_error_after_the_last_loop():
+    Run(world).map("units", float, 9)
+    if world.rank == 1:
+        raise ModelError("alone")
+
+
+def different_paths():
+    Run(world).map("left" if world.rank else "right", float, 9)
+
+
+def first_error_of_a_serial_run():
+    def work(unit):
+        time.sleep(0.2 * (unit == 1))
+        if unit in (1, 2, 7):
+            raise ModelError(f"unit {unit}")
+
+    Run(world).map("units", work, 9)
+
+
+def signal_to_one_rank_among_endless_small_loops():
+    run = Run(world)
+    signal_on(2)
+    while True:
+        run.map("units", float, 1)
+
+
+def sparse_exchange():
+    incoming = world.exchange([[world.rank, rank] if rank > world.rank else [] for rank in range(3)])
+    return incoming == [[rank, world.rank] if rank < world.rank else [] for rank in range(3)]
+
+
+def collected_values_stay_on_rank_0():
+    journal = {}
+    values = Run(world, journal).collect("units", lambda unit: unit * unit, range(1, 20, 2))
+    expected = [unit * unit for unit in range(1, 20, 2)] if world.rank == 0 else []
+    return values == expected and len(list(flatten(journal))) == len(expected) and not shared_part(journal)
+
+
+def stopped_and_resumed(outer):
+    """How often inner units are done, when each of 3 long units is stopped after 5 of its 10."""
+    journal, calls = {}, []
+
+    def program(run, stop):
+        def inner(unit):
+            calls.append(unit)
+            if stop and unit == 4:
+                signal_on(world.rank)
+            return unit
+
+        return outer(run, lambda: sum(run.map("inner", inner, 10)))
+
+    with suppress(Stopped), signals.listening(), world.guard():
+        program(Run(world, journal, round_seconds=1e-9), stop=True)
+    before = world.reduce(len(calls), operator.add)
+    shared = world.broadcast(shared_part(journal))
+    total = program(Run(world, shared if world.rank else journal), stop=False)
+    return before <= 15, world.reduce(len(calls), operator.add), world.broadcast(total)
+
+
+def long_units_of_a_fold():
+    return stopped_and_resumed(lambda run, work: run.fold("outer", lambda *_: work(), operator.add, 3, 1))
+
+
+def long_units_of_a_map():
+    return stopped_and_resumed(lambda run, work: sum(run.map("outer", lambda _: work(), 3)))
+
+
+def long_units_of_a_collection():
+    return stopped_and_resumed(lambda run, work: sum(run.collect("outer", lambda _: work(), range(3))))
+
+
+def outcome(name):
+    try:
+        with world.guard():
+            if name.startswith("signal"):
+                with signals.listening():
+                    globals()[name]()
+            return globals()[name]()
+    except HpcrelError as error:
+        return f"{type(error).__name__}: {str(error)[:36]}"
+
+
+if __name__ == "__main__":
+    Path(f"{world.rank}.json").write_text(json.dumps({name: outcome(name) for name in sys.argv[1:]}))
