@@ -1,11 +1,15 @@
 """Jobs whose pace a test controls, and ways to watch a run from outside."""
 
+import atexit
 import json
 import time
+from contextlib import ExitStack
+from functools import cache
 
 import hpcrel as hr
 from hpcrel.cli.main import main
 from support import JOBS, digits
+from warm import warm_ranks
 
 # One job of each pattern of communication, of about half a second, and the settings that make it a mere warm-up.
 PATTERNS = {
@@ -22,7 +26,6 @@ PATTERNS = {
         {"analysis.samples": 1e4, "sweep.seed": [1, 2]},
     ),
 }
-WARM_UP = [(job, small) for job, _, small in PATTERNS.values()]
 
 HELD_MODEL = """
 import pathlib, time
@@ -35,13 +38,25 @@ def g(a):
 """
 
 
-def held_job(folder, name="job", pause=0.1, extra=""):
-    """A job of 2,000 units, each of which sleeps for `pause` seconds until the file `hold` is removed."""
+@cache
+def _starter():
+    stack = ExitStack()
+    atexit.register(stack.close)
+    return stack.enter_context(warm_ranks(*[(job, small) for job, _, small in PATTERNS.values()]))
+
+
+def start(ranks, *words):
+    """`hpcrel ...` on ranks that have their imports behind them."""
+    return _starter()(ranks, *words)
+
+
+def held_job(folder, name="job", pause=0.5, extra=""):
+    """A job of 500 units, each of which sleeps for `pause` seconds until the file `hold` is removed."""
     (folder / "model.py").write_text(HELD_MODEL)
     (folder / f"{name}.toml").write_text(
         '[variables]\na = { distribution = "normal", mean = 0, std = 1 }\n'
         '[limit_states]\ng = { python = "model.py:g" }\n'
-        f'[analysis]\nmethod = "monte-carlo"\nsamples = {2000 * 4096}\n{extra}'
+        f'[analysis]\nmethod = "monte-carlo"\nsamples = {500 * 4096}\n{extra}'
     )
     if pause:
         (folder / "hold").write_text(str(pause))

@@ -68,14 +68,13 @@ def warm_ranks(*jobs):
 
         words = [sys.executable, "-P", __file__, "serve", address, json.dumps(jobs, default=str)]
         environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-        with subprocess.Popen(words, stdout=pipe, text=True, env=environment) as server:
+        with subprocess.Popen(words, stdin=pipe, stdout=pipe, text=True, env=environment) as server:
             try:
                 assert server.stdout.readline() == "ready\n"
                 yield start
             finally:
                 for launch in launches:
                     launch.process.kill()
-                server.kill()
 
 
 def _stub(address, folder, *words):
@@ -94,6 +93,7 @@ def _stub(address, folder, *words):
 
 def _serve(address, jobs):
     import gc
+    import select
     import tempfile
 
     import hpcrel
@@ -108,7 +108,7 @@ def _serve(address, jobs):
     listener.bind(address)
     listener.listen(64)
     print("ready", flush=True)
-    while True:
+    while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
         with listener.accept()[0] as connection:
             if os.fork() == 0:
                 try:

@@ -1,21 +1,18 @@
 """Far more ranks than cores."""
 
-import json
+import pytest
 
 import hpcrel as hr
-from runs import PATTERNS, WARM_UP
+from runs import PATTERNS, assert_serial_digits, start
 from support import JOBS, digits, run_json, run_words
-from warm import warm_ranks
 
 
-def test_sixteen_ranks_give_the_digits_of_one(tmp_path):
-    with warm_ranks(*WARM_UP) as start:
-        for name, (job, settings, _) in PATTERNS.items():
-            done = start(16, *run_words(job, tmp_path / name, settings=settings)).wait()
-            assert done.returncode == 0, done.stderr
-            result = json.loads(done.stdout)
-            assert result["run"]["ranks"] == 16
-            assert digits(result) == digits(hr.run_job(job, settings)), name
+@pytest.mark.parametrize("pattern", PATTERNS)
+def test_sixteen_ranks_give_the_digits_of_one(pattern, tmp_path):
+    job, settings, _ = PATTERNS[pattern]
+    done = start(16, *run_words(job, tmp_path, settings=settings)).wait()
+    assert done.returncode == 0, done.stderr
+    assert assert_serial_digits(tmp_path, job, settings)["ranks"] == 16
 
 
 def test_sixteen_ranks_that_get_their_code_and_their_points_from_rank_0(tmp_path):

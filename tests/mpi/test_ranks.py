@@ -8,9 +8,8 @@ import pytest
 
 import hpcrel as hr
 from hpcrel.runtime.launcher import launch_command
-from runs import held_job, release
-from support import HPCREL, JOBS, assert_same_digits_everywhere, command, digits, interrupt, run_json
-
+from runs import assert_serial_digits, held_job, release, start, until
+from support import HPCREL, JOBS, assert_same_digits_everywhere, command, journal_of, run_words
 
 
 def python_job(folder, body, method="monte-carlo"):
@@ -24,38 +23,46 @@ def python_job(folder, body, method="monte-carlo"):
     return folder / "job.toml"
 
 
-@pytest.mark.parametrize(("name", "ranks"), [("ito-truncation", 2), ("bracket", 3)])
+@pytest.mark.parametrize(("name", "ranks"), [("ito-truncation", 2), ("ito-example-2", 3), ("bracket", 2)])
 def test_same_digits_on_other_rank_counts(name, ranks, tmp_path):
-    result = run_json(JOBS / f"{name}.toml", tmp_path, ranks)
-    assert result["run"]["ranks"] == ranks
-    assert digits(result) == digits(hr.run_job(JOBS / f"{name}.toml"))
+    assert start(ranks, *run_words(JOBS / f"{name}.toml", tmp_path)).wait().returncode == 0
+    assert assert_serial_digits(tmp_path, JOBS / f"{name}.toml")["ranks"] == ranks
 
 
 def test_same_design_after_a_kill_and_a_resume_on_other_ranks(tmp_path):
     assert_same_digits_everywhere("ito-example-2", tmp_path)
 
 
-def test_a_sweep_keeps_the_unfinished_points_of_every_rank(tmp_path):
-    def both_under_way(journal):
-        return all(any(key.startswith(f"sweep points#1!/{point}/samples") for key in journal) for point in (0, 1))
+def test_a_killed_rank_ends_the_job_and_a_sweep_keeps_the_unfinished_points_of_every_rank(tmp_path):
+    def both_under_way():
+        keys = journal_of(out)
+        return all(any(key.startswith(f"sweep points#1!/{point}/samples") for key in keys) for point in (0, 1))
 
-    job, out, settings = held_job(tmp_path, pause=0.02), tmp_path / "out", {"sweep.seed": [1, 2, 3]}
-    interrupt(job, out, 2, settings, when=both_under_way)
+    job, out, settings = held_job(tmp_path), tmp_path / "out", {"sweep.seed": [1, 2, 3]}
+    launch = start(2, *run_words(job, out, settings=settings, every=0))
+    until(both_under_way, every=0.1)
+    launch.signal(signal.SIGKILL, launch.pids()[1:])
+    assert launch.wait().returncode != 0
     release(job)
-    assert digits(run_json(job, out, 2, settings)) == digits(hr.run_job(job, settings))
+    assert start(3, *run_words(job, out, settings=settings)).wait().returncode == 0
+    assert assert_serial_digits(out, job, settings)["resumed"]
 
 
-@pytest.mark.parametrize("settings", [None, {"sweep.seed": [1, 2]}])
-def test_a_signal_stops_all_ranks_with_a_checkpoint(settings, tmp_path):
-    job, out = held_job(tmp_path, pause=0.02), tmp_path / "out"
-    # Open MPI's launcher answers TERM by killing the ranks, but passes USR1 on.
-    stopped = interrupt(job, out, 2, settings, how=signal.SIGUSR1)
+@pytest.mark.parametrize(
+    ("number", "hearers", "settings"),
+    [(signal.SIGUSR1, 1, None), (signal.SIGTERM, 2, {"sweep.seed": [1, 2]}), (signal.SIGINT, 2, None)],
+)
+def test_a_signal_stops_all_ranks_with_a_checkpoint(number, hearers, settings, tmp_path):
+    job, out = held_job(tmp_path), tmp_path / "out"
+    launch = start(2, *run_words(job, out, settings=settings, every=0.2))
+    until((out / ".resumable").exists)
+    launch.signal(number, launch.pids()[-hearers:])
+    stopped = launch.wait()
     assert stopped.returncode == 4
     assert stopped.stderr.count("stopped on a signal") == 1
     release(job)
-    resumed = hr.run_job(job, settings, out=out)
-    assert resumed.run["resumed"]
-    assert digits(resumed) == digits(hr.run_job(job, settings))
+    hr.run_job(job, settings, out=out)
+    assert assert_serial_digits(out, job, settings)["resumed"]
 
 
 @pytest.mark.parametrize(
@@ -66,7 +73,7 @@ def test_a_signal_stops_all_ranks_with_a_checkpoint(settings, tmp_path):
     ],
 )
 def test_an_error_on_any_rank_ends_the_job_with_one_message(body, words, tmp_path):
-    done = command("run", python_job(tmp_path, body), "-n", 3, "--out", tmp_path / "out")
+    done = start(3, "run", python_job(tmp_path, body), "--out", tmp_path / "out").wait()
     assert done.returncode == 3
     assert done.stderr.count(words) == 1
     assert "Traceback" not in done.stderr
@@ -76,13 +83,13 @@ def test_a_rank_that_fails_alone_outside_any_unit_does_not_hang_the_others(tmp_p
     job = python_job(tmp_path, "return 3 - a\n")
     with (tmp_path / "model.py").open("a") as file:
         file.write("if RANK == 1: raise OSError('no licence here')\n")
-    done = command("run", job, "-n", 2, "--out", tmp_path / "out")
-    assert done.returncode != 0
+    done = start(2, "run", job, "--out", tmp_path / "out").wait()
+    assert done.returncode == 2
     assert done.stderr.count("no licence here") == 1
 
 
 def test_bad_input_is_reported_once(tmp_path):
-    done = command("run", JOBS / "cantilever.toml", "-n", 3, "--out", tmp_path, "--set", "analysis.samples=0")
+    done = start(3, "run", JOBS / "cantilever.toml", "--out", tmp_path, "--set", "analysis.samples=0").wait()
     assert done.returncode == 2
     assert done.stderr.count("analysis.samples") == 1
 
@@ -114,7 +121,9 @@ def test_ranks_that_start_as_singletons_are_refused(tmp_path):
     launcher = tmp_path / "launcher"
     launcher.write_text('#!/bin/sh\n[ "$1" = -n ] && shift 2 && exec "$@"\n')
     launcher.chmod(0o755)
-    done = command("run", JOBS / "bracket.toml", "-n", 2, "--out", tmp_path / "out", env={"HPCREL_MPIEXEC": str(launcher)})
+    done = command(
+        "run", JOBS / "bracket.toml", "-n", 2, "--out", tmp_path / "out", env={"HPCREL_MPIEXEC": str(launcher)}
+    )
     assert done.returncode == 2
     assert "started 2 ranks (-n), but MPI sees 1" in done.stderr
     assert not (tmp_path / "out").exists()

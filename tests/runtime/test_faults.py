@@ -15,18 +15,11 @@ import hpcrel as hr
 from hpcrel.runtime.checkpoint import read_checkpoint
 from hpcrel.runtime.journal import flatten
 from hpcrel.runtime.lock import is_held
-from runs import PATTERNS, WARM_UP, until
+from runs import PATTERNS, start, until
 from support import digits, run_words
-from warm import warm_ranks
 
 KILLS = int(os.environ.get("HPCREL_KILLS", 20)) // len(PATTERNS)
 SEED = os.environ.get("HPCREL_KILLS_SEED", "1")
-
-
-@pytest.fixture(scope="module")
-def start():
-    with warm_ranks(*WARM_UP) as start:
-        yield start
 
 
 def kill_at_random(launch, out, chance, span):
@@ -43,7 +36,7 @@ def kill_at_random(launch, out, chance, span):
 
 @pytest.mark.timeout(300 + 30 * KILLS)
 @pytest.mark.parametrize("pattern", PATTERNS)
-def test_no_kill_changes_a_result_or_spoils_a_checkpoint(pattern, start, tmp_path):
+def test_no_kill_changes_a_result_or_spoils_a_checkpoint(pattern, tmp_path):
     job, settings, small = PATTERNS[pattern]
     hr.run_job(job, small)
     serial = hr.run_job(job, settings)
