@@ -128,7 +128,7 @@ def _be_rank(connection):
     for number, file in enumerate(files[:3]):
         os.dup2(file, number)
     os.environ.clear()
-    os.environ.update(environment | {"PMI_FD": str(file) for file in files[3:]})
+    os.environ.update(environment | ({"PMI_FD": str(files[3])} if files[3:] else {}))
     os.chdir(folder)
     connection.send(str(os.getpid()).encode())
     # When the launcher ends the stub, the rank must end too.
