@@ -25,9 +25,9 @@ CASES = {
     "`auto`": ("rare-event", {"analysis.method": "auto"}),
     "`edr`": ("cantilever", {"analysis.method": "edr"}),
     "`bayesian`": ("youn-example-1", {}),
-    "`belief`": ("BELIEF", {}),
+    "`belief`": ("chen-cantilever", {}),
     "`optimize` by SORA": ("three-constraint", {}),
-    "`confidence`, 10^6 realisations": ("ito-example-2", {"analysis.task": "confidence", "analysis.realisations": 1e6}),
+    "`confidence`, 10^6 realisations": ("ito-confidence", {"analysis.realisations": 1e6}),
     "a sweep of 1,000 points": ("cantilever", {"analysis.samples": 1e4, "sweep.seed": list(range(1000))}),
 }
 

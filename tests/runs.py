@@ -14,12 +14,8 @@ from warm import warm_ranks
 # One job of each pattern of communication, of about half a second, and the settings that make it a mere warm-up.
 PATTERNS = {
     "monte-carlo": (JOBS / "cantilever.toml", {"analysis.samples": 2e7}, {"analysis.samples": 1e4}),
-    "splitting": (JOBS / "rare-event.toml", {"analysis.particles": 2e5}, {"analysis.particles": 1e4}),
-    "double-loop": (
-        JOBS / "ito-example-2.toml",
-        {"analysis.task": "confidence", "analysis.realisations": 1e5},
-        {"analysis.task": "confidence", "analysis.realisations": 100},
-    ),
+    "splitting": (JOBS / "rare-event.toml", {"analysis.particles": 6e5}, {"analysis.particles": 1e4}),
+    "double-loop": (JOBS / "ito-confidence.toml", {"analysis.realisations": 3e4}, {"analysis.realisations": 100}),
     "sweep": (
         JOBS / "cantilever.toml",
         {"analysis.samples": 2e6, "sweep.seed": [1, 2, 3, 4, 5, 6, 7]},

@@ -1,4 +1,4 @@
-"""Real MPI ranks that start in a tenth of the time.
+"""Real MPI ranks that have their imports behind them.
 
 A server imports hpcrel and loads its kernels once. mpiexec starts tiny stubs, and each stub has the server fork a rank
 that takes over its environment, its files and its connection to the launcher. The rank then runs hpcrel's own `main`.
@@ -9,6 +9,7 @@ import os
 import signal
 import socket
 import sys
+import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -39,7 +40,15 @@ class Launch:
     def wait(self):
         import subprocess
 
-        output, errors = self.process.communicate(timeout=200)
+        import psutil
+
+        try:
+            output, errors = self.process.communicate(timeout=120)
+        except subprocess.TimeoutExpired:
+            self.signal(signal.SIGKILL, self.pids())
+            raise
+        while any(map(psutil.pid_exists, self.pids())):
+            time.sleep(0.005)
         return subprocess.CompletedProcess(self.process.args, self.process.returncode, output, errors)
 
 
@@ -59,7 +68,7 @@ def warm_ranks(*jobs):
             own = Path(tempfile.mkdtemp(dir=folder))
             stub = [sys.executable, "-I", "-S", __file__, "stub", address, str(own), *map(str, words)]
             command = launch_command(ranks, stub) if ranks > 1 else stub
-            environment = {"MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"} | os.environ
+            environment = {"MPIR_CVAR_ENABLE_HEAVY_YIELD": "1", "HYDRA_IFACE": "lo"} | os.environ
             process = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, text=True, env=environment
             )

@@ -1,6 +1,7 @@
 """Commands that run on many ranks: start them, and let only rank 0 speak."""
 
 import argparse
+import faulthandler
 import logging
 import os
 import sys
@@ -12,6 +13,8 @@ from hpcrel.runtime import signals
 from hpcrel.runtime.launcher import RANKS_VARIABLE, become_launcher
 from hpcrel.runtime.world import World, connect, launched_size, portable
 
+JOINING_SECONDS = 600.0
+
 
 def on_ranks(arguments: argparse.Namespace, work: Callable[[World], int]) -> int:
     """Start the ranks that `-n` asks for, or join those of a launcher. Then do `work` on each."""
@@ -20,7 +23,7 @@ def on_ranks(arguments: argparse.Namespace, work: Callable[[World], int]) -> int
         become_launcher(arguments.ranks, [sys.executable, "-P", "-m", "hpcrel", *arguments.words])
     # Before the slow imports, so that an early signal does not kill a rank.
     with signals.listening():
-        world = connect(announced=("-n", int(asked)) if asked else None)
+        world = _join(("-n", int(asked)) if asked else launched)
         logging.getLogger("hpcrel").disabled = world.rank > 0
         try:
             with world.guard():
@@ -35,3 +38,15 @@ def on_ranks(arguments: argparse.Namespace, work: Callable[[World], int]) -> int
     if world.size > 1:
         signals.ignore_from_now()
     return status
+
+
+def _join(announced: tuple[str, int] | None) -> World:
+    """mpiexec misses a rank that dies before MPI_Init, in which the others would then wait for ever."""
+    if announced is None or announced[1] == 1:
+        return connect(announced=announced)
+    # The one timer that needs neither the interpreter, which MPI_Init holds, nor a signal.
+    faulthandler.dump_traceback_later(JOINING_SECONDS, exit=True, file=2)
+    try:
+        return connect(announced=announced)
+    finally:
+        faulthandler.cancel_dump_traceback_later()

@@ -140,3 +140,14 @@ def test_each_rank_has_one_thread_of_blas_and_of_numba(tmp_path):
     words = [*HPCREL, "run", job, "-n", "2", "--out", tmp_path / "out", "--set", "analysis.samples=2e4"]
     done = subprocess.run(words, env=environment | {"OPENBLAS_NUM_THREADS": "8"}, capture_output=True, timeout=200)
     assert done.returncode == 0, done.stderr
+
+
+def test_ranks_do_not_wait_for_ever_for_one_that_died_before_it_joined(tmp_path):
+    script = """
+        import os, sys
+        from hpcrel.cli import main, ranks
+        ranks.JOINING_SECONDS = 1
+        sys.exit(0 if os.environ.get("PMI_RANK", os.environ.get("PMIX_RANK")) == "1" else main.main(sys.argv[1:]))
+    """
+    words = [sys.executable, "-c", textwrap.dedent(script), "run", str(JOBS / "bracket.toml")]
+    assert subprocess.run(launch_command(2, words), cwd=tmp_path, capture_output=True, timeout=60).returncode != 0

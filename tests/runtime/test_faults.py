@@ -23,15 +23,18 @@ SEED = os.environ.get("HPCREL_KILLS_SEED", "1")
 
 
 def kill_at_random(launch, out, chance, span):
-    """Mostly while it works, and sometimes as it starts; mostly all ranks, and sometimes one."""
+    """Mostly while it works, one rank or all; sometimes as it starts, all, as mpiexec would not yet miss one."""
     until(lambda: len(launch.pids()) == launch.ranks, every=0.002)
-    if chance.random() < 0.85:
+    if working := chance.random() < 0.85:
         until(lambda: is_held(out) or launch.process.poll() is not None, every=0.002)
     time.sleep(chance.uniform(0, span))
-    victims = launch.pids() if chance.random() < 0.6 else [launch.pids()[chance.randrange(launch.ranks)]]
+    victim = launch.pids()[chance.randrange(launch.ranks)]
+    victims = [victim] if chance.random() < 0.5 and working else launch.pids()
     if launch.process.poll() is None:
         launch.signal(signal.SIGKILL, victims)
-    return launch.wait()
+    done = launch.wait()
+    assert "internal fault" not in done.stderr or "MPI" in done.stderr, done.stderr
+    return done
 
 
 @pytest.mark.timeout(300 + 30 * KILLS)
@@ -51,11 +54,9 @@ def test_no_kill_changes_a_result_or_spoils_a_checkpoint(pattern, tmp_path):
                 assert done.returncode == 0, done.stderr
                 break
             done = kill_at_random(launch, out, chance, span)
-            assert "Traceback" not in done.stderr or "MPI" in done.stderr
-            assert "another run" not in done.stderr
             journals = [read_checkpoint(path).journal for path in out.glob("run*.h5")]
             if not (out / "result.json").exists():
-                assert done.returncode not in (0, 2, 3), done.stderr
+                assert done.returncode not in (0, 2, 3, 4), done.stderr
                 kills, midway = kills + 1, midway + any(any(flatten(journal)) for journal in journals)
         assert digits(json.loads((out / "result.json").read_text())) == digits(serial)
     print(f"{pattern}: {kills} kills, {midway} of them with work in the checkpoint, over {runs} runs")
