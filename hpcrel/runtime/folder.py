@@ -57,8 +57,11 @@ class OutputFolder:
         self._lock = lock.FolderLock(path)
         checkpoint.history = {"seconds": 0.0, "earlier_versions": [], "state": "running"}
 
-    def open(self, fresh: bool) -> None:
-        """Take the folder, and load the journal of an earlier run of the same job."""
+    def open(self, fresh: bool, for_later: bool = False) -> None:
+        """Take the folder, and load the journal of an earlier run of the same job.
+
+        The result of a failed run is removed, unless the new attempt is `for_later`.
+        """
         try:
             self._lock.take()
         except OSError as error:
@@ -67,7 +70,7 @@ class OutputFolder:
             raise lock.in_use(part)
         self._remove(RESUMABLE)
         stored = None if fresh else self._newest_checkpoint()
-        if fresh or (stored is not None and not self._adopt(stored)):
+        if fresh or (stored is not None and not self._adopt(stored, for_later)):
             self._remove(RESULT, PREVIOUS, CHECKPOINT, NEWS)
             shutil.rmtree(self.path / WORK, ignore_errors=True)
         if self.checkpoint.result is None:
@@ -97,7 +100,7 @@ class OutputFolder:
             raise InputError(f"no checkpoint in {self.path} can be read; use --fresh to start again, or another --out")
         return stored
 
-    def _adopt(self, stored: Checkpoint) -> bool:
+    def _adopt(self, stored: Checkpoint, for_later: bool) -> bool:
         """Go on from `stored`. Returns False if it is to be replaced instead."""
         own = self.checkpoint
         changes = list(differences(stored.job, own.job))
@@ -117,7 +120,7 @@ class OutputFolder:
             )
         own.journal = extendable_part(stored.journal) if changes else stored.journal
         own.history = stored.history | {"state": "running"}
-        if not changes and not failed:
+        if not changes and (for_later or not failed):
             own.result, own.arrays = stored.result, stored.arrays
         self.resumed, self.repeating = True, stored.result is not None and not changes
         self.progress.note(f"{'extending' if changes else 'resuming'} the run in {self.path}")

@@ -118,7 +118,7 @@ def open_session(job: dict[str, Any], execution: Execution, world: World) -> Ite
 def reserved_folder(job: dict[str, Any], out: Path, fresh: bool) -> Iterator[None]:
     """Hold the folder of a run that is to start later, and refuse it now if that run would have to."""
     with closing(OutputFolder(out, Checkpoint(job, package_versions()), 0.0, visible_progress())) as folder:
-        folder.open(fresh)
+        folder.open(fresh, for_later=True)
         folder.abandon(signals.stopped())
         yield
 

@@ -24,7 +24,8 @@ def status_of(folder: Path) -> dict[str, Any]:
     except OSError as error:
         raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
     jobs = scheduler.job_states(scheduler.submitted_jobs(folder))
-    if status["state"] != "running" and "result" not in status and not all(job.ended for job in jobs):
+    if status["state"] != "running" and not all(job.ended for job in jobs):
+        status.pop("result", None)
         status["state"] = "running" if any(job.state == "RUNNING" for job in jobs) else "queued"
     return status | {"slurm": [job._asdict() for job in jobs]}
 

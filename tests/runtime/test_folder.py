@@ -239,6 +239,8 @@ def test_running_a_sweep_again_retries_only_the_points_whose_model_failed(tmp_pa
     with pytest.raises(hr.AnalysisError) as caught:
         model.run(tmp_path, 1, dict.fromkeys(range(5, 99), no_licence), sweep=sweep)
     assert [point.status for point in caught.value.result.points] == ["converged", "converged", "model-failed"]
+    with session.reserved_folder(read_checkpoint(tmp_path / "run.h5").job, tmp_path, fresh=False):
+        pass  # as `hpcrel submit` does
     mended = model.run(tmp_path, 1, sweep=sweep)
     assert model.points == UNIT
     assert digits(mended) == digits(model.run(units=1, sweep=sweep))
