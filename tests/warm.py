@@ -96,6 +96,7 @@ def _stub(address, folder, *words):
         signal.signal(number, lambda number, _: os.kill(pid, number))
     Path(folder, str(pid)).touch()
     if status := connection.recv(20):
+        connection.recv(1)  # until the rank is gone
         os._exit(int(status))
     os.kill(os.getpid(), signal.SIGKILL)
 
@@ -104,6 +105,7 @@ def _serve(address, jobs):
     import gc
     import select
     import tempfile
+    import traceback
 
     import hpcrel
     import hpcrel.cli.run
@@ -122,11 +124,14 @@ def _serve(address, jobs):
             if os.fork() == 0:
                 try:
                     _be_rank(connection)
+                except BaseException:
+                    traceback.print_exc()
                 finally:
                     os._exit(1)
 
 
 def _be_rank(connection):
+    import ctypes
     import threading
 
     from hpcrel.cli.main import main
@@ -147,6 +152,8 @@ def _be_rank(connection):
     if "mpi4py.MPI" in sys.modules:
         sys.modules["mpi4py.MPI"].Finalize()
     connection.send(str(status).encode())
+    # MPICH takes leave of its launcher in an exit handler of the C library.
+    ctypes.PyDLL(None).exit(0)
 
 
 if __name__ == "__main__":
