@@ -128,7 +128,10 @@ def at_levels(problem: Problem, levels: Levels) -> tuple[Problem, dict[str, str]
     """The problem with a copy of each event for every combination of levels, and the event behind each copy."""
     if not levels:
         return problem, {event: event for event in problem.events}
-    compiler, boxes, definitions, states, systems, behind = Compiler(problem), {}, {}, {}, {}, {}
+    compiler, states, systems = Compiler(problem), {}, {}
+    boxes: dict[str, _LevelBox] = {}
+    definitions: dict[str, str] = {}
+    behind: dict[str, str] = {}
     for number, fixed in enumerate(level_combinations(levels)):
         place = ", ".join(f"{name} = {value!r}".removesuffix(".0") for name, value in fixed.items())
         copies = {event: f"{event} at {place}" for event in problem.events}

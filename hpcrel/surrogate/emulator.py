@@ -174,7 +174,8 @@ class Emulator:
         return values, np.sqrt(variances)
 
     def hole_doubt(self, points: Floats) -> Floats:
-        return np.max([model.hole_doubt(points[rows]) for model, rows in zip(self.models, self._rows, strict=True)], 0)
+        doubts = [model.hole_doubt(points[rows]) for model, rows in zip(self.models, self._rows, strict=True)]
+        return np.asarray(np.max(doubts, axis=0))
 
     def believing(self, points: Floats) -> "Emulator":
         models = [model.believing(points[rows]) for model, rows in zip(self.models, self._rows, strict=True)]
@@ -182,7 +183,8 @@ class Emulator:
 
     def lifted(self, errors: float, objective: bool = False) -> Problem:
         """The problem with every limit state, and perhaps the objective, worse by so many standard errors."""
-        problem, boxes = self.problem, {}
+        problem = self.problem
+        boxes: dict[str, BlackBox] = {}
 
         def lift(output: Output, shift: float) -> str:
             symbol = unused_name(problem, f"lifted_{len(boxes)}")
@@ -218,12 +220,12 @@ class _LiftedSource(Source):
 
     def __init__(self, label: str, box: _LiftedBox, problem: Problem, run: Run) -> None:
         super().__init__(label, box, problem, run)
-        self.box, self.problem = box, box.emulator.problem
+        self.emulator, self.output, self.shift = box.emulator, box.output, box.shift
 
     def values(self, inputs: Floats) -> Floats:
-        points = whole_points(self.problem, dict(zip(self.names, inputs, strict=True)), inputs.shape[1])
-        values, stds = self.box.emulator.predict([self.box.output], points)
-        return values + self.box.shift * stds
+        points = whole_points(self.emulator.original, dict(zip(self.names, inputs, strict=True)), inputs.shape[1])
+        values, stds = self.emulator.predict([self.output], points)
+        return values + self.shift * stds
 
 
 def whole_points(problem: Problem, rows: Mapping[str, Floats | float], count: int) -> Floats:

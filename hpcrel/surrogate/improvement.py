@@ -29,7 +29,8 @@ def expected_improvement(improvement: Floats, std: Floats) -> Floats:
     improvement, std = np.where(finite, improvement, 0.0), np.where(finite, std, 0.0)
     with np.errstate(over="ignore"):
         z = np.clip(improvement / np.maximum(std, 1e-300), -40, 40)
-    return np.maximum(improvement * special.ndtr(z) + std * np.exp(-0.5 * z * z) / math.sqrt(2 * math.pi), 0.0)
+    density = np.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
+    return np.asarray(np.maximum(improvement * special.ndtr(z) + std * density, 0.0))
 
 
 def expected_relative_improvement(improvement: Floats, std: Floats, responses: Floats) -> Floats:

@@ -51,7 +51,7 @@ class Learner:
 
     @property
     def runs(self) -> int:
-        return self.knowledge.points.shape[1] - self.knowledge.given
+        return len(self.knowledge.points.T) - self.knowledge.given
 
     def room(self, with_reserve: bool = False) -> int:
         """How many more points can be run."""
@@ -92,7 +92,7 @@ class Learner:
         def usable(cube: Floats) -> Floats:
             points = box.mean(axis=1, keepdims=True).repeat(cube.shape[1], axis=1)
             points[rows] = low + width * cube
-            return points[:, self.needed(points).any(axis=0)]
+            return np.compress(self.needed(points).any(axis=0), points, axis=1)
 
         def choose() -> Floats:
             generator, known = self.run.stream("hypercube").generator(), self.knowledge.points

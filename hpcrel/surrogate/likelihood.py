@@ -127,7 +127,7 @@ def most_likely(
     origins = [np.array([*place, math.log(1e-6), math.log(spread)]) for place in places]
     origins += [np.log([*known.length_scales, known.nugget, known.gap or 1.0])] if known else []
     screening = generator.permutation(count)[:SCREENING_POINTS] if count > SCREENING_POINTS else slice(None)
-    least, best = min((search(origin, screening, 80) for origin in origins), key=lambda found: found[0])  # type: ignore[arg-type]
+    least, best = min((search(origin, screening, 80) for origin in origins), key=lambda found: found[0])
     if count > SCREENING_POINTS:
         least, best = search(best, slice(None), 25)
     *scales, noise, gap = np.exp(best).tolist()

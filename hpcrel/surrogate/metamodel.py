@@ -106,7 +106,7 @@ def fit_warped(x: Floats, y: Floats, is_margin: bool, fitting: Fitting, known: W
     logarithmic, lowest = fitting.transform == "log", x.min(axis=1)
     floors = np.where(logarithmic & (lowest > 0), lowest / 4, 0.0)
     points = _warped(x, floors)
-    shifted = logarithmic and np.ptp(y) > 0 and (is_margin or y.min() <= 0 <= y.max())
+    shifted = bool(logarithmic and np.ptp(y) > 0 and (is_margin or y.min() <= 0 <= y.max()))
     sides = (1, -1) if shifted else (int(np.sign(y[0])),) if logarithmic and np.ptp(y) > 0 else (0,)
     if known and (known.side not in sides or (known.gap is not None) != shifted):
         known = None
@@ -220,7 +220,7 @@ class Metamodel(Record):
 def level_columns(x: Floats, levels: Mapping[int, tuple[float, float]]) -> list[np.ndarray]:
     """For each combination of levels, in the order of a Metamodel's parts, which points have it."""
     rows = list(levels)
-    return [(corner == x[rows].T).all(axis=1) for corner in itertools.product(*levels.values())]
+    return [np.equal(x[rows].T, corner).all(axis=1) for corner in itertools.product(*levels.values())]
 
 
 def fit_metamodel(

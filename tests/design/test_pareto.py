@@ -1,10 +1,10 @@
 import math
 
 import pytest
-from support import untrusted
 
 import hpcrel as hr
 from hpcrel.report import content
+from support import untrusted
 
 
 def strut(g="1 - load/x", **fields):

@@ -4,10 +4,10 @@ import math
 import numpy as np
 import pytest
 from scipy import special
-from support import JOBS, bundled, standard, untrusted
 
 import hpcrel as hr
 from hpcrel.report import content
+from support import JOBS, bundled, standard, untrusted
 
 ANGLES = np.linspace(0, 2 * np.pi, 20_001)
 ROOT_2 = math.sqrt(2)
