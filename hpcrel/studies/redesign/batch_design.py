@@ -23,7 +23,7 @@ PLAY = 1e-11
 
 
 @dataclass(frozen=True)
-class Designs:
+class _Attempt:
     """A column is `blocked` if its linearised constraints contradict each other."""
 
     designs: Floats
@@ -37,12 +37,29 @@ class Bounds:
     upper: Floats
     scale: Floats
 
-    def minimise(self, rows: Rows, starts: Floats, columns: Integers) -> Designs:
+    def cheapest(self, rows: Rows, start: Floats, count: int) -> tuple[Floats, Flags]:
+        """The designs, and which are solved. Where the first constraint cannot be met, it is made greatest instead."""
+
+        def shortfall(designs: Floats, columns: Integers) -> Floats:
+            values = rows(designs, columns)
+            return np.vstack([-values[1], values[2:]])
+
+        found = self._minimise(rows, np.repeat(start[:, None], count, axis=1), np.arange(count))
+        designs, solved = found.designs, found.solved
+        if (blocked := np.flatnonzero(found.blocked)).size:
+            safest = self._minimise(shortfall, designs[:, blocked], blocked)
+            designs[:, blocked], solved[blocked] = safest.designs, safest.solved
+            if (ample := blocked[rows(safest.designs, blocked)[1] > 0]).size:
+                again = self._minimise(rows, designs[:, ample], ample)
+                designs[:, ample], solved[ample] = again.designs, again.solved
+        return designs, solved
+
+    def _minimise(self, rows: Rows, starts: Floats, columns: Integers) -> _Attempt:
         """From `starts` (variables, n), for the problems with the numbers `columns` (n)."""
         free = np.flatnonzero(self.upper - self.lower > 4 * STEP * self.scale)
         scale, count = self.scale[free], len(columns)
         lower, upper = self.lower[free] / scale, self.upper[free] / scale
-        found = Designs(starts.copy(), np.zeros(count, bool), np.zeros(count, bool))
+        found = _Attempt(starts.copy(), np.zeros(count, bool), np.zeros(count, bool))
 
         def designs_at(z: Floats, places: Integers) -> Floats:
             designs = starts[:, places]

@@ -41,7 +41,7 @@ def read_tests(settings: ErrorModel, problem: Problem) -> Floats:
     assert settings.tests is not None
     names = settings.input_names(problem)
     with located("tests"):
-        table = settings.tests.read([*names, settings.column])
+        table = settings.tests.read(names)
         first: dict[tuple[float, ...], int] = {}
         for row, test in enumerate(table.T):
             earlier = first.setdefault(tuple(test[:-1]), row)

@@ -23,6 +23,8 @@ DROP = 1.92
 STRIDE, HALVINGS = 2.5, 5
 # The test's standard deviation may vary by this factor among the plausible fits before that is worth a warning.
 NOTABLE_RATIO = 2.0
+# A standard deviation of this much beta raises the expected Pf by about 1%.
+HARMLESS = 0.05
 # The root mean square of the leave-one-out errors, in their standard deviations, that discredits a model.
 NOTABLE_MISFIT = 2.5
 
@@ -53,9 +55,9 @@ def fit_error(settings: ErrorModel, evidence: Evidence, names: tuple[str, ...], 
 
 
 def describe_error(
-    settings: ErrorModel, error: Kriging, ranges: dict[str, tuple[float, float]], tested: Floats, run: Run
+    settings: ErrorModel, error: Kriging, ranges: dict[str, tuple[float, float]], tested: Floats, slope: float, run: Run
 ) -> tuple[FittedError, list[str]]:
-    """The summary and the warnings, for a test at the point `tested` (the error's inputs, 1)."""
+    """The summary and the warnings, for a test at the point `tested` (the error's inputs, 1). `slope` is g per beta."""
     names, widths = list(ranges), np.diff(list(ranges.values()))[:, 0]
     residuals, spreads = error.leave_one_out()
     summary = FittedError(
@@ -90,7 +92,7 @@ def describe_error(
         interpolate(error.points, error.values, scales, "gaussian", 0.0, variance).std(tested)[0] for scales in fits
     ]
     least, most = float(min(summary.test_std, *stds)), float(max(summary.test_std, *stds))
-    if most > NOTABLE_RATIO * least:
+    if most > max(NOTABLE_RATIO * least, HARMLESS * slope):
         warnings.append(
             f"the {summary.tests} results determine the error model poorly: among the fits that they allow, the "
             f"standard deviation of the test ranges from {least:.2g} to {most:.2g} (the best fit has "

@@ -7,7 +7,7 @@ It moves the mean to ḡ(z) + b(z) ξ, where b(z) = c(z, z0) / s0, and lowers th
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -185,21 +185,7 @@ class Process:
     def _cheapest(self, excess: Excess, start: Floats, count: int) -> Floats:
         """Where no design has the margin, the one with the greatest. Where all searches fail, the start."""
 
-        def rows(designs: Floats, columns: Integers) -> Floats:
-            return self._rows(excess, designs, columns)
-
-        def shortfall(designs: Floats, columns: Integers) -> Floats:
-            values = rows(designs, columns)
-            return np.vstack([-values[1], values[2:]])
-
-        found = self._bounds.minimise(rows, np.repeat(start[:, None], count, axis=1), np.arange(count))
-        designs, solved = found.designs, found.solved
-        if (blocked := np.flatnonzero(found.blocked)).size:
-            safest = self._bounds.minimise(shortfall, designs[:, blocked], blocked)
-            designs[:, blocked], solved[blocked] = safest.designs, safest.solved
-            if (ample := blocked[rows(safest.designs, blocked)[1] > 0]).size:
-                again = self._bounds.minimise(rows, designs[:, ample], ample)
-                designs[:, ample], solved[ample] = again.designs, again.solved
+        designs, solved = self._bounds.cheapest(partial(self._rows, excess), start, count)
         for column in np.flatnonzero(~solved):
             design, converged = self._thorough(excess, int(column), restarts=0)
             designs[:, column] = design if converged else start

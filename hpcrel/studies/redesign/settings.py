@@ -4,7 +4,6 @@ import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -14,34 +13,39 @@ from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError, suggest
 from hpcrel.base.settings import Number, Positive, Settings, Unbounded, require_number
 from hpcrel.evaluation.compiler import Compiler
-from hpcrel.model.files import digest, find_file, read_bytes
+from hpcrel.model.files import digest, read_bytes
 from hpcrel.model.formula import parse
-from hpcrel.model.measurements import Data
+from hpcrel.model.measurements import Data, DataFile
 from hpcrel.model.problem import Problem
 from hpcrel.model.tables import read_columns
 from hpcrel.studies.redesign.records import SafetyMargins
 
 FEWEST_TESTS, MOST_TESTS = 3, 4096
+RESULT_COLUMN = "margin"
 
 
 @dataclass(frozen=True)
 class Measurements:
     """A file, or columns by name, with a digest by which a checkpoint notices a change."""
 
-    source: Path | Mapping[str, tuple[float, ...]]
+    source: DataFile | Mapping[str, tuple[float, ...]]
     digest: str
 
     def __str__(self) -> str:
-        return f"{self.source.name if isinstance(self.source, Path) else 'columns'} (content {self.digest})"
+        return f"{self.source.file.name if isinstance(self.source, DataFile) else 'columns'} (content {self.digest})"
 
-    def read(self, names: Sequence[str]) -> Floats:
-        """(names, tests)."""
-        if isinstance(self.source, Path):
-            return np.array(read_columns(self.source, names))
+    def read(self, inputs: Sequence[str]) -> Floats:
+        """A row for each of these inputs, and then the measured margins."""
+        source = self.source
+        names = [*inputs, (source.column if isinstance(source, DataFile) else None) or RESULT_COLUMN]
+        if names[-1] in inputs:
+            raise InputError(f"the column of results, {names[-1]!r}, has the name of an input")
+        if isinstance(source, DataFile):
+            return np.array(read_columns(source.file, names, decimal=source.decimal, sheet=source.sheet))
         for name in names:
-            if name not in self.source:
-                raise InputError(f"there is no column {name!r}; {suggest(name, self.source)}")
-        return np.array([self.source[name] for name in names])
+            if name not in source:
+                raise InputError(f"there is no column {name!r}; {suggest(name, source)}")
+        return np.array([source[name] for name in names])
 
 
 class _Columns(Settings):
@@ -51,11 +55,13 @@ class _Columns(Settings):
 def _measurements(value: Any) -> Measurements:
     if isinstance(value, Measurements):
         return value
-    if isinstance(value, str | os.PathLike):
-        path = find_file(value)
-        return Measurements(path, digest(read_bytes(path)))
-    if not isinstance(value, Mapping) or isinstance(value.get("file"), str):
-        raise InputError('expected the name of a file, such as "tests.csv", or a table with a list for each column')
+    if isinstance(value, Mapping) and isinstance(value.get("file"), str | os.PathLike):
+        value = DataFile(**value)
+    if isinstance(value, DataFile):
+        choices = repr([value.column, value.decimal, value.sheet]).encode()
+        return Measurements(value, digest(read_bytes(value.file) + choices))
+    if not isinstance(value, Mapping):
+        raise InputError('expected { file = "...", column = "..." }, or a table with a list for each column')
     try:
         columns = _Columns(columns=value).columns
     except InputError as error:
@@ -93,7 +99,6 @@ class ErrorModel(Settings):
     low_fidelity: StrictStr | None = None
     high_fidelity: StrictStr | None = None
     tests: Annotated[Measurements, PlainValidator(_measurements)] | None = None
-    column: StrictStr = "margin"
     points: Annotated[int | Literal["corners"], PlainValidator(_points)] | None = None
     inputs: tuple[StrictStr, ...] | None = None
     ranges: dict[str, tuple[Number, Number]] = Field(default_factory=dict)

@@ -85,7 +85,9 @@ class Study:
         stated = exact if task.route == "exact" else simulated
         box, tested = self.evidence.box.tolist(), plan.prototype.point
         ranges = {space.problem.inputs[row]: (box[row][0], box[row][1]) for row in self.rows}
-        fitted, remarks = describe_error(task.error_model, self.error, ranges, tested[self.rows], run)
+        fitted, remarks = describe_error(
+            task.error_model, self.error, ranges, tested[self.rows], process.footing.slope, run
+        )
         decision = None
         doubts += about_plan(process, plan, fitted)
         if task.test_result is not None:

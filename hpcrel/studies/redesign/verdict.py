@@ -112,6 +112,6 @@ def about_routes(route: Route, exact: Outlook, futures: SimulatedOutlook, method
         yield Doubt(f"SORM is undefined in {futures.first_order_only:,} futures, which count with FORM's Pf")
     if exact.unattained > 1e-3:
         yield Doubt(
-            f"with a probability of {exact.unattained:.2%}, no redesign reaches its margin; the design that comes "
-            "nearest is then taken, and counts with its own Pf"
+            f"with a probability of about {exact.unattained:.1%}, no redesign reaches its margin; the design that "
+            "comes nearest is then taken, and counts with its own Pf"
         )

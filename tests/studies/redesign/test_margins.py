@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from redesign_reference import Reference, covariance, mean, problem, settings
 from scipy import optimize, special
-from support import untrusted
 
 import hpcrel as hr
+from redesign_reference import Reference, covariance, mean, problem, settings
+from support import untrusted
 
 TARGET = special.ndtr(-3)
 
@@ -65,7 +65,9 @@ def test_cma_es_on_futures_finds_the_optimum_of_the_exact_route(best):
 
 
 def test_a_benefit_is_maximised(best):
-    assert search(problem(objective={"maximize": "100 - 1e3*d"})).objective == pytest.approx(100 - 1e3 * best.objective, abs=0.1)
+    assert search(problem(objective={"maximize": "100 - 1e3*d"})).objective == pytest.approx(
+        100 - 1e3 * best.objective, abs=0.1
+    )
 
 
 def test_a_target_beyond_the_bounds():

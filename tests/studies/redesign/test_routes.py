@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from redesign_reference import MARGINS, TEST_LOAD, Reference, problem, settings
 from scipy import optimize, special
-from support import untrusted
 
 import hpcrel as hr
+from redesign_reference import MARGINS, TEST_LOAD, Reference, problem, settings
+from support import untrusted
 
 STANDARD = hr.Normal(mean=0, std=1)
 # ln x is standard normal. Two of them with this Pearson coefficient have logarithms correlated by 1/2.
@@ -18,7 +18,9 @@ TWELVE = [f"s{k}" for k in range(12)]
 def assert_agrees(result, reference, tolerance=1e-3, cost=lambda d: d):
     pf, objective = reference.expected(reference.pf), reference.expected(lambda xi: cost(reference.design(xi)))
     assert result.design["d"] == pytest.approx(reference.initial, abs=1e-6)
-    assert result.redesign_probability == pytest.approx(special.ndtr([reference.lower, -reference.upper]).sum(), abs=1e-6)
+    assert result.redesign_probability == pytest.approx(
+        special.ndtr([reference.lower, -reference.upper]).sum(), abs=1e-6
+    )
     assert result.objective == pytest.approx(objective, rel=tolerance / 10)
     assert result["g"].pf == pytest.approx(pf, rel=tolerance)
     futures = result.futures
@@ -104,7 +106,8 @@ def test_every_future_follows_the_rule():
 
 
 @pytest.mark.parametrize(
-    ("measured", "action", "reason"), [(0.9, "redesign", "safety"), (1.5, "pass", None), (2.1, "redesign", "performance")]
+    ("measured", "action", "reason"),
+    [(0.9, "redesign", "safety"), (1.5, "pass", None), (2.1, "redesign", "performance")],
 )
 def test_the_decision_after_a_real_test(measured, action, reason):
     decision, reference = hr.redesign(problem(), **settings(test_result=measured)).decision, Reference()
@@ -123,7 +126,8 @@ def test_a_model_without_a_value_is_never_safe():
     stated = problem("d - s + 0*sqrt(2.5 - s)")
     with pytest.raises(hr.ModelError, match="NaN"):
         hr.redesign(stated, **settings())
-    result = untrusted(hr.redesign, stated.replace(on_failure="continue"), **settings(realisations=8))
+    result = hr.redesign(stated.replace(on_failure="continue"), **settings(realisations=8))
+    assert any("counted as failures" in text for text in result.warnings)
     assert min(result["g"].pf, result.futures.pf) > 0.9 * special.ndtr(-2.5)
 
 

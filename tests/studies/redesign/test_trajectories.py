@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from redesign_reference import kriging
 from scipy import stats
 
 from hpcrel.runtime.streams import Stream
 from hpcrel.studies.redesign.trajectories import Trajectories
 from hpcrel.surrogate.kriging import interpolate
+from redesign_reference import kriging
 
 STD = 3.0
 
