@@ -121,11 +121,13 @@ def charts(result: Document, arrays: Arrays) -> list[Figure]:
 
 
 def _trade_off_chart(points: Sequence[Document]) -> list[Figure]:
-    curves: dict[str, list[tuple[float, float]]] = {}
+    curves: dict[str, dict[float, float]] = {}
     for point in points:
         if point["status"] == "converged":
-            curves.setdefault(point["strategy"], []).append((point["max_redesign_probability"], point["objective"]))
-    series = [Series(name, *np.array(sorted(curve)).T, style="line-points") for name, curve in curves.items()]
+            curves.setdefault(point["strategy"], {})[point["max_redesign_probability"]] = point["objective"]
+    series = [
+        Series(name, sorted(curve), [curve[x] for x in sorted(curve)], "line-points") for name, curve in curves.items()
+    ]
     return [Chart("Trade-off", "probability of redesign, at most", "expected objective", series)] if series else []
 
 

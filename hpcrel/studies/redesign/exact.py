@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from hpcrel.base.arrays import Floats, Integers
-from hpcrel.studies.redesign.lines import failure_probabilities
+from hpcrel.studies.redesign.lines import SETS, failure_probabilities, rule
 from hpcrel.studies.redesign.placement import Placement
 from hpcrel.studies.redesign.process import Plan, Process, Prototype
 from hpcrel.studies.redesign.records import Outlook
@@ -22,14 +22,15 @@ LEVELS = 4
 AGREEMENT = 0.01
 # Gauss-Legendre nodes at level 0, for a range of ξ that is redesigned and for the one that passes.
 REDESIGN_NODES, PASS_NODES = 10, 24
+LINES_WORTH_SPREADING = 1000
 
 
 def exact_outlook(process: Process, plan: Plan, level: int) -> Outlook:
     lower, upper = plan.thresholds
     # Rare values of ξ matter as far as their probability is not small beside Pf.
-    reach = max(6.0, float(np.linalg.norm(process.footing.u)) + 3)
+    reach = float(np.clip(process.footing.beta + 3, 6, 10))
     pieces = [
-        _nodes(start, end, reach, round(count * 1.5**level))
+        _nodes(start, end, reach, round(count * (1 + level / 2)))
         for start, end, count in (
             (-math.inf, lower, REDESIGN_NODES),
             (lower, upper, PASS_NODES),
@@ -64,17 +65,29 @@ def expected_pf(
     """The weighted sum of the expected Pf of each design, given its value of ξ."""
     model, placement = process.model, Placement(process.model.space, designs)
 
-    def margins(v: Floats, which: Integers) -> Floats:
-        points = placement.points(v[:-1], which)
-        influence = process.influence(prototype, points)
-        left = np.sqrt(np.maximum(model.error.std(points[model.rows]) ** 2 - influence**2, 0))
-        return np.asarray(model.mean(points) + influence * surprises[which] + left * v[-1])
+    def part(first: int, count: int) -> tuple[float, float, Floats]:
+        """Also how much of it borders on NaN, and where."""
 
-    found = failure_probabilities(margins, len(weights), np.pad(process.footing.points, [(0, 1), (0, 0)]), level)
-    pf = float(weights @ found.pf)
-    if weights @ found.undefined > 1e-3 * pf:
-        worst = np.argmax(weights * found.undefined, keepdims=True)
-        model.cheap.refuse_undefined(placement.points(found.undefined_at[:-1, worst], worst))
+        def margins(v: Floats, which: Integers) -> Floats:
+            points = placement.points(v[:-1], first + which)
+            influence = process.influence(prototype, points)
+            left = np.sqrt(np.maximum(model.error.std(points[model.rows]) ** 2 - influence**2, 0))
+            return np.asarray(model.mean(points) + influence * surprises[first + which] + left * v[-1])
+
+        own = weights[first : first + count]
+        found = failure_probabilities(margins, len(own), process.footing.joint_points, level)
+        worst = np.argmax(own * found.undefined, keepdims=True)
+        place = placement.points(found.undefined_at[:-1, worst], first + worst)
+        return float(own @ found.pf), float(own @ found.undefined), place
+
+    if len(rule(model.space.dimension, level)[1]) < LINES_WORTH_SPREADING:
+        parts = [part(0, len(weights))]
+    else:
+        count = math.ceil(len(weights) / SETS)
+        parts = model.space.run.map("lines", lambda unit: part(unit * SETS, SETS), count, divisible=False)
+    pf, undefined = sum(each[0] for each in parts), sum(each[1] for each in parts)
+    if undefined > 1e-3 * pf:
+        model.cheap.refuse_undefined(max(parts, key=lambda each: each[1])[2])
     return min(pf, 1.0)
 
 

@@ -20,6 +20,8 @@ from hpcrel.base.arrays import Floats, Integers
 Functions = Callable[[Floats, Integers], Floats]
 
 FARTHEST = 12.0
+# Successive functions take different Sobol nodes, so that the errors of a sum over them partly cancel.
+SETS = 8
 AIMING_STEPS, DIFFERENCE = 4, 1e-3
 ITERATIONS, TOLERANCE = 60, 1e-7
 # The coordinates that are held at a time.
@@ -47,7 +49,7 @@ def failure_probabilities(functions: Functions, count: int, starts: Floats, leve
         for first in range(0, lines, size):
             which, node = np.divmod(np.arange(first, min(lines, first + size)), len(weights))
             along = directions[:, which]
-            feet = across(along, nodes[:, node])
+            feet = across(along, nodes[:, which % nodes.shape[1], node])
             roots, undefined = _roots(functions, which, feet, along, distances[which], slopes[which])
             shares = weights[node] * _within(walls, feet, along, roots)
             lost = np.flatnonzero(np.isfinite(undefined))
@@ -66,20 +68,22 @@ def _within(walls: Floats, feet: Floats, along: Floats, roots: Floats) -> Floats
     return np.asarray(np.maximum(special.ndtr(-np.maximum(roots, enters)) - special.ndtr(-leaves), 0))
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=4)
 def rule(dimension: int, level: int) -> tuple[Floats, Floats]:
-    """Nodes (dimension, n) and weights for the standard normal law."""
+    """Sets of nodes (dimension, sets, n) and their weights (n), for the standard normal law."""
     if dimension <= 4:
         nodes, weights = special.roots_hermitenorm((5 if dimension <= 3 else 3) + level * (6 - dimension))
         places = np.array(list(itertools.product(range(len(nodes)), repeat=dimension))).T
-        return nodes[places], (weights / weights.sum())[places].prod(axis=0)
+        return nodes[places][:, None], (weights / weights.sum())[places].prod(axis=0)
     from scipy.stats import qmc
 
-    count = max(128, 2 ** math.ceil(math.log2(2 * dimension))) * 4**level
-    half = special.ndtri(qmc.Sobol(dimension, seed=level).random(count) + 2.0**-31).T
-    # Mirrored and with an exact covariance, the nodes integrate every cubic exactly.
-    half = np.linalg.solve(np.linalg.cholesky(half @ half.T / count), half)
-    return np.hstack([half, -half]), np.full(2 * count, 0.5 / count)
+    count, sets = max(128, 2 ** math.ceil(math.log2(2 * dimension))) * 4**level, []
+    sequence = qmc.Sobol(dimension, seed=level)
+    for half in special.ndtri(sequence.random(SETS * count) + 2.0**-31).reshape(SETS, count, dimension):
+        # Mirrored and with an exact covariance, the nodes integrate every cubic exactly.
+        whitened = np.linalg.solve(np.linalg.cholesky(half.T @ half / count), half.T)
+        sets.append(np.hstack([whitened, -whitened]))
+    return np.stack(sets, axis=1), np.full(2 * count, 0.5 / count)
 
 
 def across(directions: Floats, offsets: Floats) -> Floats:
@@ -135,7 +139,8 @@ def _roots(
             there = np.clip(np.where(halve & (failed - safe < np.inf), (safe + failed) / 2, there), -FARTHEST, FARTHEST)
         roots[running] = there
         going = np.abs(there - here) > TOLERANCE
-        running, here, before, last, safe, failed = (a[going] for a in (running, there, here, values, safe, failed))
+        here, before, last, safe, failed = (part[going] for part in (there, here, values, safe, failed))
+        running = running[going]
         if not running.size:
             break
     return roots, undefined

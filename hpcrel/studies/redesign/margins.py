@@ -22,7 +22,7 @@ from hpcrel.studies.redesign.records import Outlook, SafetyMargins, Strategy
 
 Assessor = Callable[[Plan], Outlook]
 
-ON_TARGET = 1e-5  # in beta
+ON_TARGET, ROUGHLY_ON_TARGET = 1e-5, 3e-4  # in beta
 DIFFERENCE = 1e-3
 # How far the design margins may move, in units of the test's standard deviation.
 WIDEST = 8.0
@@ -56,7 +56,9 @@ def plan_for(
     return Plan(margins=margins, prototype=prototype)
 
 
-def onto_target(plan_at: Callable[[float], Plan], assess: Assessor, target_beta: float, slope: float) -> Choice:
+def onto_target(
+    plan_at: Callable[[float], Plan], assess: Assessor, target_beta: float, slope: float, tolerance: float = ON_TARGET
+) -> Choice:
     """Shift the design margins until the target is just met, or until the designs follow no further."""
     from scipy.optimize import brentq
 
@@ -67,7 +69,7 @@ def onto_target(plan_at: Callable[[float], Plan], assess: Assessor, target_beta:
             plan = plan_at(shift)
             tried[shift] = Choice(plan=plan, outlook=assess(plan), status="converged")
         value = excess(tried[shift].outlook, target_beta)
-        return 0.0 if 0 <= value < ON_TARGET else value - ON_TARGET / 2
+        return 0.0 if 0 <= value < tolerance else value - tolerance / 2
 
     here, standstills = 0.0, 0
     for attempt in range(12):
@@ -75,7 +77,7 @@ def onto_target(plan_at: Callable[[float], Plan], assess: Assessor, target_beta:
             break
         there = here - float(np.clip(gap(here), -3, 3)) * slope * 2**attempt
         if gap(there) * gap(here) < 0:
-            brentq(gap, here, there, xtol=0.1 * ON_TARGET * slope, disp=False)
+            brentq(gap, here, there, xtol=0.1 * tolerance * slope, disp=False)
             break
         standstills += abs(gap(there) - gap(here)) < 1e-3 * ON_TARGET
         here = there
@@ -113,7 +115,7 @@ class MarginSearch:
     def without_redesign(self) -> Choice:
         return self._finish(np.array([0.0, 0.0, 0.0]), "safety", 0.0)
 
-    def best(self, strategy: Strategy, limit: float, plain: Choice) -> Choice:
+    def best(self, plain: Choice, strategy: Strategy, limit: float) -> Choice:
         """`plain` is the choice without redesign, which stands if nothing is better."""
         if not limit or plain.status != "converged":
             return plain
@@ -150,21 +152,39 @@ class MarginSearch:
         share = float(np.clip(unknowns[3], 0, 1)) if strategy == "mixed" else float(strategy == "safety")
         return plan_for(self.process, initial, redesign, probability * share, probability * (1 - share))
 
-    def _finish(self, unknowns: Floats, strategy: Strategy, limit: float) -> Choice:
+    def _finish(self, unknowns: Floats, strategy: Strategy, limit: float, again: bool = True) -> Choice:
         process = self.process
 
-        def meet(assess: Assessor) -> Choice:
-            return onto_target(
-                lambda shift: self._plan(unknowns, strategy, limit, shift),
-                assess,
-                self.target_beta,
-                process.footing.slope,
-            )
+        def meet(assess: Assessor, start: float = 0.0, tolerance: float = ON_TARGET) -> Choice:
+            def plan_at(shift: float) -> Plan:
+                return self._plan(unknowns, strategy, limit, start + shift)
+
+            return onto_target(plan_at, assess, self.target_beta, process.footing.slope, tolerance)
 
         if self.simulate:
             return meet(self.simulate)
-        refined, level = refined_outlook(process, self._plan(unknowns, strategy, limit))
-        return meet(lambda plan: exact_outlook(process, plan, level).replace(pf_error=refined.pf_error))
+        plan = self._plan(unknowns, strategy, limit)
+        refined, level = refined_outlook(process, plan)
+
+        def fine(plan: Plan) -> Outlook:
+            return exact_outlook(process, plan, level).replace(pf_error=refined.pf_error)
+
+        # The coarse rule, corrected by its known error, leaves the slow one little more than a check.
+        correction = refined.pf / max(exact_outlook(process, plan, 0).pf, 1e-300) * (1 + ROUGHLY_ON_TARGET)
+
+        def corrected(plan: Plan) -> Outlook:
+            outlook = exact_outlook(process, plan, 0)
+            return outlook.replace(pf=correction * outlook.pf)
+
+        def moved(choice: Choice) -> float:
+            return choice.plan.margins.initial - plan.margins.initial
+
+        choice = meet(fine) if level == 1 else meet(fine, moved(meet(corrected)), ROUGHLY_ON_TARGET)
+        if again and choice.status == "converged" and abs(moved(choice)) > 0.1 * process.footing.slope:
+            # So far away, the rule must be chosen and its error measured anew.
+            shifted = np.concatenate([unknowns[:2] + moved(choice) / self.unit, unknowns[2:]])
+            return self._finish(shifted, strategy, limit, again=False)
+        return choice
 
 
 def _descend(scores: Callable[[Floats], Floats], start: Floats, bounds: Floats) -> tuple[Floats, bool]:

@@ -58,6 +58,8 @@ def analyse_paths(process: Process, paths: Paths, designs: Floats, formula: Form
         for surface, start in zip(surfaces, footing.points.T, strict=True)
     ]
     betas, points = np.array([found.beta for found in landings]), np.array([found.u for found in landings])
+    for place, surface in enumerate(surfaces):
+        betas[place, ~_in_sight(surface, points[place], betas[place])] = np.nan
     curved, landed = special.ndtr(-betas), np.flatnonzero(~np.isnan(betas).any(axis=0))
     for place, surface in enumerate(surfaces):
         if formula is not None and landed.size:
@@ -77,6 +79,13 @@ def analyse_paths(process: Process, paths: Paths, designs: Floats, formula: Form
     if found.size:
         x[:, found] = placement.points(u[:, found], found)[: len(u)]
     return PathEstimates(beta, form_pf, pf, u, x, unsolved, first_order_only)
+
+
+def _in_sight(gradients: ColumnGradients, u: Floats, beta: Floats) -> Flags:
+    """Whether g has the sign of beta at the origin and halfway. If not, the search has passed a nearer crossing."""
+    columns, u = np.arange(len(beta)), np.where(np.isnan(beta), 0.0, u)
+    signs = [gradients(share * u, columns)[0] * np.sign(beta) for share in (0.0, 0.5)]
+    return np.asarray((np.min(signs, axis=0) >= 0) | (np.abs(beta) < 1e-3))
 
 
 def _on_one_path(paths: Paths, path: int, points: Floats) -> tuple[Floats, Floats]:

@@ -32,17 +32,31 @@ REACHED = 1e-4
 class Footing(Record):
     """Where searches start: a design, and its design `points` (dimension, n) in u, the nearest first.
 
-    `on_domain` marks those on the edge of the domain. `slope` is the change of g that moves beta by about 1.
+    `on_domain` marks those on the edge of the domain. `slope` is the change of g that moves beta by about 1, and
+    `error_share` the error's part of its square.
     """
 
     design: Floats
     points: Floats
     on_domain: tuple[bool, ...]
-    slope: float
+    slope: float = 1.0
+    error_share: float = 0.0
+
+    @property
+    def joint_points(self) -> Floats:
+        """About the likeliest ways to fail if the error, in its standard deviations, is a last coordinate."""
+        shares = np.where(self.on_domain, 0.0, self.error_share)
+        error = -np.linalg.norm(self.points, axis=0) * np.sqrt(shares * (1 - shares))
+        return np.vstack([self.points * (1 - shares), error])
 
     @property
     def u(self) -> Floats:
-        return self.points[:, 0]
+        return self.joint_points[:-1, 0]
+
+    @property
+    def beta(self) -> float:
+        """Roughly that of the expected Pf."""
+        return float(np.linalg.norm(self.joint_points[:, 0]))
 
 
 class Prototype(Record):
@@ -79,13 +93,11 @@ class Process:
     def starting(cls, model: ErringModel, margin: float) -> "Process":
         """With its footing at the cheapest design for this margin, searched from the user's start."""
         start = np.array(list(model.space.design.values()))
-        process = cls(
-            model, Footing(design=start, points=np.zeros((model.space.dimension, 1)), on_domain=(False,), slope=1.0)
-        )
+        process = cls(model, Footing(design=start, points=np.zeros((model.space.dimension, 1)), on_domain=(False,)))
         return process.moved_to(process._thorough(lambda points, _: model.mean(points) - margin, 0, restarts=8)[0])
 
     def moved_to(self, design: Floats) -> "Process":
-        model, footing = self.model, self.footing.replace(design=design)
+        model, footing = self.model, self.footing.replace(design=design, error_share=0.0)
         search = model.search(model.error.predict_with_gradient, design)
         if found := search.points if search.side > 0 else search.points[:1]:
             footing = footing.replace(
@@ -94,11 +106,12 @@ class Process:
             )
         gradient = next((each.landing.gradient for each in found if isinstance(each.surface.output, str)), np.zeros(1))
         spread = float(model.error.std(Process(model, footing).design_point[model.rows])[0])
-        return Process(model, footing.replace(slope=math.hypot(*gradient, spread)))
+        slope = math.hypot(*gradient, spread) or self.footing.slope
+        return Process(model, footing.replace(slope=slope, error_share=(spread / slope) ** 2))
 
     @property
     def design_point(self) -> Floats:
-        """The footing's, as a physical point (inputs, 1)."""
+        """The footing's likeliest way to fail, as a physical point (inputs, 1)."""
         placement = Placement(self.model.space, self.footing.design[:, None])
         return placement.points(self.footing.u[:, None], np.zeros(1, np.int64))
 

@@ -63,7 +63,7 @@ def _measurements(value: Any) -> Measurements:
     if not isinstance(value, Mapping):
         raise InputError('expected { file = "...", column = "..." }, or a table with a list for each column')
     try:
-        columns = _Columns(columns=value).columns
+        columns = _Columns(columns=dict(value)).columns
     except InputError as error:
         raise InputError(error.cause, error.key.removeprefix("columns.")) from None
     if len({len(column) for column in columns.values()}) > 1:

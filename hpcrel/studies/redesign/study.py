@@ -22,7 +22,7 @@ from hpcrel.studies.redesign.placement import named
 from hpcrel.studies.redesign.process import Footing, Plan, Process
 from hpcrel.studies.redesign.records import Outlook, RedesignResult, SimulatedOutlook, Strategy, TradeOffPoint
 from hpcrel.studies.redesign.stand_in import RUNS_PER_INPUT, StandIn
-from hpcrel.studies.redesign.verdict import Doubt, about_plan, about_routes
+from hpcrel.studies.redesign.verdict import Doubt, about_plan, about_quadrature, about_routes
 
 if TYPE_CHECKING:
     from hpcrel.studies.redesign.task import Redesign
@@ -61,7 +61,8 @@ class Study:
 
     def result(self) -> RedesignResult:
         task, run, space, process = self.task, self.run, self.space, self.process
-        count, plain, choices = task.realisations, None, {}
+        choices: dict[tuple[Strategy, float], Choice] = {}
+        count, plain = task.realisations, None
         if task.margins is None or task.trade_off:
             count, plain, choices = self._search()
         if task.margins is None:
@@ -77,7 +78,10 @@ class Study:
             (strategy, limit): choices[strategy, limit] for strategy in get_args(Strategy) for limit in task.trade_off
         }
         for (strategy, limit), choice in curves.items():
-            doubts += _about_choice(choice, f"the target with {limit:.0%} redesign for the {strategy} strategy")
+            case = f" with {limit:.0%} redesign for the {strategy} strategy"
+            doubts += [*_about_choice(choice, f"the target{case}"), *about_quadrature(choice.outlook, case)]
+        if plain and plain.plan.margins.fields() != plan.margins.fields():
+            doubts += about_quadrature(plain.outlook, " without redesign", decisive=False)
 
         if exact is None or exact.pf_error is None:
             exact = run.step("quadrature", lambda: refined_outlook(process, plan)[0])
@@ -153,7 +157,7 @@ class Study:
         plain = self.run.step("without redesign", search.without_redesign)
         own = [] if task.margins else [(task.strategy, task.max_redesign_probability or 0.0)]
         cases = list(dict.fromkeys(own + [(each, limit) for each in get_args(Strategy) for limit in task.trade_off]))
-        found = self.run.map("searches", lambda unit: search.best(*cases[unit], plain), len(cases), divisible=True)
+        found = self.run.map("searches", lambda unit: search.best(plain, *cases[unit]), len(cases), divisible=True)
         return count, plain, dict(zip(cases, found, strict=True))
 
     def _test_result(self, plan: Plan) -> float:

@@ -46,7 +46,7 @@ def about_plan(process: Process, plan: Plan, error: FittedError) -> Iterator[Dou
     if model.cheap.stand_in:
         miss = stand_in_error(process, prototype)
         # A shift of beta by d changes Pf by a share of about beta × d.
-        share = miss / process.footing.slope * max(1.0, float(np.linalg.norm(process.footing.u)))
+        share = miss / process.footing.slope * max(1.0, process.footing.beta)
         if share > NOTABLE:
             yield Doubt(
                 f"Kriging stands in for the costly low-fidelity model and misses it by {miss:.2g}, which may change Pf "
@@ -84,10 +84,15 @@ def _about_design_points(process: Process, plan: Plan) -> Iterator[Doubt]:
             return
 
 
+def about_quadrature(outlook: Outlook, case: str, decisive: bool = True) -> Iterator[Doubt]:
+    if (error := outlook.pf_error or 0.0) > AGREEMENT:
+        status: Status = "not-converged" if error > GROSS and decisive else "converged"
+        yield Doubt(f"the quadrature of the expected Pf{case} is good to about {error:.1%} only", status)
+
+
 def about_routes(route: Route, exact: Outlook, futures: SimulatedOutlook, method: str) -> Iterator[Doubt]:
-    if (error := exact.pf_error or 0.0) > AGREEMENT:
-        status: Status = "not-converged" if error > GROSS and route == "exact" else "converged"
-        yield Doubt(f"the quadrature of the expected Pf is good to about {error:.1%} only", status)
+    error = exact.pf_error or 0.0
+    yield from about_quadrature(exact, "", decisive=route == "exact")
     noise = 3.5 * futures.cov * futures.pf + error * exact.pf
     if abs(futures.pf - exact.pf) > noise + NOTABLE * exact.pf:
         stated, other = (exact.pf, futures.pf) if route == "exact" else (futures.pf, exact.pf)
@@ -101,7 +106,7 @@ def about_routes(route: Route, exact: Outlook, futures: SimulatedOutlook, method
             "not-converged" if refuted else "converged",
         )
     elif route == "futures" and futures.cov > 0.1:
-        status = "not-converged" if exact.pf > 2 * futures.pf else "converged"
+        status: Status = "not-converged" if exact.pf > 2 * futures.pf else "converged"
         yield Doubt(f"the futures give Pf to {futures.cov:.0%} only (quadrature: {exact.pf:.4g})", status)
     if futures.unsolved:
         yield Doubt(

@@ -64,6 +64,16 @@ def test_cma_es_on_futures_finds_the_optimum_of_the_exact_route(best):
     assert abs(cost - best.objective) < 0.15 * (best.objective_without_redesign - best.objective)
 
 
+@pytest.mark.parametrize("scatter", [0.03, 0.01])
+def test_an_error_that_outweighs_the_scatter(scatter):
+    """The predicted g has its design point far out, or beyond the reach of any search."""
+    error_model = settings()["error_model"]
+    error_model["tests"]["margin"] -= 3
+    keys = {"max_redesign_probability": 0, "test_point": {}, "error_model": error_model, "realisations": 16}
+    expected = optimize.brentq(lambda d: (mean(d) - 3) / np.sqrt(scatter**2 + covariance(d, d)) - 3, 3, 5)
+    assert search(problem(f"d - 3 - {scatter}*s"), **keys).objective == pytest.approx(expected, abs=1e-3)
+
+
 def test_a_benefit_is_maximised(best):
     assert search(problem(objective={"maximize": "100 - 1e3*d"})).objective == pytest.approx(
         100 - 1e3 * best.objective, abs=0.1
