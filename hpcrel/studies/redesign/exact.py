@@ -6,6 +6,7 @@ s1(z) η, with η standard normal. So, with z = (x(ξ), U),
     E[f] = ∫ φ(ξ) f(x(ξ)) dξ,    E[Pf] = ∫ φ(ξ) P[ḡ(z) + b(z) ξ + s1(z) η < 0] dξ.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -29,16 +30,14 @@ def exact_outlook(process: Process, plan: Plan, level: int) -> Outlook:
     lower, upper = plan.thresholds
     # Rare values of ξ matter as far as their probability is not small beside Pf.
     reach = float(np.clip(process.footing.beta + 3, 6, 10))
+    passing = itertools.pairwise([lower, *np.clip(_steep_range(process, plan.prototype), lower, upper), upper])
+    ranges = [(-math.inf, lower, True), *((start, end, False) for start, end in passing), (upper, math.inf, True)]
     pieces = [
-        _nodes(start, end, reach, round(count * (1 + level / 2)))
-        for start, end, count in (
-            (-math.inf, lower, REDESIGN_NODES),
-            (lower, upper, PASS_NODES),
-            (upper, math.inf, REDESIGN_NODES),
-        )
+        _nodes(start, end, reach, round((REDESIGN_NODES if fails else PASS_NODES) * (1 + level / 2)))
+        for start, end, fails in ranges
     ]
     surprises, weights = np.hstack(pieces)
-    redesigned = np.repeat([True, False, True], [piece.shape[1] for piece in pieces])
+    redesigned = np.repeat([fails for _, _, fails in ranges], [piece.shape[1] for piece in pieces])
     designs, short = process.final_designs(plan, surprises, redesigned)
     return Outlook(
         objective=float(weights @ process.objectives(designs)),
@@ -91,10 +90,26 @@ def expected_pf(
     return min(pf, 1.0)
 
 
+def _steep_range(process: Process, prototype: Prototype) -> list[float]:
+    """If the error outweighs the scatter, Pf falls from 1 to 0 within a short range of ξ, which needs its own nodes."""
+    if process.footing.error_share < 0.5:
+        return []
+    model, dimension = process.model, process.model.space.dimension
+    u = np.hstack([np.zeros((dimension, 1)), np.eye(dimension), -np.eye(dimension)])
+    points = Placement(model.space, prototype.design[:, None]).points(u, np.zeros(u.shape[1], np.int64))
+    means, influence = model.mean(points), process.influence(prototype, points)
+    if not (np.isfinite(means).all() and influence[0]):
+        return []
+    middle = float(np.clip(-means[0] / influence[0], -10, 10))
+    margins, left = means + middle * influence, model.error.std(points[model.rows])[0] ** 2 - influence[0] ** 2
+    width = math.sqrt(np.square(margins[1:] - margins[0]).sum() / 2 + max(left, 0)) / abs(influence[0])
+    return [max(middle - 6 * width, -10.0), min(middle + 6 * width, 10.0)]
+
+
 def _nodes(start: float, end: float, reach: float, count: int) -> Floats:
     """Nodes and weights (2, n) for the standard normal density between two limits."""
     mass = special.ndtr(-start) - special.ndtr(-end) if start > 0 else special.ndtr(end) - special.ndtr(start)
-    if mass < 1e-30:
+    if not mass > 1e-30:
         return np.empty((2, 0))
     limit = math.hypot(reach, min(max(0.0, start), end))
     start, end = max(start, -limit), min(end, limit)

@@ -71,7 +71,7 @@ def test_an_error_that_outweighs_the_scatter(scatter):
     error_model["tests"]["margin"] -= 3
     keys = {"max_redesign_probability": 0, "test_point": {}, "error_model": error_model, "realisations": 16}
     expected = optimize.brentq(lambda d: (mean(d) - 3) / np.sqrt(scatter**2 + covariance(d, d)) - 3, 3, 5)
-    assert search(problem(f"d - 3 - {scatter}*s"), **keys).objective == pytest.approx(expected, abs=1e-3)
+    assert search(problem(f"d - 3 - {scatter}*s"), **keys).objective == pytest.approx(expected, abs=1e-4)
 
 
 def test_a_benefit_is_maximised(best):
