@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from scipy import stats
 
@@ -50,6 +51,20 @@ def test_a_raised_target_is_the_one_that_counts():
 def test_ranges_are_checked_at_their_worst():
     result = optimum("d - a", a=hr.Normal(mean=[-0.5, 0.5], std=1))
     assert result["g"].check.pf == pytest.approx(Q(3), rel=0.04)
+
+
+def test_observed_variables_are_checked_observation_by_observation():
+    data = stats.norm.ppf((np.arange(60) + 0.5) / 60)
+    problem = hr.Problem(
+        design={"d": hr.DesignVariable(start=4, lower=0, upper=10)},
+        variables={"a": hr.Observed(data=data.tolist()), "b": hr.Normal(mean=0, std=1)},
+        limit_states={"g": "d - a - b"},
+        objective="d",
+    )
+    result = hr.optimize(problem, target_reliability=0.9)
+    assert result["g"].check.pf == pytest.approx(0.1, rel=0.02)
+    assert result["g"].check.ci95[0] < result["g"].check.ci95[1]
+    assert result.warnings == ()
 
 
 def test_a_costly_model_is_checked_only_on_request():

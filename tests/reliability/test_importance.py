@@ -122,7 +122,8 @@ def test_the_diagnostics_agree_with_one_another():
 def test_more_samples_extend_a_finished_run(tmp_path):
     calls = tmp_path / "calls"
     (tmp_path / "model.py").write_text(
-        f"def g(a):\n    with open({str(calls)!r}, 'ab') as file:\n        file.write(bytes(a.size))\n    return 4 - a\n"
+        f"def g(a):\n    with open({str(calls)!r}, 'ab') as file:\n"
+        "        file.write(bytes(a.size))\n    return 4 - a\n"
     )
     (job := tmp_path / "job.toml").write_text(
         '[variables]\na = { distribution = "normal", mean = 0, std = 1 }\n'

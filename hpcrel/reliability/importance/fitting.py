@@ -104,7 +104,7 @@ def with_new_components(
     log_weights: Floats,
     eligible: NDArray[np.bool_],
 ) -> list[Component]:
-    """Add a component at each `eligible` point that would carry much of the variance, as its region is poorly covered."""
+    """Add a component at each `eligible` point that is so poorly covered that it would carry much variance."""
     added = list(components)
     weights = normalised(log_weights)
     log_total = float(log_weights.max() - math.log(weights.max()))

@@ -118,7 +118,7 @@ def weighted_estimate(space: Space, event: str, proposal: Proposal, drawn: Weigh
         effective_failures=sums.effective,
         largest_weight=sums.largest / sums.total if sums.total else None,
         mixture=proposal.mixture,
-        weight_edges=2.0 ** (LOWEST_BIN + np.arange(BINS + 1)) / (sums.mean or 1.0),
+        weight_edges=np.ldexp(1 / (sums.mean or 1.0), LOWEST_BIN + np.arange(BINS + 1)),
         weight_shares=sums.bins / (sums.total or 1.0),
     )
 

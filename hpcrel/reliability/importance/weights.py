@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-import operator
+from functools import reduce
 
 import numpy as np
 
@@ -90,15 +90,16 @@ def sample(space: Space, event: str, proposal: Proposal, samples: int, stage: in
     def work(unit: int, size: int) -> WeightedSample:
         stream = space.run.stream(f"importance {stage}", unit)
         blocks = (proposal.mixture.draw(stream, block)[:, : size - start] for start in range(0, size, block))
-        parts = (_weighed(space, event, proposal, u) for u in blocks)
-        return sum(parts, next(parts))
+        return reduce(WeightedSample.__add__, (_weighed(space, event, proposal, u) for u in blocks))
 
     def status(so_far: WeightedSample) -> str:
         return f"{'Pf' if proposal.side > 0 else '1 - Pf'} {so_far.cautious.mean * math.exp(proposal.log_scale):.3g}"
 
     digest = hashlib.sha256(b"".join(array.tobytes() for array in proposal.mixture.arrays().values())).hexdigest()
     basis = [event, space.basis, stage, digest, proposal.side, proposal.log_scale]
-    return space.run.fold("weighted samples", work, operator.add, samples, unit_size, basis=basis, status=status)
+    return space.run.fold(
+        "weighted samples", work, WeightedSample.__add__, samples, unit_size, basis=basis, status=status
+    )
 
 
 def _weighed(space: Space, event: str, proposal: Proposal, u: Floats) -> WeightedSample:
