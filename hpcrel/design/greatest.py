@@ -44,7 +44,7 @@ def greatest_reliability(design_for: DesignFor, limit: float, sign: float) -> tu
         closed = high - low < (resolution if _is_converged(beyond) else max(resolution, EDGE_RESOLUTION))
         if closed or (best and abs(root - low) < resolution) or high <= LOWEST_TARGET or low >= HIGHEST_TARGET:
             return _outcome(low, best, beyond if closed or not best else None)
-        root, widest = root - resolution / 2, min(high, max(2 * low, low + 1))
+        root, widest = root - resolution / 2, min(high, low + (max(low, 1.0) if len(excesses) > 1 else 0.5))
         target = root if low < root < widest else widest if high == math.inf else (low + high) / 2
         target = LOWEST_TARGET if not best and root <= 0 else min(max(target, LOWEST_TARGET), HIGHEST_TARGET)
     low, last = _outcome(low, best, beyond)

@@ -5,7 +5,7 @@ Variables, cost and constraints are scaled by their gradients, so the answer doe
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,8 +20,12 @@ from hpcrel.reliability.estimate import Status
 Requirements = Callable[[Space], tuple[Floats, Floats]]
 
 FEASIBLE = 1e-6  # in units of the design variables' scales
+NEARLY_FEASIBLE = 1e-2  # an attempt that was cut short this near does not show that there is no feasible design
 STATIONARY = 2e-3
 SHORTEST_STRIDE, LONGEST_STRIDE = 0.01, 1 / 3
+# Designs that one attempt of a nested optimisation may try, times 10 more than the design variables. At a jump or in
+# noise, SLSQP would go on for thousands.
+TRIALS, COSTLY_TRIALS = 20, 4
 PASSES = 5
 RESTARTS = 8
 UNBOUNDED = 1e7
@@ -68,7 +72,7 @@ def least_cost(
 
     Say `nested` if the requirements are whole analyses: steps then start short, and are kept as the cycles.
     """
-    program = _Program(space, requirements, tolerance, SHORTEST_STRIDE if nested else LONGEST_STRIDE)
+    program = _Program(space, requirements, tolerance, nested)
     attempts = [program.solve(space.design)]
     for start in scattered_designs(space, restarts) if attempts[0].status != "converged" else ():
         attempts.append(program.solve(start))
@@ -93,14 +97,20 @@ class _Attempt:
     path: tuple[Cycle, ...] = ()
 
 
+class _OutOfTrials(Exception):
+    pass
+
+
 class _Program:
     """Rows are the cost, then the constraints. An equality stands as two inequalities only in the final tests."""
 
-    def __init__(self, space: Space, requirements: Requirements, tolerance: float, shortest_stride: float) -> None:
+    def __init__(self, space: Space, requirements: Requirements, tolerance: float, nested: bool) -> None:
         problem = space.problem
         assert problem.objective is not None
         self.space, self.requirements, self.tolerance = space, requirements, tolerance
-        self.shortest_stride = shortest_stride
+        self.shortest_stride = SHORTEST_STRIDE if nested else LONGEST_STRIDE
+        allowance = (COSTLY_TRIALS if space.evaluator.costly else TRIALS) * (10 + len(problem.design))
+        self.most_trials, self._trials = allowance if nested else math.inf, 0
         self.sign = problem.objective.sign
         self.plain = [
             Part("formula", problem.objective.formula),
@@ -125,6 +135,7 @@ class _Program:
 
     def _evaluate(self, z: Floats) -> tuple[Floats, Floats] | None:
         space = self.space.at(self.design(z))
+        self._trials += 1
         try:
             plain, required = space.design_gradients(self.plain, None), self.requirements(space)
         except InputError as error:
@@ -139,11 +150,13 @@ class _Program:
     def solve(self, start: dict[str, float]) -> _Attempt:
         """Each pass scales anew, because gradients can change by orders of magnitude on the way."""
         z = np.array(list(start.values())) / self.scale
-        attempt, self._path = _Attempt(start, math.inf, math.inf, "infeasible"), []
+        attempt, self._path, self._trials = _Attempt(start, math.inf, math.inf, "infeasible"), [], 0
         for _ in range(PASSES if self.rows(z) else 0):
             before, (z, success) = z, self._pass(z)
             moved = float(np.abs(z - before).max())
             attempt = self._judge(z, success and moved < 1e-5)
+            if self._trials >= self.most_trials and attempt.status != "converged":
+                return replace(attempt, status="not-converged") if attempt.violation < NEARLY_FEASIBLE else attempt
             if attempt.status == "converged" or moved < 1e-9 or np.abs(z).max() > UNBOUNDED:
                 break
         return attempt
@@ -170,6 +183,8 @@ class _Program:
         last_defined = start
 
         def values(z: Floats) -> Floats:
+            if self._trials >= self.most_trials:
+                raise _OutOfTrials
             rows = self.rows(z)
             return undefined if rows is None else rows[0] / norms
 
@@ -190,15 +205,18 @@ class _Program:
         ]
         # SLSQP's first step is as long as the cost's gradient. A long one can leap to where the model makes no sense.
         stride = min(max(float(np.linalg.norm(start)) / 4, self.shortest_stride), LONGEST_STRIDE)
-        found = minimize(
-            lambda z: (values(z)[0] - first[0]) * stride,
-            start,
-            jac=lambda z: gradients(z)[0] * stride,
-            method="SLSQP",
-            bounds=Bounds(self.lower / self.scale, self.upper / self.scale),
-            constraints=constraints,
-            options={"ftol": self.tolerance * (stride / LONGEST_STRIDE), "maxiter": 100},
-        )
+        try:
+            found = minimize(
+                lambda z: (values(z)[0] - first[0]) * stride,
+                start,
+                jac=lambda z: gradients(z)[0] * stride,
+                method="SLSQP",
+                bounds=Bounds(self.lower / self.scale, self.upper / self.scale),
+                constraints=constraints,
+                options={"ftol": self.tolerance * (stride / LONGEST_STRIDE), "maxiter": 100},
+            )
+        except _OutOfTrials:
+            return last_defined, False
         return (found.x, bool(found.success)) if self.rows(found.x) else (last_defined, False)
 
     def _judge(self, z: Floats, settled: bool) -> _Attempt:

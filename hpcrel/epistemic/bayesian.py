@@ -80,7 +80,8 @@ class Bayesian(Method):
 
     def estimate(self, space: Space, events: Sequence[str]) -> dict[str, Estimate]:
         def analyse() -> dict[str, Estimate]:
-            columns, found = observations(space), {}
+            columns = observations(space)
+            found: dict[str, Conditional] = {}
             if blurred := [event for event in events if columns.is_blurred(event)]:
                 found.update(zip(blurred, conditionals(self.inner, columns, blurred), strict=True))
             if sharp := [event for event in events if event not in found]:

@@ -28,7 +28,7 @@ def quantile_indices(columns: Columns, event: str) -> tuple[Floats, Floats]:
 
 def _index(distances: Floats, u: Floats) -> Floats:
     spread = np.abs(u).sum(axis=0)
-    return distances * np.divide(np.abs(distances), spread, out=np.ones_like(spread), where=spread > 0)
+    return np.asarray(distances * np.divide(np.abs(distances), spread, out=np.ones_like(spread), where=spread > 0))
 
 
 def first_order(space: Space, event: str, thorough: bool) -> tuple[float, Floats, Output]:

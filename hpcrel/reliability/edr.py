@@ -97,7 +97,7 @@ class Edr(Method):
             values, partials = _run(space, events, points, size, motions)
             evaluator.settle(events, points, values)
         values = values.reshape(-1, size)
-        defined = np.isfinite(values).all(axis=1)
+        defined = np.asarray(np.isfinite(values).all(axis=1))
         values = np.where(defined[:, None], values, 0.0)
         moments = star.moments(values)
         shapes = _shapes(moments)

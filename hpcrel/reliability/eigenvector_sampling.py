@@ -52,7 +52,7 @@ class Star:
             variances, vectors = np.linalg.eigh(stated[own])
             steps = vectors * np.sqrt(np.maximum(variances, 1e-12))
             spreads = np.array([laws[axis].moments[1] for axis in axes])
-            self.directions[np.ix_(space.transform.rows[axes], axes)] = spreads[:, None] * steps
+            self.directions[space.transform.rows[axes, None], axes] = spreads[:, None] * steps
             if all(isinstance(laws[axis], NormalLaw) for axis in axes):
                 self._blocks += [_Block([axis], *_normal_cut(axis_points)) for axis in axes]
             else:

@@ -24,7 +24,7 @@ def charts(name: str, entry: Document, arrays: Arrays) -> list[Figure]:
     if "reliabilities" not in arrays:
         return []
     (alpha, beta), count = entry["posterior"], entry["observations"]
-    r = np.linspace(*special.betaincinv(alpha, beta, [1e-3 / count, 1 - 1e-4]), 200)
+    r = np.linspace(special.betaincinv(alpha, beta, 1e-3 / count), special.betaincinv(alpha, beta, 0.9999), 200)
     below = special.betainc(alpha, beta, r)
     laws = [Series("posterior", r, below), Series(f"least of {count:,} draws", r, 1 - (1 - below) ** count)]
     marks = [("Bayesian reliability", entry["reliability"])]
