@@ -22,6 +22,8 @@ Requirements = Callable[[Space], tuple[Floats, Floats]]
 FEASIBLE = 1e-6  # in units of the design variables' scales
 NEARLY_FEASIBLE = 1e-2  # an attempt that was cut short this near does not show that there is no feasible design
 STATIONARY = 2e-3
+# Solvers print about six digits. Asked for more, SLSQP spends thousands of runs on their rounding.
+NOISY_TOLERANCE = 3e-5
 SHORTEST_STRIDE, LONGEST_STRIDE = 0.01, 1 / 3
 # Designs that one attempt of a nested optimisation may try, times 10 more than the design variables. At a jump or in
 # noise, SLSQP would go on for thousands.
@@ -72,6 +74,7 @@ def least_cost(
 
     Say `nested` if the requirements are whole analyses: steps then start short, and are kept as the cycles.
     """
+    tolerance = max(tolerance, NOISY_TOLERANCE * space.evaluator.noisy)
     program = _Program(space, requirements, tolerance, nested)
     attempts = [program.solve(space.design)]
     for start in scattered_designs(space, restarts) if attempts[0].status != "converged" else ():
@@ -154,7 +157,7 @@ class _Program:
         for _ in range(PASSES if self.rows(z) else 0):
             before, (z, success) = z, self._pass(z)
             moved = float(np.abs(z - before).max())
-            attempt = self._judge(z, success and moved < 1e-5)
+            attempt = self._judge(z, success and moved < (1e-3 if self.space.evaluator.noisy else 1e-5))
             if self._trials >= self.most_trials and attempt.status != "converged":
                 return replace(attempt, status="not-converged") if attempt.violation < NEARLY_FEASIBLE else attempt
             if attempt.status == "converged" or moved < 1e-9 or np.abs(z).max() > UNBOUNDED:
@@ -229,7 +232,7 @@ class _Program:
             [values[1:], -values[self.equalities], z - self.lower / self.scale, self.upper / self.scale - z]
         )
         normals = np.concatenate([gradients[1:], -gradients[self.equalities], identity, -identity])
-        violation, active = max(0.0, -float(slacks.min())), normals[slacks < 100 * FEASIBLE]
+        violation, active = max(0.0, -float(slacks.min())), normals[slacks < max(100 * FEASIBLE, 10 * self.tolerance)]
         residual = nnls(active.T, gradients[0])[1] if len(active) else np.linalg.norm(gradients[0])
         status: Status = (
             "converged" if (settled or residual < STATIONARY) and np.abs(z).max() < UNBOUNDED else "not-converged"

@@ -148,6 +148,8 @@ def test_a_listing(way, value):
         ("node,s\nA,error\nB,1\n", {"column": "s"}, "among the rows"),
         ("s\n1\nerror\n2\n", {"column": "s", "take": "max"}, "among the rows"),
         ("S\n1 1.\nWarning in row 2\n2 9.\n", {"pattern": "S", "column": 2}, "among the rows"),
+        ("node,s\n1 9.0\n2,1.0\n", {"column": "s"}, "1 cell"),
+        ("s\n1\n#DIV/0!\n", {"column": "s", "take": "max"}, "not a finite"),
         ("node;s\n1;2,5\n", {"column": "s"}, "not a finite"),
         ('{"g": null}', {"json_path": "g"}, "not a finite"),
         ('{"g": true}', {"json_path": "g"}, "not a finite"),
@@ -173,6 +175,11 @@ def test_a_table_is_read_however_it_is_written(tmp_path, values, gap, end, encod
     text = read_output(tmp_path / "out")
     assert read(text, column="s", take="min") == read(text, column=2, take="min") == min(values)
     assert read(text, pattern="^node", column="s", take="last") == values[-1]
+
+
+@pytest.mark.parametrize("place", ["a\tb", "a&nbsp;b", '"a,b"', "a|b"])
+def test_text_in_a_row_does_not_change_how_it_is_split(place):
+    assert read(f"# run 7\nnode,place,s\n,,MPa\n1,{place},9\n2,web,1\nDone\n", column="s", take="sum") == 10
 
 
 @given(st.lists(finite, min_size=1, max_size=5))
