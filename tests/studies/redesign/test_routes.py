@@ -135,3 +135,19 @@ def test_futures_grow_to_a_target_cov():
     futures = hr.redesign(problem(), **settings(target_cov=0.015)).futures
     assert futures.realisations == len(futures.samples.pf) > 256
     assert 0.012 < futures.samples.pf.std() / futures.samples.pf.mean() / futures.realisations**0.5 <= 0.015
+
+
+def test_the_routes_check_each_other():
+    """FORM sees a half or less of the probability beyond this curved surface."""
+    stated = problem("d - s - 0.13*(a^2 + b^2)", dict.fromkeys("sab", STANDARD))
+    result = untrusted(hr.redesign, stated, "form", **settings(route="futures"))
+    assert result.exact.pf > 2 * result.futures.pf
+    assert any("FORM leaves out the curvature" in text for text in result.warnings)
+
+
+def test_a_way_of_failing_that_only_a_redesign_has():
+    stated = problem("min(d - s, s + 3.3 + 30*max(0, d - 3.3))")
+    assert (
+        "both routes miss it"
+        in untrusted(hr.redesign, stated, **settings(margins=MARGINS | {"redesign": 0.8})).warnings[0]
+    )
