@@ -14,7 +14,9 @@ JOB = """
 x = {{ distribution = "uniform", lower = 0, upper = 1 }}
 
 [solvers.sleeper]
-command = ["sh", "-c", 'sleep "$1"; echo "$1" >> "$TIMES"; echo y = "$2"', "sh", "{{{{ {seconds}:.6f }}}}", "{{{{ x }}}}"]
+command = [
+    "sh", "-c", 'sleep "$1"; echo "$1" >> "$TIMES"; echo y = "$2"', "sh", "{{{{ {seconds}:.6f }}}}", "{{{{ x }}}}"
+]
 environment = {{ TIMES = {times} }}
 outputs.y = "y"
 

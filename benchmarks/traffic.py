@@ -40,7 +40,9 @@ def counting_world():
     class CountingWorld(MpiWorld):
         """Counts meetings, and the messages and bytes that arrive at this rank."""
 
-        counts = Counter()
+        def __init__(self, comm):
+            self.counts = Counter()
+            super().__init__(comm)
 
         def arrived(self, value):
             self.counts.update(messages=1, bytes=len(pickle.dumps(value, pickle.HIGHEST_PROTOCOL)))

@@ -1,7 +1,6 @@
 """Build a job from a document: the tables of a job file, in which Python objects may stand for any table."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -116,8 +115,7 @@ def _method(chosen: Any, key: str, analysis: Mapping[str, Any], used: set[str]) 
 def _all_analysis_keys() -> list[str]:
     keys = {"task": None, "on_failure": None}
     for path in (*catalog.METHODS.values(), *catalog.TASKS.values()):
-        with suppress(ModuleNotFoundError):
-            keys |= dict.fromkeys(catalog.load(path).model_fields)
+        keys |= dict.fromkeys(catalog.load(path).model_fields)
     return list(keys)
 
 

@@ -135,7 +135,9 @@ class Optimize(TargetedTask, SamplingRule, Verification):
             estimates = self.verified(space.at(optimum.design), estimates, raised)
             warnings += self.drift_warnings(space.at(optimum.design), targets, indices) if raised != targets else []
         designs = {label: _compared(assessed) for label, assessed in best.found.items()}
-        axes, grid = landscape(space, [each.design for each in designs.values()] + [each.design for each in optimum.cycles])
+        axes, grid = landscape(
+            space, [each.design for each in designs.values()] + [each.design for each in optimum.cycles]
+        )
         return OptimizeResult(
             task=self.name,
             status=optimum.status,

@@ -119,7 +119,7 @@ def _data_rows(path: Path, layout: _Layout) -> list[Row]:
     rows = layout.sheet.rows
     if layout.header > 0:
         notice(f"{path}: the lines above the header in line {rows[layout.header].line} are not data")
-    body = []
+    body: list[Row] = []
     for row in rows[layout.header + 1 :]:
         if row.cells[0].startswith("# "):
             notice(f"{path}, line {row.line}: read as a comment")

@@ -63,7 +63,8 @@ class _ZigzagMap(GaussianImage):
         return np.where(below, self.median - self.lower, self.upper - self.median)
 
     def from_standard(self, u: Floats) -> Floats:
-        return np.clip(self.median + self._reach(u < 0) * np.tanh(STEEPNESS * u / 2), self.lower, self.upper)
+        x: Floats = self.median + self._reach(u < 0) * np.tanh(STEEPNESS * u / 2)
+        return np.clip(x, self.lower, self.upper, out=x)
 
     def to_standard(self, x: Floats) -> Floats:
         with np.errstate(divide="ignore"):

@@ -101,7 +101,7 @@ class _Explorer:
                 break
 
     def _look_inside(self) -> Floats | None:
-        """The nearest point known to lie across the surface, after a close look just inside the nearest design point."""
+        """The nearest point known to lie across the surface, after a look just inside the nearest design point."""
         if self.surface.exact and 1 < self.surface.dimension <= 10 and 0.02 < self.search.radius < math.inf:
             self.surface.values((self.search.radius - 0.02) * scattered_directions(self.surface.dimension, CLOSE_LOOK))
         return self.surface.nearest_across

@@ -139,7 +139,7 @@ def _normal_cut(axis_points: int) -> tuple[list[Cut], Floats]:
 
 
 def _skewed_cuts(laws: list[Law], steps: Floats, factor: Floats, axis_points: int) -> tuple[list[Cut], Floats]:
-    """The axes of correlated variables that are not normal are not independent, so their cuts are integrated jointly."""
+    """The axes of correlated variables that are not normal are dependent, so their cuts are integrated jointly."""
     u, weights = _normal_rule(len(laws), NODES.get(len(laws)))
     x = np.array([law.from_standard(z) for law, z in zip(laws, factor @ u, strict=True)])
     x -= (x @ weights)[:, None]

@@ -10,7 +10,7 @@ from hpcrel.report.elements import Cell, Table, is_interval
 def csv_text(table: Table) -> str:
     """An interval takes two columns."""
     split = [any(is_interval(row[place]) for row in table.rows) for place in range(len(table.columns))]
-    header = [
+    header: list[Cell] = [
         name
         for column, two in zip(table.columns, split, strict=True)
         for name in ((f"{column}, from", f"{column}, to") if two else (column,))

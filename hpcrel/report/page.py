@@ -16,9 +16,8 @@ from hpcrel.report.elements import Arrays, Document, Table, number
 from hpcrel.report.inputs import input_tables
 from hpcrel.report.svg import draw
 from hpcrel.runtime.files import write_atomically
-from hpcrel.runtime.folder import REPORT
+from hpcrel.runtime.folder import REPORT, REPORT_FILES
 
-FILES = "report.files"
 SHOWN_ROWS = 200
 MOST_FIGURES = 60
 
@@ -70,16 +69,17 @@ def notebook_html(result: Document, arrays: Arrays) -> str:
 
 
 def write_report(folder: Path, result: Document, arrays: Arrays) -> Path:
-    sections = _sections(result, arrays) | {"inputs": input_tables(result["inputs"]), "provenance": _provenance(result)}
-    tables = [*sections["results"], *sections["inputs"]]
+    sections = _sections(result, arrays)
+    sections.update(inputs=input_tables(result["inputs"]), provenance=_provenance(result))
+    tables, files = [*sections["results"], *sections["inputs"]], folder / REPORT_FILES
     try:
-        (folder / FILES).mkdir(exist_ok=True)
+        files.mkdir(exist_ok=True)
         # With a byte-order mark, spreadsheets read the names' letters rightly.
-        _replace_files(folder / FILES, ".csv", ((table.title, "\ufeff" + csv_text(table)) for table in tables))
-        _replace_files(folder / FILES, ".svg", sections["figures"])
+        _replace_files(files, ".csv", ((table.title, "\ufeff" + csv_text(table)) for table in tables))
+        _replace_files(files, ".svg", sections["figures"])
     except OSError as error:
-        raise StorageError(f"cannot write {error.filename or folder / FILES}: {error.strerror}") from None
-    page = _templates().get_template("report.html").render(sections, files=FILES)
+        raise StorageError(f"cannot write {error.filename or files}: {error.strerror}") from None
+    page = _templates().get_template("report.html").render(sections, files=REPORT_FILES)
     write_atomically(folder / REPORT, page.encode())
     return folder / REPORT
 

@@ -102,7 +102,11 @@ def _chart(chart: Chart) -> str:
         if np.isfinite(place := float(y.place(value))):
             canvas.line(LEFT, place, RIGHT, place, INK, "4 3")
             canvas.text(RIGHT - 4, place + (14 if place < TOP + 20 else -5), label, 40, "end")
-    return canvas.finish(_legend(canvas, labels, {each.label for each in series if each.style != "points"}) if len(labels) > 1 else HEIGHT)
+    return canvas.finish(
+        _legend(canvas, labels, {each.label for each in series if each.style != "points"})
+        if len(labels) > 1
+        else HEIGHT
+    )
 
 
 def _path(x: Floats, y: Floats) -> str:

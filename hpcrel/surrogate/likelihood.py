@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 from scipy.linalg import lapack
 
-from hpcrel.base.arrays import Floats
+from hpcrel.base.arrays import Floats, Integers
 from hpcrel.surrogate.designs import latin_hypercube
 from hpcrel.surrogate.kriging import LEAST_NUGGET, KernelName, Kriging, correlate, interpolate
 
@@ -103,8 +103,8 @@ def most_likely(
     lower = np.log([*np.full(inputs, shortest), nuggets[0], gaps[0]])
     upper = np.log([*np.full(inputs, longest), nuggets[1], gaps[1]])
 
-    def search(start: Floats, chosen: Floats | slice, iterations: int) -> tuple[float, Floats]:
-        x, y = points[:, chosen], values[chosen]  # type: ignore[index]
+    def search(start: Floats, chosen: Integers | slice, iterations: int) -> tuple[float, Floats]:
+        x, y = points[:, chosen], values[chosen]
 
         def loss(logarithms: Floats) -> tuple[float, Floats]:
             *scales, noise, gap = np.exp(logarithms)

@@ -220,7 +220,7 @@ class Metamodel(Record):
 def level_columns(x: Floats, levels: Mapping[int, tuple[float, float]]) -> list[np.ndarray]:
     """For each combination of levels, in the order of a Metamodel's parts, which points have it."""
     rows = list(levels)
-    return [np.equal(x[rows].T, corner).all(axis=1) for corner in itertools.product(*levels.values())]
+    return [np.asarray(np.equal(x[rows].T, corner).all(axis=1)) for corner in itertools.product(*levels.values())]
 
 
 def fit_metamodel(

@@ -58,7 +58,9 @@ def test_bounds_can_end_the_rise_before_the_cost_does():
 
 
 def test_observations_can_end_it_too():
-    result = bundled("youn-example-3", {"analysis.cost_limit": 30, "analysis.inner": "edr", "limit_states.g3": "9 + x3"})
+    result = bundled(
+        "youn-example-3", {"analysis.cost_limit": 30, "analysis.inner": "edr", "limit_states.g3": "9 + x3"}
+    )
     assert result.reliability == pytest.approx(0.919405, abs=3e-4)
     assert "50 observations can show" in " ".join(result.warnings)
 

@@ -51,11 +51,21 @@ def test_observed_variables_stay_paired_and_need_no_random_one():
 
 
 @pytest.mark.parametrize(
-    "g", ["s - a*b", "s - a - 0.6*b^2", "min(s - a, 2.5 + b)", "1 + 1/(s + a)^3 * 50", hr.LimitState(formula="3 - a", domain="b < s")]
+    "g",
+    [
+        "s - a*b",
+        "s - a - 0.6*b^2",
+        "min(s - a, 2.5 + b)",
+        "1 + 1/(s + a)^3 * 50",
+        hr.LimitState(formula="3 - a", domain="b < s"),
+    ],
 )
 def test_batched_searches_find_what_form_finds_alone(g):
     values, variables = [1.5, 2.2, 2.8, 3.5], {name: hr.Normal(mean=0, std=1) for name in "ab"}
-    alone = [hr.reliability(hr.Problem(variables=variables, constants={"s": s}, limit_states={"g": g}), "form") for s in values]
+    alone = [
+        hr.reliability(hr.Problem(variables=variables, constants={"s": s}, limit_states={"g": g}), "form")
+        for s in values
+    ]
     found = hr.reliability(hr.Problem(variables=variables | {"s": hr.Observed(data=values)}, limit_states={"g": g}))
     assert 1 - found["g"].reliabilities == pytest.approx([each["g"].pf for each in alone], rel=1e-4)
 
@@ -63,17 +73,22 @@ def test_batched_searches_find_what_form_finds_alone(g):
 @pytest.mark.parametrize("inner", ["form", "edr"])
 def test_sensitivities_agree_with_differences(inner):
     def at(d1, d2):
-        return bundled("youn-example-3", {"analysis.task": "reliability", "analysis.inner": inner, "design.d1": d1, "design.d2": d2})
+        return bundled(
+            "youn-example-3",
+            {"analysis.task": "reliability", "analysis.inner": inner, "design.d1": d1, "design.d2": d2},
+        )
 
     centre, step = at(3.4, 2.1), 1e-3
     for name, shift in (("d1", np.array([step, 0])), ("d2", np.array([0, step]))):
-        above, below = at(*([3.4, 2.1] + shift)), at(*([3.4, 2.1] - shift))
+        above, below = at(*np.add([3.4, 2.1], shift)), at(*np.subtract([3.4, 2.1], shift))
         for event in centre.limit_states:
             difference = (above[event].reliability - below[event].reliability) / (2 * step)
             assert centre[event].sensitivity[name] == pytest.approx(difference, rel=1e-3, abs=1e-13)
 
 
-@pytest.mark.parametrize(("count", "failures", "prior"), [(20, 2.29321, (1, 1)), (1, 0.5, (0.5, 0.5)), (10**5, 3, (9, 1)), (50, 49, (1, 1))])
+@pytest.mark.parametrize(
+    ("count", "failures", "prior"), [(20, 2.29321, (1, 1)), (1, 0.5, (0.5, 0.5)), (10**5, 3, (9, 1)), (50, 49, (1, 1))]
+)
 def test_the_slope_of_the_bayesian_reliability(count, failures, prior):
     above, below = (bayesian_reliability(count - failures + step, count, prior) for step in (1e-3, -1e-3))
     assert Evidence(count, prior).slope(failures) == pytest.approx((above - below) / 2e-3, rel=1e-5)
@@ -137,7 +152,12 @@ def test_observations_that_edr_cannot_judge_give_no_result():
 
 @pytest.mark.parametrize(
     ("settings", "words"),
-    [({"inner": "belief"}, "analysis.inner"), ({"inner": "bayesian"}, "analysis.inner"), ({"prior": (0, 1)}, "prior"), ({"method": "form"}, 'use method = "bayesian"')],
+    [
+        ({"inner": "belief"}, "analysis.inner"),
+        ({"inner": "bayesian"}, "analysis.inner"),
+        ({"prior": (0, 1)}, "prior"),
+        ({"method": "form"}, 'use method = "bayesian"'),
+    ],
 )
 def test_bad_settings_are_named(settings, words):
     with pytest.raises(hr.InputError, match=words):

@@ -53,7 +53,9 @@ def test_the_largest_safe_cube(g, half_width, rule):
 
 def test_a_series_system_is_as_reliable_as_its_weakest_member():
     members = {"p": "6 - a - b", "q": "1e6*(2 + c)"}
-    result = hr.reliability(uncertain(members, "abc", systems={"s": {"series": ["p", "q"]}, "t": {"parallel": ["p", "q"]}}))
+    result = hr.reliability(
+        uncertain(members, "abc", systems={"s": {"series": ["p", "q"]}, "t": {"parallel": ["p", "q"]}})
+    )
     assert (result["s"].gamma, result["t"].gamma) == pytest.approx((2, 3))
 
 
@@ -69,7 +71,9 @@ def test_other_laws_take_their_quantiles_on_the_harmful_side():
         "k": hr.UncertainLinear(lower=1, upper=2),
     }
     exact = optimize.brentq(lambda a: np.exp(2 - 0.1 * special.logit(a) / STEEPNESS) - 4 * a * (1 + a), 0.5, 0.999)
-    result = hr.reliability(hr.Problem(variables=variables, limit_states={"g": "r - s*k", "one": "3.5 - s", "never": "9 - s*k"}))
+    result = hr.reliability(
+        hr.Problem(variables=variables, limit_states={"g": "r - s*k", "one": "3.5 - s", "never": "9 - s*k"})
+    )
     assert result["g"].reliability == pytest.approx(exact)
     assert (result["one"].reliability, result["one"].fobra_reliability) == pytest.approx((0.875, 0.875))
     assert (result["never"].reliability, result["never"].pf) == (1, 0)
@@ -103,7 +107,9 @@ def test_the_gradient_of_fobra_agrees_with_differences(design):
     def margins(at):
         return hr.Belief(belief_rule="fobra").margins(space.at(at), {"deflection": 2.0})
 
-    differences = [(margins({name: d + 1e-3})[0] - margins({name: d - 1e-3})[0])[0] / 2e-3 for name, d in design.items()]
+    differences = [
+        (margins({name: d + 1e-3})[0] - margins({name: d - 1e-3})[0])[0] / 2e-3 for name, d in design.items()
+    ]
     assert margins(design)[1][0] == pytest.approx(differences, rel=1e-3)
 
 
@@ -129,7 +135,9 @@ def test_a_range_takes_its_worst_end():
         limit_states={"g": "d - a"},
         objective="d",
     )
-    assert hr.optimize(problem, target_reliability=0.99).objective == pytest.approx(2 + special.logit(0.99) / STEEPNESS, abs=2e-3)
+    assert hr.optimize(problem, target_reliability=0.99).objective == pytest.approx(
+        2 + special.logit(0.99) / STEEPNESS, abs=2e-3
+    )
 
 
 def test_several_starts_give_the_same_digits_on_any_ranks_and_after_a_kill(tmp_path):

@@ -44,7 +44,9 @@ def test_skewed_inputs_keep_their_cumulants_and_their_support(points):
     laws = stats.lognorm(0.5), stats.gamma(2), stats.uniform(0, 3)
     variables = {"x": hr.Lognormal(log_mean=0, log_std=0.5), "y": hr.Gamma(shape=2, scale=1), "z": laws[2]}
     exact = cumulants(laws[0]) + (-2.0) ** np.arange(1, 5) * cumulants(laws[1]) + cumulants(laws[2]) + [5, 0, 0, 0]
-    assert moments(hr.Problem(variables=variables, limit_states={"g": g}), points) == pytest.approx(standardised(exact), rel=1e-6)
+    assert moments(hr.Problem(variables=variables, limit_states={"g": g}), points) == pytest.approx(
+        standardised(exact), rel=1e-6
+    )
     visited = np.hstack(seen)
     assert visited.shape[1] == 3 * (points - 1) + 1 and visited.min() > 0 and visited[2].max() < 3
 
@@ -103,7 +105,11 @@ def test_a_margin_that_the_cuts_cannot_see_is_not_called_safe(g):
 
 @pytest.mark.parametrize(
     ("g", "words"),
-    [("3 - a - 0.5*a*b", "hold about 20% of the variance"), ("min(3 - a, 3 - b)", "kink"), ("9 - a - 0.1*a^2", "say little")],
+    [
+        ("3 - a - 0.5*a*b", "hold about 20% of the variance"),
+        ("min(3 - a, 3 - b)", "kink"),
+        ("9 - a - 0.1*a^2", "say little"),
+    ],
 )
 def test_doubts_are_voiced(g, words):
     assert words in " ".join(hr.reliability(standard(g), "edr").warnings)
@@ -126,7 +132,11 @@ def test_what_edr_cannot_treat_is_refused():
 def test_design_gradients_agree_with_differences(points):
     problem = hr.Problem(
         design={"d": 3.0, "e": 2.0, "k": 1.5},
-        variables={"x": hr.Lognormal(mean="d", std=0.4), "y": hr.Gumbel(mean="e", cov=0.1), "z": hr.Normal(mean=1, std=0.2)},
+        variables={
+            "x": hr.Lognormal(mean="d", std=0.4),
+            "y": hr.Gumbel(mean="e", cov=0.1),
+            "z": hr.Normal(mean=1, std=0.2),
+        },
         correlations=[hr.Correlation(between=("x", "y"), pearson=0.3)],
         limit_states={"g": "k*x^1.5 - y*exp(z)", "h": "9 - x*y/k"},
     )

@@ -35,7 +35,10 @@ def test_members_of_the_system_are_recovered_from_their_moments(law, kind):
 @pytest.mark.parametrize(("skewness", "kurtosis"), [(-0.771394, 5.122378), (1.377414, 7.107901), (0.05, 3.01), (1, 60)])
 def test_type_four_solves_the_differential_equation(skewness, kurtosis):
     square = skewness**2
-    a, quadratic = 10 * kurtosis - 12 * square - 18, [2 * kurtosis - 3 * square - 6, skewness * (kurtosis + 3), 4 * kurtosis - 3 * square]
+    a, quadratic = (
+        10 * kurtosis - 12 * square - 18,
+        [2 * kurtosis - 3 * square - 6, skewness * (kurtosis + 3), 4 * kurtosis - 3 * square],
+    )
 
     def density(z):
         return np.exp(integrate.quad(lambda t: -(quadratic[1] + a * t) / np.polyval(quadratic, t), 0, z)[0])

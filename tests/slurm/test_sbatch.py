@@ -24,7 +24,7 @@ def wait_for_all(login):
 def test_a_job_on_two_nodes_requeues_itself_before_its_time_limit(login, tmp_path):
     name = "a \"b\" 'c' $(d) %j\n#SBATCH --hold"
     job, out = held_job(tmp_path, name, pause=1), tmp_path / "results" / name
-    # Slurm's own warning, at its first look at the clock after 5 s: it looks every 30 s, and warns up to that much early.
+    # Slurm's own warning comes at its first look at the clock after 5 s: it looks every 30 s, and warns early.
     number = submit(login, job, *TWO_NODES, "--time", 10, "--warning", 565)
     until(lambda: field(login, number, "RestartCnt") == "1", every=0.5)
     release(job)

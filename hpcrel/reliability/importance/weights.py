@@ -43,7 +43,8 @@ class WeightSums(Record):
 
     def __add__(self, other: "WeightSums") -> "WeightSums":
         added = {key: value + getattr(other, key) for key, value in self.fields().items()}
-        return WeightSums(**added | {"largest": max(self.largest, other.largest)})
+        added["largest"] = max(self.largest, other.largest)
+        return WeightSums(**added)
 
     @property
     def mean(self) -> float:
