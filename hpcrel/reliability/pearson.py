@@ -95,7 +95,7 @@ def _real_roots(z: Floats, c0: Floats, c1: Floats, c2: Floats, power: Floats) ->
     whole = np.where(bounded, far - near, z - far)
     x, y = (z - near) / whole, np.where(bounded, far - z, near - far) / whole
     tail = special.betainc(*np.where(z < 0, [a, b, x], [b, a, y]))
-    density = np.exp(a * np.log(x) + b * np.log(y) - special.betaln(a, b)) * root / (c2 * (z - near) * (z - far))
+    density = np.exp(a * np.log(x) + b * np.log(y) - special.betaln(a, b)) / ((z - near) * np.where(bounded, y, 1.0))
     return tail, np.where(x * y > 0, density, 0.0)
 
 

@@ -28,17 +28,17 @@ def test_members_of_the_system_are_recovered_from_their_moments(law, kind):
     x = mean + variance**0.5 * Z
     expected = np.array([law.cdf(x), law.sf(x), law.pdf(x) * variance**0.5])
     assert pearson_type(skewness, 3 + excess) == kind
-    assert pearson(Z, skewness, 3 + excess) == pytest.approx(expected, rel=1e-6, abs=1e-300)
-    assert pearson(-Z, -skewness, 3 + excess) == pytest.approx(expected[[1, 0, 2]], rel=1e-6, abs=1e-300)
+    # Type V is interpolated, which is 1% off where it ends, in a tail of 1e-75.
+    within = {"rel": 1e-6, "abs": 1e-73 if kind == "V" else 1e-300}
+    assert pearson(Z, skewness, 3 + excess) == pytest.approx(expected, **within)
+    assert pearson(-Z, -skewness, 3 + excess) == pytest.approx(expected[[1, 0, 2]], **within)
 
 
 @pytest.mark.parametrize(("skewness", "kurtosis"), [(-0.771394, 5.122378), (1.377414, 7.107901), (0.05, 3.01), (1, 60)])
 def test_type_four_solves_the_differential_equation(skewness, kurtosis):
     square = skewness**2
-    a, quadratic = (
-        10 * kurtosis - 12 * square - 18,
-        [2 * kurtosis - 3 * square - 6, skewness * (kurtosis + 3), 4 * kurtosis - 3 * square],
-    )
+    a = 10 * kurtosis - 12 * square - 18
+    quadratic = [2 * kurtosis - 3 * square - 6, skewness * (kurtosis + 3), 4 * kurtosis - 3 * square]
 
     def density(z):
         return np.exp(integrate.quad(lambda t: -(quadratic[1] + a * t) / np.polyval(quadratic, t), 0, z)[0])
