@@ -146,9 +146,10 @@ def _box(space: Space, event: str) -> _Box:
         del cubes[1:]  # one member outside its domain need not fail the system
     found = [cube.largest() for cube in cubes]
     radius, u = min(found, key=lambda each: -1.0 if math.isnan(each[0]) else each[0])
+    limiting = [cube for cube, (own, _) in zip(cubes, found, strict=True) if own < radius + 1e-4]
     if u is not None:
         space.values([event], u[:, None], exact=True)  # a cube that ends where the model fails falls under its policy
-    monotone = not math.isnan(radius) and cubes[0].is_monotone(min(radius * (1 - 1e-4), WIDEST))
+    monotone = not math.isnan(radius) and cubes[0].is_monotone(min(radius * (1 - 1e-4), WIDEST), limiting)
     return _Box(side * radius, u, monotone)
 
 

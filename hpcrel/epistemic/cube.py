@@ -17,8 +17,9 @@ from hpcrel.reliability.surface import Surface
 
 # Beyond this half-width, the belief in failure is below 1e-78.
 WIDEST = 100.0
-# How far past the cube a helpful variable is checked. The belief out there is 5e-7 times that in failure.
-BEYOND = 8.0
+# How far past the cube g is checked. The belief out there is 5e-7 and 7e-4 times that in failure, and what is missed on
+# the harmful side can only be further safety.
+HELPFUL_REACH, HARMFUL_REACH = 8.0, 4.0
 
 
 class Cube:
@@ -111,19 +112,24 @@ class Cube:
             radius = wanted
         return math.nan, None
 
-    def is_monotone(self, radius: float) -> bool:
-        """A check at the probes, not a proof: no slope changes its sign within the cube, and g keeps its own sign
-        when helpful variables go far beyond it."""
-        values, gradients = self.surface.gradients(radius * self._probes)
-        if not np.isfinite(values).all() or np.isnan(gradients).any():
-            return False
-        noise = self.tolerance * np.abs(gradients).max()
-        rising, falling = (gradients > noise).any(axis=1), (gradients < -noise).any(axis=1)
+    def is_monotone(self, radius: float, limiting: Sequence["Cube"]) -> bool:
+        """A check at the probes, not a proof. Within the cube no slope changes its sign, either of g or of what is
+        `limiting` the cube. g stays safe as helpful variables go far beyond it, and unsafe as all go on to do harm."""
+        rising = falling = np.zeros(len(self._probes), np.bool_)
+        for cube in dict.fromkeys([self, *limiting]):
+            values, gradients = cube.surface.gradients(radius * self._probes)
+            if not np.isfinite(values).all() or np.isnan(gradients).any():
+                return False
+            noise = cube.tolerance * np.abs(gradients).max()
+            rising, falling = rising | (gradients > noise).any(axis=1), falling | (gradients < -noise).any(axis=1)
         if (rising & falling).any():
             return False
         helpful = np.where(rising, 1.0, -1.0)[:, None] * (rising | falling)[:, None]
-        far = self._probes * (0.999 * radius + BEYOND * (self._probes * helpful >= 0))
-        return bool((self.surface.values(far) >= 0).all())
+        helped = self._probes * (0.999 * radius + HELPFUL_REACH * (self._probes * helpful >= 0))
+        if not (self.surface.values(helped) >= 0).all():
+            return False
+        harmed = -helpful * (1.001 * radius + 0.01 + HARMFUL_REACH * np.maximum(self._probes, 0))
+        return radius >= WIDEST or not (self.surface.values(np.where(helpful, harmed, helped)) >= 0).any()
 
 
 @lru_cache(maxsize=16)

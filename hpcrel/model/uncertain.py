@@ -63,14 +63,13 @@ class _ZigzagMap(GaussianImage):
         return np.where(below, self.median - self.lower, self.upper - self.median)
 
     def from_standard(self, u: Floats) -> Floats:
-        x: Floats = self.median + self._reach(u < 0) * np.tanh(STEEPNESS * u / 2)
-        return np.clip(x, self.lower, self.upper, out=x)
+        x = self.median + self._reach(u < 0) * np.tanh(STEEPNESS * u / 2)
+        return np.asarray(np.clip(x, self.lower, self.upper))
 
     def to_standard(self, x: Floats) -> Floats:
         with np.errstate(divide="ignore"):
-            return np.asarray(np.arctanh(np.clip((x - self.median) / self._reach(x < self.median), -1, 1))) * (
-                2 / STEEPNESS
-            )
+            share = np.clip((x - self.median) / self._reach(x < self.median), -1, 1)
+            return np.asarray(2 / STEEPNESS * np.arctanh(share))
 
     def slope(self, u: Floats, x: Floats) -> Floats:
         return np.asarray(
