@@ -28,6 +28,8 @@ SHORTEST_STRIDE, LONGEST_STRIDE = 0.01, 1 / 3
 # Designs that one attempt of a nested optimisation may try, times 10 more than the design variables. At a jump or in
 # noise, SLSQP would go on for thousands.
 TRIALS, COSTLY_TRIALS = 20, 4
+# Where nothing is feasible, SLSQP goes on trying without moving. A pass ends after so many trials without a real step.
+IDLE_TRIALS, REAL_STEP = 25, 1e-7
 PASSES = 5
 RESTARTS = 8
 UNBOUNDED = 1e7
@@ -183,19 +185,21 @@ class _Program:
 
         first, first_gradients, norms = self._scaled(start)
         undefined = np.concatenate([[first[0] + 1e3], np.minimum(first[1:], 0) - 1e3])
-        last_defined = start
+        last_defined, last_step = start, self._trials
 
         def values(z: Floats) -> Floats:
-            if self._trials >= self.most_trials:
+            if self._trials >= min(self.most_trials, last_step + IDLE_TRIALS):
                 raise _OutOfTrials
             rows = self.rows(z)
             return undefined if rows is None else rows[0] / norms
 
         def gradients(z: Floats) -> Floats:
-            nonlocal last_defined
+            nonlocal last_defined, last_step
             rows = self.rows(z)
             if rows is None:
                 return first_gradients
+            if np.abs(z - last_defined).max() > REAL_STEP:
+                last_step = self._trials
             last_defined = z.copy()
             self._record(z, rows[0])  # SLSQP asks for gradients only at the steps that it accepts
             return np.asarray(rows[1] / norms[:, None])

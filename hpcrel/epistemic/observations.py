@@ -120,6 +120,8 @@ def _search(form: Form, columns: Columns, event: str, slopes: bool, trial: bool)
             # At a pole, g falls away from the failure region.
             turned = np.where(betas[landed] * (u * normals).sum(axis=0) > 0, -1.0, 1.0)
             derivatives[landed] = (turned * partials / np.linalg.norm(normals, axis=0)).T
+    if trial and (far := np.flatnonzero(np.isinf(betas))).size:
+        betas[far], derivatives[far] = columns.part(far).far_margins(event, np.sign(betas[far]))
     for column in np.flatnonzero(np.isnan(betas)).tolist():
         alone = columns.one(column)
         if not trial:
@@ -130,7 +132,7 @@ def _search(form: Form, columns: Columns, event: str, slopes: bool, trial: bool)
         if slopes:
             (beta,), (derivatives[column],) = form.margins(alone, {event: 0.0})
             betas[column] = beta if trial else betas[column]
-    betas = np.clip(betas, -FARTHEST, FARTHEST) if trial else np.clip(betas, -CERTAIN, CERTAIN)
+    betas = np.clip(betas, -CERTAIN, CERTAIN)
     return Responses.normal(betas[None], np.nan_to_num(derivatives)[None] if slopes else None), lost
 
 

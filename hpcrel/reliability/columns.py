@@ -8,6 +8,8 @@ import numpy as np
 from hpcrel.base.arrays import Floats, Integers
 from hpcrel.evaluation.space import Space
 from hpcrel.evaluation.transform import Transform
+from hpcrel.reliability.responses import CERTAIN
+from hpcrel.reliability.surface import FARTHEST
 
 # A design must keep this distance, over the design's scales, from the failure of a column that nothing random blurs.
 CLEARANCE = 1e-5
@@ -59,6 +61,19 @@ class Columns:
     def is_blurred(self, event: str) -> bool:
         """Whether any coordinate acts on the event. If none does, a column simply fails or does not."""
         return not set(self.space.names).isdisjoint(self.space.evaluator.compiler.inputs_used(event))
+
+    def far_margins(self, event: str, side: Floats) -> tuple[Floats, Floats]:
+        """Indices (columns) and their design gradients, where g keeps its sign `side` as far as searches go.
+
+        They are those of the tangent plane at the origin, so that an optimiser still sees which way the surface lies.
+        """
+        batch, origin = self.batch(np.arange(self.count)), np.zeros((self.space.dimension, self.count))
+        with self.space.evaluator.tolerating_failures(), np.errstate(all="ignore"):
+            (values,), (slopes,) = batch.gradients([event], origin)
+            lengths = np.linalg.norm(slopes, axis=0)
+            distances, gradients = side * values / lengths, batch.design_gradients([event], origin)[1][0] / lengths
+        usable = (distances > FARTHEST) & (distances < CERTAIN / 4) & np.isfinite(gradients).all(axis=0)
+        return side * np.where(usable, distances, FARTHEST), np.where(usable, gradients, 0.0).T
 
     def sharp_values(self, events: Sequence[str]) -> Floats:
         """(events, columns), for events that are not blurred."""

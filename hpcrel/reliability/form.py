@@ -12,6 +12,7 @@ from hpcrel.base.records import Record
 from hpcrel.base.settings import Count, Positive
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
+from hpcrel.reliability.columns import Columns
 from hpcrel.reliability.design_points import Found, Search, find_design_points
 from hpcrel.reliability.estimate import Estimate, Status, beta_of, pf_of
 from hpcrel.reliability.inverse_form import find_target_points
@@ -103,8 +104,11 @@ class Form(Method):
 
         def analyse(unit: int) -> tuple[float, Floats]:
             search = self.search(space, events[unit])
+            if not search.points and search.crossing < FARTHEST:
+                return search.side * search.crossing, np.zeros(len(space.design))
             if not search.points:
-                return search.side * min(search.crossing, FARTHEST), np.zeros(len(space.design))
+                (beta,), (gradient,) = Columns(space).far_margins(events[unit], np.array([search.side]))
+                return float(beta), gradient
             surface, landing = search.points[0].surface, search.points[0].landing
             values, gradients = space.design_gradients([surface.output], landing.u[:, None] * (1 - 1e-9))
             partials = gradients[0, :, 0] * (-1 / values[0, 0] ** 2 if isinstance(surface, PoleSurface) else 1)

@@ -109,3 +109,14 @@ def test_what_an_optimisation_lacks_is_named():
         hr.optimize(bar())
     with pytest.raises(hr.InputError, match="objective"):
         hr.optimize(bar(objective=None), target_beta=3)
+
+
+@pytest.mark.parametrize("start", [0, 30])
+def test_nested_optimisation_from_thousands_of_standard_deviations_away(start):
+    problem = hr.Problem(
+        design={"d": {"start": start, "lower": 0, "upper": 400}},
+        variables={"x": hr.Normal(mean="d", std=0.001)},
+        limit_states={"g": "x - 7"},
+        objective="d",
+    )
+    assert hr.optimize(problem, target_beta=3, optimiser="nested").objective == pytest.approx(7.003, abs=1e-6)

@@ -119,7 +119,7 @@ def test_design_by_sampling_corrects_form():
     assert result["g"].check.pf == pytest.approx(1 - reliability(result.objective), abs=1e-3)
 
 
-@pytest.mark.parametrize(("target", "allowed"), [(0.93, 0), (0.85, 2)])
+@pytest.mark.parametrize(("target", "allowed"), [(0.92, 0), (0.85, 2)])
 def test_design_without_random_variables_covers_all_but_the_allowed_observations(target, allowed):
     assert bayesian_reliability(60 - allowed, 60) > target > bayesian_reliability(59 - allowed, 60)
     result = hr.optimize(bar("d - load", std=None), target_reliability=target)
