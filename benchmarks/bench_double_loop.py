@@ -18,6 +18,7 @@ from benchmarks.harness import (
     Figure,
     best_seconds,
     cantilever,
+    on_one_and_two,
     run_command,
     wide,
 )
@@ -76,14 +77,12 @@ def per_core() -> Iterator[Figure]:
 
 def double_loop() -> Iterator[Figure]:
     settings = {"analysis.task": "confidence", "analysis.method": "form", "analysis.sample_size": SAMPLE_SIZE}
-    tenth, one, two = (
-        run_command(JOBS / "cantilever.toml", settings | {"analysis.realisations": count}, ranks)
-        for count, ranks in ((1e6, 1), (1e7, 1), (1e7, 2))
-    )
-    yield Figure("10^7 realisations on 1 rank", one.compute_seconds, "s")
-    yield Figure("its peak memory over that of 10^6", one.megabytes / tenth.megabytes, "times", at_most=1.05)
-    yield Figure("2 ranks over 1 at 10^7", one.compute_seconds / two.compute_seconds, "times")
-    one, two = (run_command(JOBS / "cantilever.toml", settings | {"analysis.realisations": 3e7}, n) for n in (1, 2))
+    job = JOBS / "cantilever.toml"
+    tenth, whole = (run_command(job, settings | {"analysis.realisations": count}) for count in (1e6, 1e7))
+    yield Figure("10^7 realisations on 1 rank", whole.compute_seconds, "s")
+    yield Figure("its time over that of 10^6", whole.compute_seconds / tenth.compute_seconds, "times")
+    yield Figure("its peak memory over that of 10^6", whole.megabytes / tenth.megabytes, "times", at_most=1.05)
+    one, two = on_one_and_two(job, settings | {"analysis.realisations": 3e7})
     yield Figure("2 ranks over 1 at 3 × 10^7", one.compute_seconds / two.compute_seconds, "times", at_least=1.8)
 
 
@@ -99,7 +98,7 @@ def eri_grid() -> Iterator[Figure]:
         with event.install_recorder("numba:compile") as recorder:
             hr.run_job(job, draws)
         job.write_text(text.replace("[2, 4, 6, 8]", str(GRID)))
-        one, two = (run_command(job, draws, ranks) for ranks in (1, 2))
+        one, two = on_one_and_two(job, draws, 2)
     yield Figure(f"ERI grid of {len(one.result['points']):,} points on 1 rank", one.compute_seconds, "s")
     yield Figure("2 ranks over 1", one.compute_seconds / two.compute_seconds, "times", at_least=1.8)
     yield Figure("compilations after a first point", len(recorder.buffer), at_most=0)

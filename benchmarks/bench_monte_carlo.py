@@ -19,6 +19,7 @@ from benchmarks.harness import (
     Figure,
     best_seconds,
     cantilever,
+    on_one_and_two,
     run_command,
     wide,
 )
@@ -92,7 +93,7 @@ def commands() -> Iterator[Figure]:
         cold, *warm = (run_command(job, env={"HPCREL_CACHE_DIR": cache}).seconds for _ in range(4))
     yield Figure("Whole command, 10^7 samples, cold cache", cold, "s", at_most=15)
     yield Figure("the same, warm cache", min(warm), "s", at_most=2)
-    tenth, one, two = (run_command(job, {"analysis.samples": n}, ranks) for n, ranks in ((1e8, 1), (1e9, 1), (1e9, 2)))
+    tenth, (one, two) = run_command(job, {"analysis.samples": 1e8}), on_one_and_two(job, {"analysis.samples": 1e9})
     yield Figure("10^9 samples on 1 rank", one.compute_seconds, "s")
     yield Figure("its time over that of 10^8", one.compute_seconds / tenth.compute_seconds, "times")
     yield Figure("2 ranks over 1, start-up aside", one.compute_seconds / two.compute_seconds, "times", at_least=1.8)

@@ -8,7 +8,7 @@ from scipy import special
 import hpcrel as hr
 from benchmarks.harness import JOBS, Figure, best_seconds, run_command
 from hpcrel.api.job_file import load_job
-from hpcrel.epistemic.fobra import quantile_indices
+from hpcrel.epistemic.fobra import first_order, quantile_indices
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.columns import Columns
@@ -30,6 +30,9 @@ def fobra_seconds() -> float:
     def analyse() -> None:
         parts = [columns.part(slice(first, first + BATCH)) for first in range(0, DESIGNS, BATCH)]
         indices = np.concatenate([quantile_indices(part, "g")[0] for part in parts])
+        # As in the product, a search that does not settle in the batch is made alone. Its time counts.
+        for column in np.flatnonzero(np.isnan(indices)).tolist():
+            indices[column] = first_order(columns.one(column), "g", thorough=True)[0]
         if not (np.isfinite(indices).all() and abs(indices[0] - 1.549905) < 1e-6):
             raise RuntimeError("FOBRA did not converge for every section")
 

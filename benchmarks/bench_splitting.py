@@ -80,7 +80,6 @@ def on_ranks(ranks: int) -> list[float]:
 
 
 def scaling() -> Iterator[Figure]:
-    """In other processes, because a command's peak memory counts from that of the process that starts it."""
     alone, paired = on_ranks(1), on_ranks(2)
     for label, one, two in zip(
         ("Cantilever, 10^6", "Cantilever, 10^7", "100 inputs, 10^6"), alone, paired, strict=True

@@ -20,6 +20,13 @@ MOMENTS = {"w": (2.45, 0.01), "t": (3.88, 0.01), "fx": (500, 100), "fy": (1000, 
 # A common test of high dimension: 100 standard normal variables, Pf = 3.77e-4.
 WIDE_NAMES = [f"x{i}" for i in range(1, 101)]
 WIDE = f"0.1*({' + '.join(f'{name}^2' for name in WIDE_NAMES[1:])}) - 4.5 - x1"
+# A command's peak memory counts from that of the process that starts it, so a small one does.
+WATCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=sys.stderr, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+"""
 
 
 @dataclass(frozen=True)
@@ -88,13 +95,19 @@ def run_command(
     with tempfile.TemporaryDirectory() as folder:
         words = [sys.executable, "-m", "hpcrel", "run", str(job), "--out", folder, "-n", str(ranks), *options]
         words += [word for key, value in (settings or {}).items() for word in ("--set", f"{key}={json.dumps(value)}")]
-        log = Path(folder, "log")
-        with log.open("w") as output:
-            start = time.perf_counter()
-            process = subprocess.Popen(words, stdout=output, stderr=output, env={**os.environ, **(env or {})})
-            _, status, usage = os.wait4(process.pid, 0)
-            seconds = time.perf_counter() - start
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            raise RuntimeError(log.read_text())
-        return Command(json.loads(Path(folder, "result.json").read_text()), seconds, usage.ru_maxrss / 1024)
+        done = subprocess.run(
+            [sys.executable, "-S", "-c", WATCHER, *words],
+            capture_output=True,
+            text=True,
+            env={**os.environ, **(env or {})},
+        )
+        if done.returncode:
+            raise RuntimeError(done.stderr)
+        return Command(json.loads(Path(folder, "result.json").read_text()), *map(float, done.stdout.split()))
+
+
+def on_one_and_two(job: Path, settings: Mapping[str, Any], repeats: int = 3) -> tuple[Command, Command]:
+    """The quickest run on 1 rank and on 2. They take turns, because the speed of a virtual machine drifts."""
+    pairs = [[run_command(job, settings, ranks) for ranks in (1, 2)] for _ in range(repeats)]
+    one, two = (min(runs, key=lambda run: run.compute_seconds) for runs in zip(*pairs, strict=True))
+    return one, two

@@ -105,7 +105,8 @@ def seconds_per_request():
 
     count = 20_000
     reports = [pickle.dumps(Report(1, {str(unit): pack((0.5, {"evaluations": 1}))})) for unit in range(count)]
-    dispatcher, start = Dispatcher(World(), {}, list(range(count)), lambda _: None), time.process_time()
+    queue = list(range(count, 2 * count))
+    dispatcher, start = Dispatcher(World(), {}, queue, lambda _: None), time.process_time()
     for report in reports:
         pickle.dumps(dispatcher.answer(pickle.loads(report)))
     return (time.process_time() - start) / count

@@ -34,6 +34,14 @@ class Expected(Settings):
     tolerance: float
     reason: str = ""
 
+    @property
+    def departs(self) -> bool:
+        """Whether the paper's value is another than the reference. Its rounding needs no reason, and does not count."""
+        if self.published is None or abs(self.published - self.reference) <= self.tolerance:
+            return False
+        decimals = len(f"{self.published:f}".rstrip("0").partition(".")[2])
+        return bool(self.reason) or round(self.reference, decimals) != self.published
+
 
 class Study(Settings):
     job: str
@@ -100,7 +108,7 @@ def _judge(expected: Expected, computed: float | None, trouble: str) -> Comparis
     verdict: Verdict = "agrees"
     if trouble or computed is None or abs(computed - expected.reference) > expected.tolerance:
         verdict, trouble = "FAILED", trouble or f"not within {expected.tolerance:g} of the reference"
-    elif expected.published is not None and abs(expected.published - expected.reference) > expected.tolerance:
+    elif expected.departs:
         verdict = "corrected"
     return Comparison(
         label=expected.label,

@@ -3,7 +3,6 @@
 import argparse
 import dataclasses
 import sys
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -48,17 +47,15 @@ def execute(arguments: argparse.Namespace) -> int:
 
 
 def _import_all() -> None:
-    """What nearly every job needs. Numba imports half of itself only when the first kernel is loaded."""
+    """What nearly every job needs."""
     import scipy.linalg  # noqa: F401
 
     from hpcrel.api import catalog, execute, job_file  # noqa: F401
-    from hpcrel.runtime import kernel_cache, streams
+    from hpcrel.runtime import session
 
     for path in (*catalog.METHODS.values(), *catalog.TASKS.values()):
-        with suppress(ModuleNotFoundError):
-            catalog.load(path)
-    kernel_cache.install()
-    streams.Stream((), 0)
+        catalog.load(path)
+    session.start_kernels()
 
 
 def _run(arguments: argparse.Namespace, world: World) -> int:

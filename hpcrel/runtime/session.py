@@ -23,6 +23,7 @@ from hpcrel.runtime.folder import OutputFolder
 from hpcrel.runtime.journal import Node, shared_part
 from hpcrel.runtime.progress import Progress, visible_progress
 from hpcrel.runtime.run import Run
+from hpcrel.runtime.streams import Stream
 from hpcrel.runtime.world import World
 
 ROUND_SECONDS = 1.0
@@ -70,11 +71,17 @@ class Session:
         self.world.on_first(lambda: self.folder.finish(result, arrays) if self.folder else None)
 
 
+def start_kernels() -> None:
+    """The first kernel brings in the rest of Numba. Left to their first units, the ranks would do that in turn."""
+    kernel_cache.install()
+    Stream((), 0)
+
+
 @contextmanager
 def open_session(job: dict[str, Any], execution: Execution, world: World) -> Iterator[Session]:
     """`job` describes all that the result depends on."""
+    start_kernels()
     started = time.monotonic()
-    kernel_cache.install()
     progress = visible_progress() if execution.progress and world.rank == 0 else Progress()
     folder: OutputFolder | None = None
     with ExitStack() as stack:

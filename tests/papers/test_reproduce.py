@@ -5,7 +5,7 @@ import pytest
 
 from hpcrel.api.reproduction import PAPERS, Expected, Study, compare, studies_of
 from hpcrel.runtime.run import Run
-from support import JOBS, command
+from support import JOBS, ROOT, command
 
 STUDIES = {
     f"{paper}-{place}-{study.job}": study for paper in PAPERS for place, study in enumerate(studies_of(paper).study)
@@ -21,10 +21,21 @@ def test_the_reference_values(name):
 
 
 def test_every_departure_from_a_paper_has_its_reason():
-    figures = [figure for study in STUDIES.values() for figure in study.figure if figure.published is not None]
-    assert [
-        each.label for each in figures if abs(each.published - each.reference) > each.tolerance and not each.reason
-    ] == []
+    assert [each.label for study in STUDIES.values() for each in study.figure if each.departs and not each.reason] == []
+
+
+@pytest.mark.parametrize(("published", "departs"), [(10.92, False), (10.9232, False), (10.93, True), (None, False)])
+def test_rounding_is_no_departure(published, departs):
+    assert Expected(label="", key="", published=published, reference=10.923, tolerance=0.001).departs == departs
+
+
+def test_the_manual_lists_every_figure_within_its_tolerance():
+    rows = [line.split(" | ") for line in (ROOT / "docs" / "papers.md").read_text().splitlines()]
+    listed = [(row[0][2:], float(row[3])) for row in rows if len(row) == 6 and row[4] in ("agrees", "corrected")]
+    figures = [figure for study in STUDIES.values() for figure in study.figure]
+    assert listed == [
+        (each.label, pytest.approx(each.reference, abs=each.tolerance + 5e-6 * abs(each.reference))) for each in figures
+    ]
 
 
 @pytest.mark.parametrize(
