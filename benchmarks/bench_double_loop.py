@@ -18,6 +18,7 @@ from benchmarks.harness import (
     Figure,
     best_seconds,
     cantilever,
+    least_in_turns,
     on_one_and_two,
     run_command,
     wide,
@@ -65,10 +66,12 @@ def own_microseconds(problem: hr.Problem, count: int) -> float:
 
 
 def per_core() -> Iterator[Figure]:
-    own, peer = own_microseconds(cantilever(), 3_000_000), openturns_microseconds(MOMENTS, CANTILEVER, 500)
+    own, peer = least_in_turns(
+        lambda: own_microseconds(cantilever(), 3_000_000), lambda: openturns_microseconds(MOMENTS, CANTILEVER, 2000)
+    )
     yield Figure("Cantilever: FORM for a realisation", own, "µs")
     yield Figure("the same by OpenTURNS", peer, "µs")
-    yield Figure("speed over OpenTURNS", peer / own, "times", at_least=300)
+    yield Figure("speed over OpenTURNS", peer / own, "times", at_least=1000)
     own = own_microseconds(wide(), 15_000)
     peer = openturns_microseconds(dict.fromkeys(WIDE_NAMES, (0, 1)), WIDE, 3)
     yield Figure("100 variables: FORM for a realisation", own, "µs")

@@ -19,6 +19,7 @@ from benchmarks.harness import (
     Figure,
     best_seconds,
     cantilever,
+    least_in_turns,
     on_one_and_two,
     run_command,
     wide,
@@ -76,8 +77,10 @@ def per_core() -> Iterator[Figure]:
         ("normal", cantilever(), normal),
         ("lognormal and Gumbel", cantilever(**SKEWED), skewed),
     ):
-        own = own_nanoseconds(problem, 30_000_000)
-        peer = openturns_nanoseconds(laws, list(MOMENTS), CANTILEVER, 1_000_000)
+        own, peer = least_in_turns(
+            partial(own_nanoseconds, problem, 30_000_000),
+            partial(openturns_nanoseconds, laws, list(MOMENTS), CANTILEVER, 1_000_000),
+        )
         yield Figure(f"Cantilever, {label} inputs: a sample", own, "ns")
         yield Figure("the same by OpenTURNS", peer, "ns")
         yield Figure("the same by blocked NumPy", numpy_nanoseconds(laws is skewed), "ns")

@@ -85,6 +85,11 @@ def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
+def least_in_turns(*measures: Callable[[], float], rounds: int = 3) -> list[float]:
+    """The least figure of each. They take turns, because the speed of a virtual machine drifts."""
+    return [min(figures) for figures in zip(*([each() for each in measures] for _ in range(rounds)), strict=True)]
+
+
 def run_command(
     job: Path,
     settings: Mapping[str, Any] | None = None,
@@ -107,7 +112,7 @@ def run_command(
 
 
 def on_one_and_two(job: Path, settings: Mapping[str, Any], repeats: int = 3) -> tuple[Command, Command]:
-    """The quickest run on 1 rank and on 2. They take turns, because the speed of a virtual machine drifts."""
+    """The quickest run on 1 rank and on 2. They too take turns."""
     pairs = [[run_command(job, settings, ranks) for ranks in (1, 2)] for _ in range(repeats)]
     one, two = (min(runs, key=lambda run: run.compute_seconds) for runs in zip(*pairs, strict=True))
     return one, two

@@ -19,7 +19,7 @@ from hpcrel.evaluation.transform import Transform
 from hpcrel.model.laws import Law
 from hpcrel.reliability.batch_search import ColumnGradients
 from hpcrel_kernels.batch_search import nearest_anchors
-from hpcrel_kernels.transform import multiply_sparse
+from hpcrel_kernels.transform import multiply_sparse, stretch_and_shift
 
 
 class RealisedSpace(Space):
@@ -108,12 +108,9 @@ class Layout:
 
     def realise(self, shifts: Floats, stretches: Floats) -> "Realisations":
         centres, spreads = self.frame
-        return Realisations(
-            self,
-            np.ascontiguousarray(centres + spreads * shifts),
-            np.ascontiguousarray(spreads * stretches),
-            self.design,
-        )
+        own_centres, own_spreads = aligned_empty(*shifts.shape), aligned_empty(*shifts.shape)
+        np.add(np.multiply(spreads, shifts, out=own_centres), centres, out=own_centres)
+        return Realisations(self, own_centres, np.multiply(spreads, stretches, out=own_spreads), self.design)
 
 
 def radii(u: Floats) -> Floats:
@@ -157,9 +154,11 @@ class Realisations:
         """The physical points (inputs, n) for `u` (dimension, n), and the slopes dx/dz (dimension, n)."""
         layout, dimension = self.layout, len(u)
         z, points = times(layout.space.transform.factor, u), aligned_empty(dimension + len(self.design), self.count)
-        x, points[dimension:] = np.multiply(self.spreads, z, out=points[:dimension]), self.design
-        x += self.centres
-        slopes = self.spreads.copy() if layout.logarithmic or layout.others else self.spreads
+        assert z.shape == self.spreads.shape == self.centres.shape  # the kernel checks no bounds
+        z, spreads, centres = map(np.ascontiguousarray, (z, self.spreads, self.centres))
+        stretch_and_shift(z, spreads, centres, points)
+        x, points[dimension:] = points[:dimension], self.design
+        slopes = spreads.copy() if layout.logarithmic or layout.others else spreads
         with np.errstate(over="ignore", invalid="ignore"):
             for row in layout.logarithmic:
                 slopes[row] *= np.exp(x[row], out=x[row])

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcrel.base.arrays import Flags, Floats, Integers
+from hpcrel.base.arrays import Flags, Floats, Integers, aligned_empty
 from hpcrel_kernels.batch_search import CONVERGED, LONGEST_STEP, RUNNING, SCRATCH_ROWS, step_to_surface
 
 # The values (m) and gradients (dimension, m) at points u (dimension, m), for the searches with the given numbers (m).
@@ -70,15 +70,15 @@ def _dot(left: Floats, right: Floats) -> Floats:
 
 
 def _quick(gradients: ColumnGradients, starts: Floats, tolerance: float, iterations: int, idle: float) -> Landings:
-    u = np.array(starts, dtype=np.float64, order="C")
-    count = u.shape[1]
+    count = starts.shape[1]
+    u, asides, state, scratch = (aligned_empty(rows, count) for rows in (len(starts), len(starts), 4, SCRATCH_ROWS))
+    u[:], asides[:], state[:] = starts, 0.0, [[0.0], [0.0], [1.0], [0.0]]
     found = Landings(u, np.full(count, np.nan), np.full(count, np.nan))
-    columns, asides, state = np.arange(count), np.zeros_like(u), np.zeros((4, count))
-    state[2] = 1.0
+    columns = np.arange(count)
     for remaining in reversed(range(iterations if count else 0)):
         values, slopes = (np.ascontiguousarray(part, dtype=np.float64) for part in gradients(u, columns))
         assert (values.shape, slopes.shape) == (columns.shape, u.shape)  # the kernel checks no bounds
-        running = step_to_surface(u, values, slopes, asides, state, tolerance, np.empty((SCRATCH_ROWS, columns.size)))
+        running = step_to_surface(u, values, slopes, asides, state, tolerance, scratch)
         if remaining and running and columns.size - running <= idle * columns.size:
             continue
         place = slice(None) if columns.size == count else columns
@@ -90,6 +90,7 @@ def _quick(gradients: ColumnGradients, starts: Floats, tolerance: float, iterati
             break
         kept = np.flatnonzero(state[0] == RUNNING)
         columns, (u, asides, state) = columns[kept], (array.take(kept, axis=1) for array in (u, asides, state))
+        scratch = np.empty((SCRATCH_ROWS, kept.size))
     return found
 
 

@@ -1,18 +1,19 @@
 """The life of one run: join the ranks, open the folder, compute, and store what there is however it ends."""
 
 import platform
+import sys
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from importlib import metadata
 from pathlib import Path
 from typing import Annotated, Any
 
 from numpy.typing import NDArray
 from pydantic import Field
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from hpcrel.base.errors import InputError
 from hpcrel.base.settings import Number, Settings
@@ -136,5 +137,11 @@ def _single_threaded() -> Iterator[None]:
     # The limit reaches only libraries that are loaded, and SciPy has a BLAS of its own.
     import scipy.linalg  # noqa: F401
 
-    with threadpool_limits(limits=1):
+    with _thread_pools(len(sys.modules)).limit(limits=1):
         yield
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules_loaded: int) -> ThreadpoolController:
+    """Finding the libraries takes longer than a small analysis, and only an import brings a new one."""
+    return ThreadpoolController()

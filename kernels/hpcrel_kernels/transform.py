@@ -27,6 +27,15 @@ def multiply_sparse(matrix: Floats, columns: Floats, out: Floats) -> None:
                     out[row, i] = multiply_add(weight, columns[inner, i], out[row, i])
 
 
+@kernel("void(f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1])")
+@borrows
+def stretch_and_shift(z: Floats, spreads: Floats, centres: Floats, out: Floats) -> None:
+    """The first rows of `out` = spreads × z + centres, in one pass."""
+    for row in range(z.shape[0]):
+        for i in range(z.shape[1]):
+            out[row, i] = multiply_add(spreads[row, i], z[row, i], centres[row, i])
+
+
 @inline
 def _look_up(table: Floats, source: Floats, target: Floats) -> None:
     """The second loop cannot vectorise, so it does as little as possible."""
