@@ -20,7 +20,7 @@ CASES = {
     "`monte-carlo`, 10^8 samples": ("cantilever", {"analysis.samples": 1e8}),
     "`importance`, 10^7 samples": ("rare-event", {"analysis.method": "importance", "analysis.samples": 1e7}),
     "`splitting`, 10^6 particles": ("rare-event", {}),
-    "`form`, 3 limit states": ("three-constraint", {"analysis.task": "reliability"}),
+    "`form`, 3 limit states": ("three-constraint", {"analysis.task": "reliability", "analysis.method": "form"}),
     "`sorm`, 3 limit states": ("three-constraint", {"analysis.task": "reliability", "analysis.method": "sorm"}),
     "`auto`": ("rare-event", {"analysis.method": "auto"}),
     "`edr`": ("cantilever", {"analysis.method": "edr"}),
