@@ -3,11 +3,26 @@
 from typing import Any
 
 from hpcrel.base.settings import describe
+from hpcrel.epistemic.sampling_rules import FewMeasurements, SamplingRule
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
+from hpcrel.model.variables import Observed
+from hpcrel.reliability.method import Method
 from hpcrel.studies.job import Job
 from hpcrel.studies.sweep import Sweep
+
+TABLES = (
+    "constants",
+    "design",
+    "correlations",
+    "definitions",
+    "solvers",
+    "limit_states",
+    "systems",
+    "objective",
+    "constraints",
+)
 
 
 def nominal_space(problem: Problem) -> Space:
@@ -20,46 +35,43 @@ def understood(whole: Job | Sweep) -> dict[str, Any]:
     job = whole.first if isinstance(whole, Sweep) else whole
     problem, space = job.problem, nominal_space(job.problem)
     space.transform  # noqa: B018  (building it checks the correlations)
+    sizes = job.task.sample_sizes(problem) if isinstance(job.task, FewMeasurements) else problem.sample_sizes
     variables = {}
     for name, variable in problem.variables.items():
         given = {key: value for key, value in variable.describe().items() if key not in ("type", "data")}
-        count = len(data) if (data := getattr(variable, "data", None)) else problem.sample_sizes.get(name)
         mean, std = space.moments[name]
         variables[name] = {
             "distribution": variable.distribution,
             "given": given,
             "mean": mean,
             "std": std,
-            "sample_size": count,
+            "sample_size": len(variable.data) if isinstance(variable, Observed) else sizes.get(name),
         }
     fields = problem.describe()
-    tables = (
-        "constants",
-        "design",
-        "correlations",
-        "definitions",
-        "solvers",
-        "limit_states",
-        "systems",
-        "objective",
-        "constraints",
-    )
-    settings = job.task.describe()
-    method = {key: value for key, value in settings.pop("method").items() if key not in settings}
-    return {
+    for name, start in space.design.items():
+        fields["design"][name]["start"] = start
+    settings = {key: value for key, value in job.task.describe().items() if key != "method"}
+    if not sizes and isinstance(job.task, SamplingRule):
+        settings = {key: value for key, value in settings.items() if key not in SamplingRule.model_fields}
+    method = {key: value for key, value in _method_keys(job.task.method, "method").items() if key not in settings}
+    inputs = {
         "title": problem.title,
         "seed": job.seed,
         "variables": variables,
-        **{table: _without_types(fields[table]) for table in tables if fields.get(table)},
-        "analysis": _without_types({"task": job.task.name, "method": job.task.method.name, **settings, **method}),
-        **({"surrogate": _without_types(job.surrogate.describe())} if job.surrogate else {}),
-        **(
-            {"sweep": describe({key: list(values) for key, values in whole.grid.items()})}
-            if isinstance(whole, Sweep)
-            else {}
-        ),
-        "work": whole.work(),
+        **{table: _without_types(fields[table]) for table in TABLES if fields.get(table)},
+        "analysis": _without_types({"task": job.task.name, "method": method.pop("method"), **settings, **method}),
     }
+    if job.surrogate:
+        inputs["surrogate"] = _without_types(job.surrogate.describe())
+    if isinstance(whole, Sweep):
+        inputs["sweep"] = describe({key: list(values) for key, values in whole.grid.items()})
+    return inputs | {"work": whole.work()}
+
+
+def _method_keys(method: Method, key: str) -> dict[str, Any]:
+    """As in a job file: an inner method is a name, and its keys stand beside the others."""
+    inner = getattr(method, "inner", None)
+    return {key: method.name, **method.describe(), **(_method_keys(inner, "inner") if inner else {})}
 
 
 def _without_types(value: Any) -> Any:

@@ -13,7 +13,13 @@ def _words(value: Any) -> str:
         )
     if isinstance(value, list):
         return f"[{', '.join(map(_words, value[:12]))}{', ...' if len(value) > 12 else ''}]"
+    if isinstance(value, bool):
+        return str(value).lower()
     return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _as_given(entry: Any) -> str:
+    return _words(entry["formula"] if isinstance(entry, dict) and entry.keys() == {"formula"} else entry)
 
 
 def input_tables(inputs: Document) -> list[Table]:
@@ -29,13 +35,7 @@ def input_tables(inputs: Document) -> list[Table]:
         rows = [[*pair["between"], pair.get("pearson"), pair.get("spearman")] for pair in pairs]
         tables.append(Table("Correlations", ["between", "and", "Pearson", "Spearman"], rows))
     model = [
-        [
-            label,
-            name,
-            _words(entry["formula"] if entry.keys() == {"formula"} else entry)
-            if isinstance(entry, dict)
-            else _words(entry),
-        ]
+        [label, name, _as_given(entry)]
         for key, label in (
             ("constants", "constant"),
             ("definitions", "definition"),
@@ -52,6 +52,7 @@ def input_tables(inputs: Document) -> list[Table]:
         [f"{table}.{key}", _words(value)]
         for table in ("surrogate", "sweep")
         for key, value in inputs.get(table, {}).items()
+        if value != {}
     ]
     return [
         *tables,

@@ -15,7 +15,7 @@ from hpcrel.report.axes import Axis
 from hpcrel.report.elements import Bars, Chart, Heatmap, Series
 from hpcrel.report.svg import draw
 from hpcrel.report.terminal import show_result
-from support import standard
+from support import JOBS, standard
 
 MARKUP = '=1+1</title></svg><img src=x onerror="document.title=1"> [bold]$x^2$ {{ 7*7 }} &amp;'
 
@@ -109,3 +109,16 @@ def test_awkward_data_are_drawn_without_invalid_numbers(values, log):
             value for element in ElementTree.fromstring(draw(figure)).iter() for value in element.attrib.values()
         ]
         assert not re.search("nan|inf", " ".join(numbers))
+
+
+def test_the_inputs_are_those_that_the_run_used():
+    settings = {"analysis.task": "reliability", "analysis.inner": "edr", "analysis.axis_points": 5}
+    analysis = hr.run_job(JOBS / "youn-example-3.toml", settings).to_dict()["inputs"]["analysis"]
+    assert (analysis["method"], analysis["inner"], analysis["axis_points"]) == ("bayesian", "edr", 5)
+    problem = hr.Problem(
+        design={"d": {"lower": 2, "upper": 10}},
+        variables={"x": hr.Normal(mean="d", data=[4, 5, 7])},
+        limit_states={"g": "x"},
+    )
+    inputs = hr.eri(problem, target_beta=2, sample_size=20).to_dict()["inputs"]
+    assert (inputs["design"]["d"]["start"], inputs["variables"]["x"]["sample_size"]) == (6, 20)
