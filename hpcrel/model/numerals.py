@@ -72,8 +72,10 @@ def _implied_mark(
     if len(elsewhere := _proven_marks(table)) == 1:
         return elsewhere.pop()
     written = {"," if "," in text else "." for _, text, _ in open_cells}
-    # Semicolons are used where the comma is the decimal mark. But whole numbers beside 1,050 suggest thousands.
-    if written == {"."} and separator != ";":
+    # Semicolons are used where the comma is the decimal mark. But 980 beside 1,050 or 1.050 suggests thousands.
+    largest = max(abs(values["."]) for _, _, values in open_cells)
+    grouped = any(abs(values["."]) >= max(100, 10 * largest) for _, text, values in read if text.isdecimal())
+    if written == {"."} and separator != ";" and not (grouped and separator != ","):
         return "."
     if written == {","} and separator == ";" and len(open_cells) == len(read):
         return ","

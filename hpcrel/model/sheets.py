@@ -2,9 +2,11 @@
 
 import csv
 import io
+import math
 import re
 import warnings
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -34,6 +36,7 @@ CODE_PAGES = (
 class Row(NamedTuple):
     line: int
     cells: list[str]
+    hidden: bool = False
 
     @property
     def width(self) -> int:
@@ -98,9 +101,16 @@ def _workbook(path: Path, content: bytes) -> list[Sheet]:
         raise InputError(f"{path} cannot be read as an xlsx workbook ({error}); save it as xlsx or as CSV") from None
     sheets = []
     for page in values.worksheets:
-        pairs = zip(page.iter_rows(values_only=True), formulas[page.title].iter_rows(values_only=True), strict=True)
-        rows = [Row(line, list(map(_cell_text, *pair))) for line, pair in enumerate(pairs, start=1)]
-        sheets.append(Sheet([row for row in rows if any(row.cells)], None, page.title))
+        # Only the cells that exist: a format applied far below the data would make `iter_rows` create billions.
+        filled: dict[int, dict[int, str]] = {}
+        for (line, column), cell in formulas[page.title]._cells.items():
+            if text := _cell_text(page.cell(line, column).value, cell.value):
+                filled.setdefault(line, {})[column - 1] = text
+        rows = [
+            Row(line, [texts.get(place, "") for place in range(max(texts) + 1)], page.row_dimensions[line].hidden)
+            for line, texts in sorted(filled.items())
+        ]
+        sheets.append(Sheet(rows, None, page.title))
     return sheets
 
 
@@ -108,5 +118,8 @@ def _cell_text(value: Any, formula: Any) -> str:
     """A formula that was never calculated stays a formula, and so is not taken for an empty cell."""
     if value is None:
         return "" if formula is None else str(formula)
-    # With an exponent, a true number reads one way only. Text that looks like a number is judged like any other text.
-    return f"{value:.17e}" if isinstance(value, float) else str(value).strip()
+    if not isinstance(value, float) or not math.isfinite(value):
+        return str(value).strip()
+    # Without a decimal mark, a true number reads one way only, and says nothing of numbers that were typed as text.
+    sign, digits, exponent = Decimal(repr(value)).as_tuple()
+    return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"

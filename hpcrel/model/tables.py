@@ -8,16 +8,12 @@ from pathlib import Path
 
 from hpcrel.base.errors import InputError, suggest
 from hpcrel.model.files import notice
+from hpcrel.model.labels import is_row_of_units, is_spoilt_measurement, is_unit
 from hpcrel.model.numerals import DecimalMark, is_numeral, parse_column
 from hpcrel.model.sheets import Row, Sheet, readings
+from hpcrel.model.summaries import refuse_summaries
 
 _UNIT_AFTER_NAME = re.compile(r"\s*(\(.*\)|\[.*\])$")
-_UNIT = re.compile(r"[(\[].*[)\]]|-|(1/)?([^\W\d]|[°%/*·^. ]|(?<=[^\W\d])\^?-?\d(?![\d.,])){1,20}")
-_NO_VALUE = re.compile(r"n\.?/?a\.?|nan|inf(inity)?|null|none|missing|error|true|false|x", re.IGNORECASE)
-_SUMMARY = re.compile(
-    r"((grand|sub) ?)?(totals?|sum(me)?|mean|average|avg|median|mittel(wert)?|st\w*\.? ?dev\w*|std|sd|min|max|count):?",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True)
@@ -36,6 +32,8 @@ def read_columns(
     """The named columns of a text table or an xlsx workbook, paired by row. None stands for the only column."""
     layout = _find_layout(path, columns, sheet)
     rows = _data_rows(path, layout)
+    if None in columns and decimal is None:
+        _refuse_hidden_columns(path, rows, layout.places[0])
     found = [_column(path, layout, rows, place, decimal) for place in layout.places]
     if len(set(map(len, found))) > 1:
         listed = ", ".join(f"{name} has {len(values)}" for name, values in zip(columns, found, strict=True))
@@ -54,12 +52,28 @@ def _find_layout(path: Path, columns: Sequence[str | None], sheet_name: str | No
         )
     if layouts:
         # A separator that does not occur gives one wide cell, so the reading with most columns is the right one.
-        return max(layouts, key=lambda layout: layout.width)
+        return max(layouts, key=lambda layout: (_is_one_column_with_its_unit(layout), layout.width))
+    if None in columns and not any(is_numeral(cell) for sheet in sheets for row in sheet.rows for cell in row.cells):
+        raise InputError(f"{path} holds no numbers")
     names = max((_likely_header(sheet) for sheet in sheets), key=len)
     if None in columns:
         raise InputError(f"{path} has several columns; name one with column = ... ({', '.join(names[:20])})")
     missing = next((str(name) for name in columns if not _places_of(str(name), names)), str(columns[0]))
     raise InputError(f"{path} has no column {missing!r}; {suggest(missing, names)}")
+
+
+def _is_one_column_with_its_unit(layout: _Layout) -> bool:
+    """`Width, mm` above `12,5`, which would also read as two columns of whole numbers."""
+    header, *rows = layout.sheet.rows[max(0, layout.header) :]
+    numbers = all(is_numeral(row.cells[0]) for row in rows)
+    return (
+        layout.width == 1 and numbers and _without_unit(header.cells[0]) != header.cells[0] and ", " in header.cells[0]
+    )
+
+
+def _without_unit(name: str) -> str:
+    head, _, tail = name.rpartition(", ")
+    return head if head and is_unit(tail) else _UNIT_AFTER_NAME.sub("", name)
 
 
 def _likely_header(sheet: Sheet) -> list[str]:
@@ -73,7 +87,7 @@ def _loose(name: str) -> str:
 
 def _places_of(name: str, cells: Sequence[str]) -> list[int]:
     """An exact match comes first; then one in other letter case; then one that is followed by a unit."""
-    for same in (str.strip, _loose, lambda text: _loose(_UNIT_AFTER_NAME.sub("", text))):
+    for same in (str.strip, _loose, lambda text: _loose(_without_unit(text))):
         wanted = name.strip() if same is str.strip else _loose(name)
         if places := [
             place for place, cell in enumerate(cells) if same(cell.removeprefix("#")) == wanted or cell == name
@@ -90,11 +104,19 @@ def _layout_in(sheet: Sheet, columns: Sequence[str | None], path: Path) -> _Layo
         if found and any(map(is_numeral, row.cells)):
             break
         places = [_places_of(str(name), row.cells) for name in columns]
-        # A title above the header may repeat a column's name.
-        if all(places) and (found is None or row.width >= found.width):
-            if twice := next((name for name, own in zip(columns, places, strict=True) if len(own) > 1), None):
-                raise InputError(f"{path}, line {row.line}: there are several columns named {twice!r}")
-            found = _Layout(sheet, number, [own[0] for own in places], row.width)
+        if not all(places) or (found and row.width < found.width):
+            continue
+        # A title above the header may repeat a column's name, and so may a unit or a part's name below it.
+        if found and row.width == found.width and [own[0] for own in places] != found.places:
+            if number == found.header + 1 and is_row_of_units(row.cells, found.places):
+                continue
+            raise InputError(
+                f"{path}: both line {sheet.rows[found.header].line} and line {row.line} could be the header, as both "
+                f"hold {columns[0]!r}; remove or change the one that is not"
+            )
+        if twice := next((name for name, own in zip(columns, places, strict=True) if len(own) > 1), None):
+            raise InputError(f"{path}, line {row.line}: there are several columns named {twice!r}")
+        found = _Layout(sheet, number, [own[0] for own in places], row.width)
     return found
 
 
@@ -104,33 +126,52 @@ def _only_column(sheet: Sheet, count: int) -> _Layout | None:
         return None
     places = {place for row in sheet.rows[first:] for place, cell in enumerate(row.cells) if cell}
     above = sheet.rows[first - 1].cells if first else []
-    if len(places) > 1 or any(
-        "," in cell for cell in above if sheet.separator != "," and not cell.endswith((")", "]"))
-    ):
+    if len(places) > 1 or any("," in _without_unit(cell) for cell in above if sheet.separator != ","):
         return None
-    # What stands above the numbers is a header, unless it looks like a measurement that went wrong.
-    while first and re.match(r"[-+]?[.,]?\d", sheet.rows[first - 1].cells[0]):
-        first -= 1
     place = places.pop()
+    # What stands above the numbers is a header, unless it looks like a measurement that went wrong.
+    while first and is_spoilt_measurement(_cell(sheet.rows[first - 1], place)):
+        first -= 1
+    if first > 1 and is_unit(_cell(sheet.rows[first - 1], place)):
+        first -= 1
     return _Layout(sheet, first - 1, [place] * count, place + 1)
+
+
+def _cell(row: Row, place: int) -> str:
+    return row.cells[place] if place < len(row.cells) else ""
+
+
+def _refuse_hidden_columns(path: Path, rows: list[Row], place: int) -> None:
+    """With no header to tell, `1 120.5` or `1,12` may be a specimen's number and its value."""
+    halves = [re.split(r"[ ,]", _cell(row, place), maxsplit=1) for row in rows]
+    if any(len(pair) < 2 or not all(map(is_numeral, pair)) for pair in halves):
+        return
+    firsts = [pair[0] for pair in halves]
+    counting = len(rows) > 2 and firsts in ([str(start + step) for step in range(len(rows))] for start in (0, 1))
+    if counting or all(" " in (cell := _cell(row, place)) or "." in cell.partition(",")[2] for row in rows):
+        raise InputError(
+            f"{path}, line {rows[0].line}: {_cell(rows[0], place)!r} can be one number or two; name a column of the "
+            'header with column = ..., or for one number give decimal = "." or decimal = ","'
+        )
 
 
 def _data_rows(path: Path, layout: _Layout) -> list[Row]:
     rows = layout.sheet.rows
     if layout.header > 0:
-        notice(f"{path}: the lines above the header in line {rows[layout.header].line} are not data")
+        line, name = rows[layout.header].line, _cell(rows[layout.header], layout.places[0])
+        notice(f"{path}: the lines above the header in line {line}, {name!r}, are not data")
     body: list[Row] = []
     for row in rows[layout.header + 1 :]:
         if row.cells[0].startswith("# "):
             notice(f"{path}, line {row.line}: read as a comment")
-        elif not body and layout.header >= 0 and row is rows[layout.header + 1] and _is_units(row):
+        elif layout.header >= 0 and row is rows[layout.header + 1] and is_row_of_units(row.cells, layout.places):
             notice(f"{path}, line {row.line}: read as a row of units, which are not converted")
         else:
             body.append(row)
     if not body:
         raise InputError(f"{path} has no rows below its header")
-    if (label := _summary_label(body[-1])) and not _summary_label(body[0]):
-        raise InputError(f"{path}, line {body[-1].line}: the row {label!r} is a summary, not a measurement; remove it")
+    if hidden := [row.line for row in body if row.hidden]:
+        notice(f"{path}: {len(hidden):,} hidden or filtered rows, from line {hidden[0]} on, are read like the others")
     for row in body:
         if layout.sheet.separator and any(_holds_rows(cell, layout.sheet.separator) for cell in row.cells):
             raise InputError(
@@ -150,26 +191,17 @@ def _holds_rows(cell: str, separator: str) -> bool:
     return any(separator in line and any(map(is_numeral, line.split(separator))) for line in cell.split("\n")[1:])
 
 
-def _is_units(row: Row) -> bool:
-    cells = [cell for cell in row.cells if cell]
-    worded = all(_UNIT.fullmatch(cell) and not _NO_VALUE.fullmatch(cell) and not is_numeral(cell) for cell in cells)
-    return worded and (set(cells) != {"-"} or len(cells) > 1)
-
-
-def _summary_label(row: Row) -> str | None:
-    return next((cell for cell in row.cells if _SUMMARY.fullmatch(cell)), None)
-
-
 def _column(path: Path, layout: _Layout, rows: list[Row], place: int, decimal: DecimalMark | None) -> tuple[float, ...]:
-    cells = [(row.line, row.cells[place] if place < len(row.cells) else "") for row in rows]
-    header = layout.sheet.rows[layout.header].cells if layout.header >= 0 else []
-    name = header[place] if place < len(header) else str(place + 1)
+    cells = [(row.line, _cell(row, place)) for row in rows]
+    name = (_cell(layout.sheet.rows[layout.header], place) if layout.header >= 0 else "") or str(place + 1)
     while cells and not cells[-1][1]:
         cells.pop()
     if len(cells) < len(rows):
         notice(f"{path}: column {name!r} is empty from line {rows[len(cells)].line} on, and has {len(cells)} values")
     others = (cell for row in rows for cell in row.cells)
     try:
-        return parse_column(cells, others, layout.sheet.separator, decimal)
+        values = parse_column(cells, others, layout.sheet.separator, decimal)
+        refuse_summaries(rows[: len(values)], place, values)
     except InputError as error:
         raise InputError(f"{path}, column {name!r}, {error.cause}") from None
+    return values

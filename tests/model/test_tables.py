@@ -11,6 +11,7 @@ from hpcrel.model.tables import read_columns
 
 CLEAN = "part,Länge,load\nA,12.5,1250.75\nB,-0.25,980\nC,13.125,2e4\n"
 GERMAN = "part;Länge;load\nA;12,5;1.250,75\nB;-0,25;980\nC;13,125;2E+04\n"
+SPOILT = ("n/a", "NaN", "<0.5", "#DIV/0!", "about 12.5", "(1.5)", "-")
 EXPECTED = [(12.5, -0.25, 13.125), (1250.75, 980, 2e4)]
 
 
@@ -36,6 +37,9 @@ def read(tmp_path, content, columns=("Länge", "load"), **options):
         "Länge\n" + GERMAN,
         CLEAN.upper(),
         CLEAN.replace("load\n", "load\n,mm,N/mm^2\n"),
+        CLEAN.replace("load\n", "load\n,10⁻³ in,kN·m\n"),
+        CLEAN.replace("load\n", "load\n,-,-\n"),
+        GERMAN.replace("Länge;load", "Länge, mm;load, kN"),
         CLEAN.replace("Länge,load", "Länge [mm],load (N)"),
         CLEAN.replace("1250.75", '"1,250.75"').replace("-0.25", "−0.25"),
         CLEAN.replace("B,", "# the gauge was changed\nB,"),
@@ -77,6 +81,22 @@ def test_the_only_column_needs_no_name_and_keeps_its_first_value(content, tmp_pa
         ("width,b\n1,2\n", "widht", "did you mean 'width'"),
         ("a,b\n1,2\n3,4\n", None, "several columns"),
         ("1.5x\n2\n3\n", None, "'1.5x' is not a number"),
+        *((f"width\n{cell}\n2\n3\n", None, "line 2: .* is not a number") for cell in SPOILT),
+        *((f"{cell}\n2\n3\n", None, "line 1: .* is not a number") for cell in SPOILT),
+        *((f"id,w\nA,{cell}\nB,3\n", "w", "line 2: .* is not a number") for cell in (*SPOILT, "broken")),
+        ("id,d\nD,x\n1,2\n", "d", "both line 1 and line 2 could be the header"),
+        ("1 120.5\n2 130.5\n", None, "one number or two"),
+        ("1,120.5\n2,130.5\n", None, "one number or two"),
+        ("1,12\n2,13\n3,11\n", None, "one number or two"),
+        ("a\n1.250\n980\n", "a", "can mean 1.25 or 1250"),
+        ("id,w\nA,1\nB,2\nMean value,1.5\nn,2\n", "w", "line 4: the row 'Mean value' is a summary"),
+        ("id,w\nA,1\nB,2\nSubtotal,3\nC,1\n", "w", "line 4: the row 'Subtotal' is a summary"),
+        ("id,w\nA,1\nB,2\nMaximum,2\nchecked,\n", "w", "line 4: the row 'Maximum' is a summary"),
+        ("id,w\nA,1\nB,2\nC,7\n,10\n", "w", "line 5: 10 is the sum"),
+        ("id,w\n1,1\n2,2\n3,7\nkeskiarvo,3.33\n", "w", "line 5: 3.33 is the mean"),
+        ("w\n1\n2\n7\n\n3.33\n3.21\n", "w", "line 6: 3.33 is the mean"),
+        ("w\n1\n5\n2\n4\n3\n15\n", "w", "line 7: 15 is the sum"),
+        ("width\n", None, "holds no numbers"),
         ("a\n", "a", "no rows below"),
         ("", "a", "is empty"),
         (b"\x89PNG\0\0\0\xff\xfe\0\1", "a", "not a text file"),
@@ -86,6 +106,23 @@ def test_the_only_column_needs_no_name_and_keeps_its_first_value(content, tmp_pa
 def test_what_is_unclear_is_refused_with_its_cause(content, column, message, tmp_path):
     with pytest.raises(hr.InputError, match=message):
         read(tmp_path, content, [column])
+
+
+@pytest.mark.parametrize(
+    ("content", "column", "expected"),
+    [
+        ("F,m,s\nN,kg,m\n1,2,3\n", "m", (2,)),
+        ("Width, mm\n12,5\n13,5\n", "width", (12.5, 13.5)),
+        ("Width, mm\n12,5\n13,5\n", None, (12.5, 13.5)),
+        ("d, N\n12, 5\n13, 5\n", "d", (12, 13)),
+        ("by,w\nTom,3\nMax,2\n", "w", (3, 2)),
+        ("kind,w\nstd,1\nstd,2\nlong,7\n", "w", (1, 2, 7)),
+        ("id,w\nA,1\nB,3\nC,2\nD,6\n", "w", (1, 3, 2, 6)),
+        ("v,w\n7.5,1\n7.1,3\n,2\n", "w", (1, 3, 2)),
+    ],
+)
+def test_what_only_looks_like_a_unit_or_a_summary(content, column, expected, tmp_path):
+    assert read(tmp_path, content, [column]) == [expected]
 
 
 def test_the_decimal_mark_can_be_stated(tmp_path):
@@ -115,6 +152,17 @@ def test_workbooks(tmp_path):
     for column, message in (("load", "on the sheets June, Sheet"), ("day", "2024-01-02"), ("sum", "'=B5")):
         with pytest.raises(hr.InputError, match=message):
             read_columns(path, [column])
+
+
+def test_a_workbook_with_hidden_rows_far_formats_and_numbers_as_text(tmp_path, caplog):
+    book, path = openpyxl.Workbook(), tmp_path / "parts.xlsx"
+    for row in (["a", "b"], [1.5, 1.5], ["2,25", "1,234"]):
+        book.active.append(row)
+    book.active.row_dimensions[2].hidden = True
+    book.active["XFD1048576"].number_format = "0.0"
+    book.save(path)
+    assert read_columns(path, ["a", "b"]) == [(1.5, 2.25), (1.5, 1.234)]
+    assert "hidden or filtered rows, from line 2" in caplog.text
 
 
 @given(
