@@ -69,8 +69,7 @@ def read_checkpoint(path: Path) -> Checkpoint:
     if not intact:
         raise DamagedCheckpoint(f"{path} is damaged or was changed by another program")
     with h5py.File(io.BytesIO(content)) as file:
-        if file.attrs["format"] > FORMAT:
-            raise InputError(f"{path} has format {file.attrs['format']}, which needs a newer hpcrel")
+        require_known_format(path, file.attrs["format"])
         texts = {name: json.loads(file[name][()]) for name in TEXTS if name in file}
         arrays: dict[str, NDArray[Any]] = {}
         if "arrays" in file:
@@ -78,6 +77,11 @@ def read_checkpoint(path: Path) -> Checkpoint:
                 lambda name, item: arrays.update({name: item[()]} if isinstance(item, h5py.Dataset) else {})
             )
         return Checkpoint(**texts, journal=_read_journal(file["journal"]), arrays=arrays)
+
+
+def require_known_format(path: Path, number: int) -> None:
+    if number > FORMAT:
+        raise InputError(f"{path} has format {number}, which needs a newer hpcrel")
 
 
 def _header(body: bytes) -> bytes:

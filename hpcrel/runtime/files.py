@@ -1,10 +1,12 @@
-"""Writing so that a kill at any instant leaves either the old file or the new one."""
+"""A run's own files, written so that a kill at any instant leaves either the old file or the new one."""
 
+import json
 import os
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
-from hpcrel.base.errors import StorageError
+from hpcrel.base.errors import InputError, StorageError
 
 
 def write_atomically(path: Path, content: bytes, keep_as: Path | None = None, *, sync: bool = True) -> None:
@@ -23,6 +25,17 @@ def write_atomically(path: Path, content: bytes, keep_as: Path | None = None, *,
         with suppress(OSError):
             draft.unlink()
         raise StorageError(f"cannot write {path}: {error.strerror}") from None
+
+
+def read_json(path: Path) -> dict[str, Any] | None:
+    """None for a file that is missing, or is not a JSON object."""
+    try:
+        document = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return None
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    return document if isinstance(document, dict) else None
 
 
 def _keep(path: Path, keep_as: Path) -> None:

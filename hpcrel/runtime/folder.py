@@ -13,10 +13,17 @@ from numpy.typing import NDArray
 from hpcrel.base.errors import InputError, Stopped, StorageError
 from hpcrel.runtime import lock, parts, signals
 from hpcrel.runtime.changes import differences, listed, same_series
-from hpcrel.runtime.checkpoint import Checkpoint, DamagedCheckpoint, read_checkpoint, write_checkpoint
-from hpcrel.runtime.files import write_atomically
+from hpcrel.runtime.checkpoint import (
+    Checkpoint,
+    DamagedCheckpoint,
+    read_checkpoint,
+    require_known_format,
+    write_checkpoint,
+)
+from hpcrel.runtime.files import read_json, write_atomically
 from hpcrel.runtime.journal import extendable_part, flatten, outline
 from hpcrel.runtime.progress import Progress
+from hpcrel.runtime.slurm import scheduler
 
 CHECKPOINT, PREVIOUS, RESULT, REPORT = "run.h5", "run.previous.h5", "result.json", "report.html"
 REPORT_FILES = "report.files"
@@ -106,18 +113,24 @@ class OutputFolder:
         changes = list(differences(stored.job, own.job))
         refused = [change for change in changes if not change.extends]
         failed = stored.history["state"] == "failed"
+        if changes and same_series(stored.versions, own.versions) and scheduler.was_submitted_for(self.path):
+            raise InputError(
+                f"the job has changed since it was submitted: {listed(changes)}. Submit it again, as it was or as it is"
+            )
         if stored.result is None and not any(flatten(stored.journal)) and not (self.path / WORK).exists():
             return False
         if refused and failed and stored.history["seconds"] < FALSE_START_SECONDS:
             self.progress.note(f"replacing the run in {self.path}, which failed at its start")
             return False
-        if refused:
-            raise InputError(f"{self.path} holds a run of a different job: {listed(refused)}. {_WAY_OUT}")
+        # Before the differences: another series may describe the same job in other words.
         if not same_series(stored.versions, own.versions):
             raise InputError(
                 f"{self.path} holds a run of hpcrel {stored.versions['hpcrel']}, whose work version "
                 f"{own.versions['hpcrel']} cannot go on with. {_WAY_OUT}, or go back to that version"
+                + ("" if stored.result is None else ". Its result can still be read, with hpcrel report")
             )
+        if refused:
+            raise InputError(f"{self.path} holds a run of a different job: {listed(refused)}. {_WAY_OUT}")
         own.journal = extendable_part(stored.journal) if changes else stored.journal
         own.history = stored.history | {"state": "running"}
         if not changes and (for_later or not failed):
@@ -229,6 +242,14 @@ def newest_checkpoint(folder: Path, on_damage: Callable[[str], None] = lambda _:
                 return read_checkpoint(path)
         except DamagedCheckpoint as damage:
             on_damage(str(damage))
+    return None
+
+
+def stored_result(folder: Path) -> dict[str, Any] | None:
+    result = read_json(folder / RESULT)
+    if result is not None and isinstance(number := result.get("format"), int):
+        require_known_format(folder / RESULT, number)
+        return result
     return None
 
 

@@ -1,14 +1,13 @@
 """What an output folder says of its run. Reading it never disturbs the run."""
 
-import json
 import time
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from hpcrel.base.errors import InputError
 from hpcrel.runtime import lock, parts
-from hpcrel.runtime.folder import CHECKPOINT, NEWS, PREVIOUS, RESULT, newest_checkpoint
+from hpcrel.runtime.files import read_json
+from hpcrel.runtime.folder import CHECKPOINT, NEWS, PREVIOUS, newest_checkpoint, stored_result
 from hpcrel.runtime.slurm import scheduler
 
 
@@ -32,14 +31,16 @@ def status_of(folder: Path) -> dict[str, Any]:
 
 def _own_status(folder: Path) -> dict[str, Any] | None:
     # The lock first: a run that ends meanwhile has then left its last word, and is not taken for a killed one.
-    held, news, result = lock.is_held(folder), _read(folder / NEWS), _read(folder / RESULT)
+    held, news, result = lock.is_held(folder), read_json(folder / NEWS), stored_result(folder)
     if news is None or not {"state", "seconds", "progress", "time"} <= news.keys():
         if stored := newest_checkpoint(folder):
             news = stored.history | {"progress": stored.progress, "time": time.time()}
+            result = result or stored.result
+        elif held or result:
+            seconds = result.get("run", {}).get("seconds", 0.0) if result else 0.0
+            news = {"state": "running", "seconds": seconds, "progress": [], "time": time.time()}
         elif (folder / CHECKPOINT).exists() or (folder / PREVIOUS).exists():
             raise InputError(f"no checkpoint in {folder} can be read")
-        elif held or result:
-            news = {"state": "running", "seconds": 0.0, "progress": [], "time": time.time()}
         else:
             return None
     state = news["state"]
@@ -76,10 +77,3 @@ def _array_status(folders: list[Path]) -> dict[str, Any]:
     }
     seconds = sum(status["seconds"] for status in found)
     return {"state": "running" if running else "stopped", "seconds": seconds, "progress": [loop]}
-
-
-def _read(path: Path) -> dict[str, Any] | None:
-    with suppress(FileNotFoundError, NotADirectoryError, ValueError):
-        if isinstance(document := json.loads(path.read_bytes()), dict):
-            return document
-    return None

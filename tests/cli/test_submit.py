@@ -141,6 +141,16 @@ def test_a_folder_is_submitted_once_and_only_for_its_own_job(tmp_path, capfd, ca
     assert not (tmp_path / "results/job/result.json").exists()
 
 
+def test_a_job_that_was_edited_in_the_queue_is_not_run_in_place_of_the_submitted_one(capfd, monkeypatch):
+    small = ["job.toml", "--set", "analysis.samples=1e4"]
+    cli(capfd, "submit", *small)
+    monkeypatch.setenv("SLURM_JOB_ID", "41")
+    status, _, errors = cli(capfd, "run", *small, "--set", "variables.fx.mean=600")
+    assert status == 2
+    assert "changed since it was submitted: variables.fx.mean was 500.0 and is now 600.0" in errors
+    assert cli(capfd, "run", *small)[0] == 0
+
+
 def test_slurms_refusal_is_passed_on(tmp_path, capfd):
     stand_in(tmp_path, "sbatch", '[ "$1" = --version ] || { echo "invalid partition" >&2; exit 1; }')
     status, _, errors = cli(capfd, "submit", "job.toml")

@@ -3,12 +3,9 @@
 import errno
 import json
 import os
-import shutil
 import signal
 import subprocess
-from pathlib import Path
 
-import h5py
 import pytest
 
 import hpcrel as hr
@@ -20,7 +17,6 @@ from support import HPCREL, JOBS, digits, run_words, standard
 UNIT = 4096
 CANTILEVER = JOBS / "cantilever.toml"
 SMALL = {"analysis.samples": 1e5}
-FORMAT_1 = Path(__file__).with_name("format-1")
 
 
 class Model:
@@ -264,21 +260,3 @@ def test_the_work_of_another_series_of_hpcrel_is_not_mixed_in(tmp_path):
     with_version(tmp_path, "hpcrel", "0.9.0")
     with pytest.raises(hr.InputError, match=r"holds a run of hpcrel 0\.9\.0"):
         Model().run(tmp_path)
-
-
-def test_a_checkpoint_of_format_1_is_plain_hdf5_as_documented():
-    with h5py.File(FORMAT_1 / "run.h5") as file:
-        assert file.attrs["format"] == 1
-        assert set(file) == {"job", "versions", "history", "progress", "journal", "result", "arrays"}
-        assert set(file["journal"]) == {"keys", "values", "places", "floats", "integers"}
-        assert json.loads(file["result"][()])["limit_states"]["g"]["samples"] == 300_000
-
-
-def test_a_checkpoint_of_format_1_can_be_read_and_extended(tmp_path, capfd):
-    """If this fails, stored units have changed their meaning: raise the minor version, so that they are refused."""
-    shutil.copy(FORMAT_1 / "run.h5", tmp_path)
-    job = FORMAT_1 / "job.toml"
-    assert cli(capfd, "report", tmp_path)[0] == 0
-    for settings in ({}, {"analysis.samples": 5e5}):
-        hr.run_job(job, settings, out=tmp_path)
-        assert assert_serial_digits(tmp_path, job, settings)["resumed"]

@@ -1,6 +1,7 @@
 """Slurm's commands."""
 
 import json
+import os
 import re
 import subprocess
 from contextlib import suppress
@@ -77,6 +78,11 @@ def submitted_jobs(out: Path) -> list[str]:
     with suppress(OSError, ValueError, KeyError, TypeError):
         return [str(int(job)) for job in json.loads((out / BATCH / SUBMISSION).read_bytes())["jobs"]]
     return []
+
+
+def was_submitted_for(out: Path) -> bool:
+    """Whether this process belongs to a job that `hpcrel submit` queued for the folder."""
+    return "SLURM_JOB_ID" in os.environ and os.environ["SLURM_JOB_ID"] in submitted_jobs(out)
 
 
 def job_states(jobs: list[str]) -> list[JobState]:
