@@ -1,12 +1,11 @@
 """Build a job from a document: the tables of a job file, in which Python objects may stand for any table."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-import numpy as np
-
 from hpcrel.api import catalog
-from hpcrel.api.keys import with_settings
+from hpcrel.api.keys import sweep_grid, with_settings
 from hpcrel.base.errors import InputError, located, suggest
 from hpcrel.base.settings import Settings, Whole
 from hpcrel.model.problem import Problem
@@ -24,16 +23,19 @@ class _Seed(Settings):
     seed: Whole
 
 
-def build(document: Mapping[str, Any], in_context: Any = None) -> Job | Sweep:
-    """`in_context` wraps the later building of a sweep's points, which must find the same files."""
+def build(
+    document: Mapping[str, Any], reading: Callable[[], AbstractContextManager[None]] = nullcontext
+) -> Job | Sweep:
+    """`reading` surrounds the later building of a sweep's points, which must find the same files."""
     if not document.get("sweep"):
         return build_job(document)
-    grid = dict(_axes(_table(document, "sweep"), ""))
+    grid = sweep_grid(document)
 
     def point(settings: Mapping[str, Any]) -> Job:
-        return build_job(with_settings(document, settings))
+        with reading():
+            return build_job(with_settings(document, settings))
 
-    return Sweep(grid, in_context(point) if in_context else point)
+    return Sweep(grid, point)
 
 
 def build_job(document: Mapping[str, Any]) -> Job:
@@ -117,14 +119,3 @@ def _all_analysis_keys() -> list[str]:
     for path in (*catalog.METHODS.values(), *catalog.TASKS.values()):
         keys |= dict.fromkeys(catalog.load(path).model_fields)
     return list(keys)
-
-
-def _axes(table: Mapping[str, Any], prefix: str) -> Any:
-    """TOML reads a dotted key without quotes as nested tables."""
-    for key, values in table.items():
-        if isinstance(values, Mapping):
-            yield from _axes(values, f"{prefix}{key}.")
-        elif isinstance(values, list | tuple | range | np.ndarray) and len(values):
-            yield prefix + key, values.tolist() if isinstance(values, np.ndarray) else values
-        else:
-            raise InputError("must be a list of values", f"sweep.{prefix}{key}")

@@ -21,12 +21,12 @@ _HINTS = (
     (r'"[^"]*\\', "write paths with /"),
     (r"=\s*(True|False|TRUE|FALSE)\b", "write true and false in lower case"),
     (r"^\s*[\w-]*[^\x00-\x7f\W][\w-]*\s*=", 'a name with such letters needs quotes, as in "σ" = ...'),
-    (r"=\s*[^\W\d]", "text and formulas need quotes"),
+    (r"\{[^}]*$", "a table in { } must stay on one line; a long one can have a heading, such as [variables.x]"),
+    (r"=\s*-?[\d.]+\s*(%|°|[^\W\d_eE])", "write the number alone, without a unit"),
+    (r"=\s*([^\W\d]|\(|-?[\d.]+\s*[-+*/^])", "text and formulas need quotes"),
 )
 # Valid TOML, but [1,5, 2,5] is far more likely two decimal commas than four numbers.
-_DECIMAL_COMMAS = re.compile(
-    r"^[^#\n]*\bdata\s*=\s*\[\s*(-?\d+(,\d+)?,\s+)*-?\d+,\d+(,\s+-?\d+(,\d+)?)*,?\s*\]", re.MULTILINE
-)
+_DECIMAL_COMMAS = re.compile(r"^[^#\n]*=\s*\[\s*(-?\d+(,\d+)?,\s+)*-?\d+,\d+(,\s+-?\d+(,\d+)?)*,?\s*\]", re.MULTILINE)
 
 
 def read_document(path: Path) -> dict[str, Any]:
@@ -36,7 +36,7 @@ def read_document(path: Path) -> dict[str, Any]:
             if re.search(r",\s+-?\d", match[0].rpartition("[")[2]):
                 line = text.count("\n", 0, match.start()) + 1
                 raise InputError(
-                    f"line {line}: these data may have decimal commas; use points, or a space after every comma"
+                    f"line {line}: these numbers may have decimal commas; use points, or a space after every comma"
                 )
         try:
             document = _lowered(tomllib.loads(text), 0, "")

@@ -26,6 +26,7 @@ _TOKEN = re.compile(
     rf"(?P<number>(?:{_DIGITS}\.?(?:{_DIGITS})?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?)"
     r"|(?P<symbol>\*\*|[<>=!]=|[-+*/^<>(),])|(?P<name>[^-+*/^<>(),=!\s]+)|(?P<other>\S)"
 )
+_DECIMAL_COMMA = re.compile(r"(?<![\w.])[0-9]+,[0-9]\Z")
 
 
 class Step(NamedTuple):
@@ -165,13 +166,22 @@ class _Parser:
         if name not in FUNCTIONS:
             hint = "the natural logarithm is 'log'" if name == "ln" else suggest(name, FUNCTIONS)
             self._refuse(f"unknown function {name!r}; {hint}", function.position)
-        opening, count = self.tokens.pop(), 0
-        while count == 0 or self._take(","):
+        opening, ends = self.tokens.pop(), list[int]()
+        while not ends or self._take(","):
             self._expression(0, depth + 1)
-            count += 1
+            ends.append(self.tokens[-1].position)
         self._close(opening)
+        count = len(ends)
+        self._refuse_decimal_comma(ends[:-1])
         open_ended = name in ("min", "max")
         if count < FUNCTIONS[name] or (count > FUNCTIONS[name] and not open_ended):
             wanted = f"{FUNCTIONS[name]}{' or more' if open_ended else ''}"
             self._refuse(f"{name} takes {wanted} argument(s), not {count}", function.position)
         self.steps += [Step("apply", name, FUNCTIONS[name])] * (count - 1 if open_ended else 1)
+
+    def _refuse_decimal_comma(self, commas: list[int]) -> None:
+        """`max(a, 0,5)` would pass for three arguments."""
+        if any(self.text[comma + 1].isspace() for comma in commas):
+            for comma in commas:
+                if _DECIMAL_COMMA.search(self.text, max(0, comma - 30), comma + 2):
+                    self._refuse("this may be a decimal comma; use a point, or a space after every comma", comma)

@@ -27,6 +27,8 @@ from hpcrel.runtime.slurm import scheduler
 
 CHECKPOINT, PREVIOUS, RESULT, REPORT = "run.h5", "run.previous.h5", "result.json", "report.html"
 REPORT_FILES = "report.files"
+# What a run had found before it was extended: the larger run may never end.
+PREVIOUS_RESULT = "result.previous.json"
 # Everything else that a run keeps, such as populations and solver runs, goes in this subfolder.
 WORK = "run.work"
 # For `hpcrel status`: small, and fresher than the checkpoint.
@@ -78,7 +80,7 @@ class OutputFolder:
         self._remove(RESUMABLE)
         stored = None if fresh else self._newest_checkpoint()
         if fresh or (stored is not None and not self._adopt(stored, for_later)):
-            self._remove(RESULT, PREVIOUS, CHECKPOINT, NEWS)
+            self._remove(RESULT, PREVIOUS_RESULT, PREVIOUS, CHECKPOINT, NEWS)
             shutil.rmtree(self.path / WORK, ignore_errors=True)
         if self.checkpoint.result is None:
             self._absorb_parts()
@@ -131,6 +133,8 @@ class OutputFolder:
             )
         if refused:
             raise InputError(f"{self.path} holds a run of a different job: {listed(refused)}. {_WAY_OUT}")
+        if changes and stored.result is not None and not failed:
+            write_atomically(self.path / PREVIOUS_RESULT, result_text(stored.result).encode())
         own.journal = extendable_part(stored.journal) if changes else stored.journal
         own.history = stored.history | {"state": "running"}
         if not changes and (for_later or not failed):

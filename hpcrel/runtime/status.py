@@ -26,6 +26,8 @@ def status_of(folder: Path) -> dict[str, Any]:
     if status["state"] != "running" and not all(job.ended for job in jobs):
         status.pop("result", None)
         status["state"] = "running" if any(job.state == "RUNNING" for job in jobs) else "queued"
+    elif status["state"] == "stopped" and not status["progress"] and any(job.state == "FAILED" for job in jobs):
+        status["state"] = "failed"  # before it reached the folder
     return status | {"slurm": [job._asdict() for job in jobs]}
 
 

@@ -51,8 +51,15 @@ def test_a_job_as_people_save_it_gives_the_clean_result(content, tmp_path):
         ("mean = 0", 'mean = "a"', "variables.a.mean: may use constants and design variables only"),
         ("std = 1", 'std = "-limit"', "variables.a.std: must be positive"),
         ("std = 1", "std = 0,5", "line 5.*write decimals with a point"),
-        ("mean = 0, std = 1", "data = [1,5, 2,5]", "line 5: these data may have decimal commas"),
+        ("mean = 0, std = 1", "data = [1,5, 2,5]", "line 5: these numbers may have decimal commas"),
         ("mean = 0, std = 1", 'data = { file = "lost.csv" }', "variables.a.data.file: there is no file"),
+        ("[analysis]", "[sweep]\nconstants.limit = [1,5, 2,5]\n[analysis]", "line 9: .* decimal commas"),
+        ("limit - a", "max(limit, 0,5) - a", "may be a decimal comma"),
+        ("mean = 0, ", "mean = 0,\n", "must stay on one line"),
+        ("std = 1", "std = 1 mm", "without a unit"),
+        ("std = 1", "std = 0.1*limit", "formulas need quotes"),
+        ("[analysis]", "[sweep]\nvariables.a.std = [1]\nvariables.a.cov = [1]\n[analysis]", "replace variables.a.std"),
+        ("[constants]", "sweep = 3\n[constants]", "sweep: must be a table"),
         ('"form"', "“form”", "use straight quotes"),
         ('"form"', '"from"', "analysis.method: 'from' is not known; did you mean 'form'"),
         ('"form"', '"monte-carlo"\nsample = 5', "analysis.sample: unknown key; did you mean 'samples'"),
@@ -86,6 +93,27 @@ def test_settings_by_dotted_key(tmp_path):
     result = run(tmp_path, JOB, settings)
     assert result["g"].beta == pytest.approx(2)
     assert result.warnings == ("g: the target of beta 3 is missed",)
+
+
+@pytest.mark.parametrize("swept", ['"variables.a.std"', "variables.a.std", "variables.a.cov"])
+def test_a_value_that_is_set_is_no_longer_swept(swept, tmp_path):
+    result = run(tmp_path, f"{JOB}[sweep]\n{swept} = [1, 2]\nconstants.limit = [3, 6]\n", {"variables.a.std": 3})
+    assert [point["g"].beta for point in result.points] == pytest.approx([1, 2])
+
+
+def test_a_setting_that_the_sweep_would_undo_is_refused(tmp_path):
+    swept = '[sweep]\nvariables.a = [{ distribution = "normal", mean = 0, std = 2 }]\n'
+    with pytest.raises(hr.InputError, match=r"the sweep replaces all of variables\.a"):
+        run(tmp_path, JOB + swept, {"variables.a.mean": 1})
+
+
+def test_a_thousand_variables(tmp_path):
+    names = [f"x{number}" for number in range(1000)]
+    variables = "".join(f'{name} = {{ distribution = "normal", mean = 1, std = 1 }}\n' for name in names)
+    job = f'[variables]\n{variables}[limit_states]\ng = "1000 + sqrt(1000) - ({" + ".join(names)})"\n'
+    assert run(tmp_path, job, {"analysis.method": "form"})["g"].beta == pytest.approx(1)
+    sampled = run(tmp_path, job, {"analysis.method": "monte-carlo", "analysis.samples": 1e4})["g"]
+    assert sampled.pf == pytest.approx(0.158655, abs=4 * 0.00365)
 
 
 def test_a_key_of_another_method_is_pointed_out(tmp_path):

@@ -148,6 +148,8 @@ def test_a_job_that_was_edited_in_the_queue_is_not_run_in_place_of_the_submitted
     status, _, errors = cli(capfd, "run", *small, "--set", "variables.fx.mean=600")
     assert status == 2
     assert "changed since it was submitted: variables.fx.mean was 500.0 and is now 600.0" in errors
+    monkeypatch.setenv("STATE", "FAILED")
+    assert "failed (its log says why)" in cli(capfd, "status", "results/job")[1]
     assert cli(capfd, "run", *small)[0] == 0
 
 

@@ -221,10 +221,11 @@ def test_more_samples_extend_a_finished_run(sweep, tmp_path):
 
 def test_more_realisations_extend_a_finished_run(tmp_path):
     job, _, settings = PATTERNS["double-loop"]
-    hr.run_job(job, settings | {"analysis.realisations": 20_001}, out=tmp_path)
+    former = hr.run_job(job, settings | {"analysis.realisations": 20_001}, out=tmp_path)
     larger = settings | {"analysis.realisations": 30_003}
     hr.run_job(job, larger, out=tmp_path)
     assert assert_serial_digits(tmp_path, job, larger)["resumed"]
+    assert digits(json.loads((tmp_path / "result.previous.json").read_text())) == digits(former)
 
 
 def test_running_a_sweep_again_retries_only_the_points_whose_model_failed(tmp_path):
