@@ -12,7 +12,7 @@ from hpcrel.evaluation.space import Space
 from hpcrel.reliability.splitting.ancestry import Families
 from hpcrel.reliability.splitting.sizing import BEST_LEVEL_PROBABILITY, level_count, level_size
 from hpcrel.report.content import charts, tables
-from support import bundled, standard
+from support import bundled, standard, untrusted
 
 FOUR_BRANCH = "min(3 + 0.1*(a - b)^2 - abs(a + b)/sqrt(2), 7/sqrt(2) - abs(a - b))"
 # It falls fastest with b at first, but fails at a = 4 long before b = 5.
@@ -211,3 +211,20 @@ def test_the_charted_distribution_is_that_of_g():
 def test_bad_settings_are_named(settings):
     with pytest.raises(hr.InputError, match=f"analysis.{next(iter(settings))}"):
         hr.reliability(standard("3 - a"), "splitting", **settings)
+
+
+@pytest.mark.parametrize("others", [1, 29])
+def test_failure_beyond_a_pole_refutes_the_particles(others):
+    """g rises towards a = -5.5 and is negative beyond, while the particles run to a = 7."""
+    problem = standard("1/(5.5 + a) - 0.08", ["a", *(f"x{k}" for k in range(others))])
+    estimate = untrusted(hr.reliability, problem, hr.Splitting(particles=65_536))["g"]
+    assert estimate.ci95[0] < tail(5.5) + tail(7) < estimate.ci95[1]
+    assert "missed a way to fail" in estimate.warnings[-1]
+
+
+def test_points_without_a_value_that_the_particles_never_meet():
+    problem = standard("sqrt(b + 4.5) * 1e-9 + 7 - a")
+    with pytest.raises(hr.ModelError, match="NaN"):
+        split(problem, particles=4000)
+    estimate = untrusted(hr.reliability, problem.replace(on_failure="continue"), hr.Splitting(particles=4000))["g"]
+    assert estimate.ci95[0] < tail(7) * 2 < tail(4.5) < estimate.ci95[1]

@@ -15,6 +15,7 @@ from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate, beta_of, pf_of
 from hpcrel.reliability.method import Method, TargetPoint
+from hpcrel.reliability.splitting.lookout import cross_checked
 from hpcrel.reliability.splitting.probability import NAME, Descent, SplittingEstimate, SplittingOutcome, uses_model
 from hpcrel.reliability.splitting.quantile import Contour, event_quantile, find_contour, shared_contours
 from hpcrel.reliability.splitting.routes import SCALE_SAMPLES, Route, member_scales, routes_of, score_of
@@ -112,7 +113,7 @@ class Splitting(Method):
         descent = Descent(self.particles or PARTICLES, self._share, self.min_pf, keep=keep)
         if self.target_cov:
             descent = replace(descent, particles=self._size_by_pilot(space, event, self.target_cov))
-        estimate = descent.of_event(space, event).estimate
+        estimate = cross_checked(space, event, descent.of_event(space, event).estimate)
         if self.target_cov and estimate.cov and estimate.cov > 1.25 * self.target_cov:
             missed = f"the error is {estimate.cov:.2%}, above target_cov, with {descent.particles:,} particles a level"
             estimate = estimate.replace(warnings=(*estimate.warnings, missed))
