@@ -17,7 +17,7 @@ from hpcrel.reliability.design_points import Found, Search, find_design_points
 from hpcrel.reliability.estimate import Estimate, Status, beta_of, pf_of
 from hpcrel.reliability.inverse_form import find_target_points
 from hpcrel.reliability.method import Method, TargetPoint
-from hpcrel.reliability.second_order import breitung
+from hpcrel.reliability.second_order import breitung, hazard
 from hpcrel.reliability.surface import FARTHEST, PoleSurface, length
 from hpcrel.reliability.systems import first_order_probability, take_apart
 
@@ -25,6 +25,7 @@ from hpcrel.reliability.systems import first_order_probability, take_apart
 NOTABLE_SHARE = 0.02
 # So is a second-order correction of this size, unless beta is so large that no decision turns on it.
 NOTABLE_FACTOR, FAR_OUT = 1.5, 7.0
+CURVED_MEMBERS = 'joint failures are taken to first order, and the members are curved: use method = "auto"'
 
 
 class DesignPoint(Record):
@@ -73,7 +74,9 @@ class Form(Method):
                 return self._of_system(space, events[unit]).replace(evaluations=space.evaluator.evaluations)
             search = self.search(space, events[unit])
             estimate = form_estimate(space, search)
-            warnings = (*estimate.warnings, *(_curvature_warnings(search) if search.converged else ()))
+            warnings = estimate.warnings
+            if search.converged:
+                warnings += (*_curvature_warnings(_curvature_factor(search)), *thinness_warnings(search))
             return estimate.replace(evaluations=space.evaluator.evaluations, warnings=warnings)
 
         return dict(zip(events, space.run.map("form", analyse, len(events)), strict=True))
@@ -83,7 +86,10 @@ class Form(Method):
         parts = take_apart(space, system, lambda member: self.search(space, member))
         pf = math.nan if parts.fault else first_order_probability(parts)
         if not math.isnan(pf):
-            return FormEstimate(method=self.name, pf=pf, beta=beta_of(pf), evaluations=0)
+            # Members that are each too flat for a warning can earn one together.
+            factors = [math.prod(_curvature_factor(parts.jointly[m]) for m in cut) for cut in parts.joint_cuts]
+            warnings = parts.warnings + [CURVED_MEMBERS] * any(map(_curvature_warnings, factors))
+            return FormEstimate(method=self.name, pf=pf, beta=beta_of(pf), evaluations=0, warnings=tuple(warnings))
         fault = parts.fault or "the system fails in too thin a region: use a sampling method"
         status = parts.status if parts.fault else "not-converged"
         return FormEstimate(method=self.name, status=status, pf=None, beta=None, evaluations=0, warnings=(fault,))
@@ -177,11 +183,27 @@ def _verdict(space: Space, search: Search) -> tuple[Status, list[str]]:
     return "converged", warnings
 
 
-def _curvature_warnings(search: Search) -> list[str]:
+def thinness_warnings(search: Search) -> list[str]:
+    """FORM and SORM count all that lies beyond a design point. Four fifths of that lie before the point tried here."""
+    if search.surface.costly or search.radius > FAR_OUT:
+        return []
+    landing = search.points[0].landing
+    depth = 1.6 / float(hazard(np.array(landing.radius)))
+    if not search.surface.value(landing.u - depth * landing.gradient / length(landing.gradient)) > 0:
+        return []
+    effect = "lower" if search.side > 0 else "higher"
+    return [f"g changes sign again just beyond the design point, so Pf may be much {effect}: use a sampling method"]
+
+
+def _curvature_factor(search: Search) -> float:
+    """Breitung's Pf over FORM's; 1 if the curvatures are unknown."""
     curvatures, beta = search.points[0].curvatures, search.side * search.radius
     if curvatures is None or not np.isfinite(curvatures).all() or beta > FAR_OUT:
-        return []
-    factor = float(breitung(beta, search.side * curvatures)) / pf_of(beta)
+        return 1.0
+    return float(breitung(beta, search.side * curvatures)) / pf_of(beta)
+
+
+def _curvature_warnings(factor: float) -> list[str]:
     if 1 / NOTABLE_FACTOR < factor < NOTABLE_FACTOR:
         return []
     effect = f"Pf may be {factor:.2g} times that of FORM" if math.isfinite(factor) else "FORM can be far out"

@@ -18,7 +18,7 @@ from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.design_points import Search, find_design_points
 from hpcrel.reliability.estimate import Estimate, beta_of, pf_of
-from hpcrel.reliability.form import DesignPoint, Form, FormEstimate, form_estimate
+from hpcrel.reliability.form import CURVED_MEMBERS, DesignPoint, Form, FormEstimate, form_estimate, thinness_warnings
 from hpcrel.reliability.method import Method
 from hpcrel.reliability.paraboloid import Paraboloid, fit_paraboloid
 from hpcrel.reliability.polyhedra import Polyhedron, failure_region, union_probability
@@ -117,7 +117,7 @@ class Sorm(Method):
         beyond = {key: union_probability(curved.region(formula, 1.0)) for key, formula in FORMULAS.items()}
         # FORM's remark that it counts only the nearest design point does not apply.
         warnings = [text for text in first_order.warnings if "FORM counts only" not in text]
-        estimate = self._chosen(beyond, side, warnings + curved.warnings)
+        estimate = self._chosen(beyond, side, warnings + curved.warnings + thinness_warnings(search))
         return estimate.replace(importance=first_order.importance, design_points=points)
 
     def _system(self, space: Space, name: str) -> Estimate:
@@ -127,14 +127,14 @@ class Sorm(Method):
         alone = {member: _Curved(search, self.search_starts) for member, search in parts.alone.items()}
         warnings = [f"for {member}, {text}" for member, curved in alone.items() for text in curved.warnings]
         if not all(_Curved(search, self.search_starts).is_flat for search in parts.jointly.values()):
-            warnings.append(f"joint failures are taken to first order, and the members are curved: {USE_SAMPLING}")
+            warnings.append(CURVED_MEMBERS)
         values = {
             key: union_probability(
                 [*parts.corners, *(region for each in alone.values() for region in each.region(formula, each.side))]
             )
             for key, formula in FORMULAS.items()
         }
-        return self._chosen(values, 1.0, warnings)
+        return self._chosen(values, 1.0, parts.warnings + warnings)
 
     def _chosen(self, beyond: dict[str, float], side: float, warnings: list[str]) -> SormEstimate:
         """`beyond` is each formula's probability of the side away from the origin."""

@@ -11,15 +11,26 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hpcrel.base.arrays import Floats
+from hpcrel.evaluation.compiler import Output
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
-from hpcrel.reliability.design_points import SAME_POINT, Search
+from hpcrel.reliability.design_points import SAME_POINT, Search, domains_of
 from hpcrel.reliability.estimate import Status
 from hpcrel.reliability.polyhedra import Polyhedron, failure_region, union_probability
 from hpcrel.reliability.surface import length
 
 MOST_CUT_SETS = 256
 CutSet = tuple[str, ...]
+# One way for a member to fail: its g or the margin of its domain, and a design point of that if one is known.
+Way = tuple[Output, Floats | None]
+
+
+def series_members(problem: Problem, event: str) -> list[str]:
+    """The events of which any one fails this one: itself, unless it is a series system."""
+    system = problem.systems.get(event)
+    if system is None or system.failures_needed > 1:
+        return [event]
+    return list(dict.fromkeys(leaf for member in system.members for leaf in series_members(problem, member)))
 
 
 def cut_sets(problem: Problem, event: str) -> list[CutSet] | None:
@@ -45,12 +56,14 @@ def cut_sets(problem: Problem, event: str) -> list[CutSet] | None:
 class SystemParts:
     """The searches of the members that fail the system `alone` and of those that do so `jointly`, in `corners`.
 
-    If the system cannot be taken apart, `status` says so and `fault` why.
+    `joint_cuts` are the cut sets of the latter. If the system cannot be taken apart, `status` says so and `fault` why.
     """
 
     alone: dict[str, Search] = field(default_factory=dict)
     jointly: dict[str, Search] = field(default_factory=dict)
+    joint_cuts: list[CutSet] = field(default_factory=list)
     corners: list[Polyhedron] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     status: Status = "converged"
     fault: str = ""
 
@@ -75,8 +88,17 @@ def take_apart(space: Space, system: str, search: Callable[[str], Search]) -> Sy
     for cut in cuts:
         (parts.alone if len(cut) == 1 else parts.jointly).update({member: searches[member] for member in cut})
         if len(cut) > 1:
-            if not (corners := _corners(space, cut, [p.landing.u for m in cut for p in searches[m].points])):
+            ways = [_ways(space, member, searches[member]) for member in cut]
+            if len(parts.corners) + math.prod(map(len, ways)) > MOST_CUT_SETS:
+                return refusal("the members have too many ways to fail together")
+            corners, complete = _corners(space, ways)
+            if not corners:
                 return refusal(f"no point was found at which {', '.join(cut)} all fail")
+            if not complete:
+                parts.warnings.append(
+                    f"{', '.join(cut)} may fail together in ways that were not found: use a sampling method"
+                )
+            parts.joint_cuts.append(cut)
             parts.corners += corners
     return parts
 
@@ -90,17 +112,39 @@ def first_order_probability(parts: SystemParts) -> float:
     return union_probability(regions)
 
 
-def _corners(space: Space, cut: CutSet, starts: Sequence[Floats]) -> list[Polyhedron]:
-    """At the distinct joint design points that are reached from the starts."""
-    found: list[tuple[Floats, Polyhedron]] = []
-    for start in starts:
-        corner = joint_failure(space, cut, start)
-        if corner and corner.nearest is not None and all(length(corner.nearest - u) > SAME_POINT for u, _ in found):
-            found.append((corner.nearest, corner))
-    return [corner for _, corner in found]
+def _ways(space: Space, member: str, search: Search) -> list[Way]:
+    """A surface that is too far to matter to the member alone can be the near one where the others fail."""
+    ways: list[Way] = [(found.surface.output, found.landing.u) for found in search.points]
+    known = [output for output, _ in ways]
+    return ways + [(output, None) for output in (member, *domains_of(space, member)) if output not in known]
 
 
-def joint_failure(space: Space, members: CutSet, start: Floats) -> Polyhedron | None:
+def _corners(space: Space, ways: Sequence[Sequence[Way]]) -> tuple[list[Polyhedron], bool]:
+    """The distinct joint design points of every choice of one way for each member.
+
+    Also whether each choice of known design points led to one.
+    """
+    found: list[tuple[tuple[Output, ...], Floats, Polyhedron]] = []
+    choices, complete = list(itertools.product(*ways)), True
+    tried: set[tuple[tuple[Output, ...], bytes]] = set()
+    for choice in choices:
+        outputs, points = tuple(output for output, _ in choice), [u for _, u in choice if u is not None]
+        # Between its design points, a search is on the chosen side of every member.
+        between = [sum(points, np.zeros(space.dimension)) / len(choice)] if len(choices) > 1 else []
+        for start in between + points:
+            if (outputs, start.tobytes()) in tried:
+                continue
+            tried.add((outputs, start.tobytes()))
+            corner = joint_failure(space, outputs, start)
+            if corner is None or (u := corner.nearest) is None:
+                continue
+            if all(own != outputs or length(u - other) > SAME_POINT for own, other, _ in found):
+                found.append((outputs, u, corner))
+        complete &= len(points) < len(choice) or any(own == outputs for own, _, _ in found)
+    return [corner for _, _, corner in found], complete
+
+
+def joint_failure(space: Space, members: Sequence[Output], start: Floats) -> Polyhedron | None:
     """The members' tangent planes at the least |u| with g ≤ 0 for all of them. None if the search fails."""
     from scipy.optimize import minimize
 

@@ -204,3 +204,9 @@ def test_strong_curvature_is_pointed_out():
     names = [f"x{i}" for i in range(100)]
     # The origin fails, yet nearly all the probability lies on the safe side.
     assert "far out" in form(f"0.1*({' + '.join(f'{name}^2' for name in names[1:])}) - 4.5 - x0", names).warnings[0]
+
+
+@pytest.mark.parametrize("method", [hr.Form(), hr.Sorm()], ids=lambda method: method.name)
+@pytest.mark.parametrize(("g", "effect"), [("abs(a - 3) - 0.02", "lower"), ("0.1 - (a - 1.5)**2", "higher")])
+def test_a_band_is_not_taken_for_a_half_space_in_silence(method, g, effect):
+    assert any(f"much {effect}" in text for text in hr.reliability(standard(g), method)["g"].warnings)

@@ -112,3 +112,25 @@ def test_the_bundled_hangers():
     result = bundled("hangers")
     assert result["two_hangers"].pf == pytest.approx(chances @ two, rel=0.04)
     assert result["unserviceable"].pf == pytest.approx(chances @ (two + pin - two * pin), rel=0.04)
+
+
+@pytest.mark.parametrize("method", APPROXIMATIONS, ids=lambda method: method.name)
+@pytest.mark.parametrize(
+    ("p", "q", "pf"),
+    [
+        (hr.LimitState(formula="4 - a", domain="c < 2.5"), "3 - b", (1 - Q(-4) * Q(-2.5)) * Q(3)),
+        # Alone, p hardly ever leaves its domain; where q fails, it mostly does.
+        (hr.LimitState(formula="2 - a", domain="b < 4.1"), "4 - b", Q(4.1) + Q(2) * (Q(4) - Q(4.1))),
+        ("3 - abs(a)", "3 - abs(b)", 4 * Q(3) ** 2),
+    ],
+)
+def test_every_way_of_one_member_joins_every_way_of_another(method, p, q, pf):
+    stated = problem({"p": p, "q": q}, {"both": hr.System(parallel=("p", "q"))})
+    assert hr.reliability(stated, method)["both"].pf == pytest.approx(pf, rel=0.03)
+
+
+def test_form_warns_of_members_that_are_curved_only_together():
+    margins = {name: f"2 - {own} - 0.1*s**2" for name, own in zip(MEMBERS, "abc", strict=True)}
+    result = hr.reliability(problem(margins, {"all": SYSTEMS["all"]}), hr.Form())
+    assert not result["p"].warnings
+    assert "curved" in result["all"].warnings[0]

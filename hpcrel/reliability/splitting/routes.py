@@ -15,6 +15,7 @@ from hpcrel.evaluation.compiler import Output, Part
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.splitting.chains import Score
+from hpcrel.reliability.systems import series_members
 
 # In a score, -inf is kept for points at which the model gave no value.
 LOWEST = -np.finfo(np.float64).max
@@ -40,7 +41,7 @@ class Route:
 
 
 def routes_of(problem: Problem, event: str) -> list[Route]:
-    members, routes = list(dict.fromkeys(_series_members(problem, event))), []
+    members, routes = series_members(problem, event), []
     for place, member in enumerate(members):
         earlier = tuple(members[:place])
         if member in problem.limit_states and problem.limit_states[member].domain:
@@ -49,13 +50,6 @@ def routes_of(problem: Problem, event: str) -> list[Route]:
             routes.append(Route(member, earlier))
     # Domains last: they are seldom reached, and their splitting ends as soon as they are negligible.
     return sorted(routes, key=lambda route: route.on_domain)
-
-
-def _series_members(problem: Problem, event: str) -> list[str]:
-    system = problem.systems.get(event)
-    if system is None or system.failures_needed > 1:
-        return [event]
-    return [leaf for member in system.members for leaf in _series_members(problem, member)]
 
 
 def score_of(space: Space, route: Route, scales: Mapping[str, float] | None = None) -> Score:
