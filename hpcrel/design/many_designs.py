@@ -56,8 +56,9 @@ class ManyDesigns:
         worst = np.array([np.outer(point.u / np.linalg.norm(point.u), radii[point.event]) for point in self.points])
         programs = _Programs(count, len(self.plain) + len(self.points) + 2 * size, size)
         for _ in range(ITERATIONS):
-            values, gradients = self._rows(designs, shifts, stretches, targets, worst)
+            values, gradients, whole = self._rows(designs, shifts, stretches, targets, worst)
             steps, solved, resting = programs.step(values, gradients)
+            solved &= whole
             designs = np.clip(designs + (steps * self.scale).T, self.lower[:, None], self.upper[:, None])
             found[:, columns[solved]] = designs[:, solved]
             objectives[columns[solved]], stuck[columns[resting]] = self.plain[0][1] * values[solved, 0], True
@@ -72,24 +73,32 @@ class ManyDesigns:
 
     def _rows(
         self, designs: Floats, shifts: Floats, stretches: Floats, targets: Floats, worst: Floats
-    ) -> tuple[Floats, Floats]:
-        """Values (n, rows) and gradients in the scaled design (n, rows, size). Moves `worst` to the target points."""
+    ) -> tuple[Floats, Floats, Flags]:
+        """Values (n, rows) and gradients in the scaled design (n, rows, size). Moves `worst` to the target points.
+
+        While a sphere reaches outside a domain, g may have no lowest point. Its row then rests, so that the domain's
+        own can lead the design back; the flags (n) say where none rests.
+        """
         size, count = designs.shape
         nudged = [designs + DIFFERENCE * np.diag(self.scale)[:, [axis]] for axis in range(size)]
         truths, means = zip(*map(self.laws.at, [designs, *nudged]), strict=True)
         beliefs = [estimated(truth, shifts, stretches) for truth in truths]
         rows = [sign * self._with_gradient(output, means) for output, sign in self.plain]
+        whole, with_domain = np.ones(count, dtype=bool), {point.event for point in self.points if point.on_domain}
         for point, radii, u in zip(self.points, targets, worst, strict=True):
             landings = lowest_points(beliefs[0].surface(point.output), u, radii, POINT_TOLERANCE, POINT_ITERATIONS)
             u[:] = np.where(landings.converged, landings.u, 0.0)
             rows.append(self._with_gradient(point.output, [belief.points(u)[0] for belief in beliefs]))
             rows[-1][0] = np.where(landings.converged, landings.value, np.nan)
+            if point.event in with_domain and not point.on_domain:
+                rows[-1][0, ~landings.converged], rows[-1][1:, ~landings.converged] = 1.0, 0.0
+                whole &= landings.converged
         for sign, bounds in ((1.0, self.lower), (-1.0, self.upper)):
             for axis in range(size):
                 rows.append(np.zeros((size + 1, count)))
                 rows[-1][0], rows[-1][axis + 1] = sign * (designs[axis] - bounds[axis]) / self.scale[axis], sign
         stacked = np.array(rows)
-        return np.ascontiguousarray(stacked[:, 0].T), np.ascontiguousarray(stacked[:, 1:].transpose(2, 0, 1))
+        return np.ascontiguousarray(stacked[:, 0].T), np.ascontiguousarray(stacked[:, 1:].transpose(2, 0, 1)), whole
 
     def _with_gradient(self, output: Output, points: Sequence[Floats]) -> Floats:
         """(1 + size, n): the value at the first points, and its slopes as they move to each of the others."""

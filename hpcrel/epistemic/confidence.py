@@ -230,7 +230,12 @@ class Confidence(OuterLoop):
             )
         if tally.count * min(self.confidence, 1 - self.confidence) < FEWEST_IN_TAIL:
             warnings.append(f"{tally.count:,} realisations are too few to fix the quantiles; raise realisations")
-        histogram = tally.histogram()
+        histogram, assured = tally.histogram(), _quantile(tally, 1 - self.confidence)
+        if nominal.ci95 and assured.beta == math.inf:
+            warnings.append(
+                "most realisations saw no failure, so the assured Pf is not 0 but below what the inner method can "
+                "resolve; give it more samples"
+            )
         return ConfidenceEstimate(
             method=nominal.method,
             status=status,
@@ -242,7 +247,7 @@ class Confidence(OuterLoop):
             warnings=tuple(warnings),
             confidence=None if target is None else tally.share,
             confidence_ci95=None if target is None else tally.ci95,
-            assured=_quantile(tally, 1 - self.confidence),
+            assured=assured,
             quantiles=tuple(_quantile(tally, level) for level in LEVELS),
             mean_pf=tally.mean_pf,
             realisations=tally.count,

@@ -52,7 +52,8 @@ class Eri(TargetedTask, SamplingRule):
         for event, index in indices.items():
             estimates[event] = _with_index(estimates[event], targets[event], index)
             rule = self.direction_index(space, event, targets[event])
-            if rule and rule.gaussian and estimates[event].status == "converged":
+            # A sampler that saw no failure has not measured beta.
+            if rule and rule.gaussian and estimates[event].status == "converged" and estimates[event].pf != 0:
                 needed[event] = self._measurements_needed(targets[event], estimates[event].index)
         return EriResult(
             task=self.name,

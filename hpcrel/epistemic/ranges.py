@@ -109,6 +109,9 @@ class WorstCase(Method):
         if worst.pf is None:
             return worst
         doubts = [f"at the lower bound, {text}" for text in best.warnings if text not in worst.warnings]
+        if worst.pf == 0 and worst.ci95:
+            warning = "no trial of the parameters saw a failure, so the search for their worst values had no lead"
+            return worst.replace(pf_bounds=(0.0, worst.ci95[1]), warnings=(*worst.warnings, warning))
         return worst.replace(
             pf_bounds=(best.pf_bounds[0] if best.pf_bounds else best.pf or 0.0, worst.pf),
             worst_parameters={".".join(key): value for key, value in parameters.items()},

@@ -14,13 +14,14 @@ from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError
 from hpcrel.base.records import Record
 from hpcrel.base.settings import Count, Probability, Settings
-from hpcrel.epistemic.direction_index import DirectionIndex, Rule
+from hpcrel.epistemic.direction_index import DirectionIndex, Rule, tolerance_factor
 from hpcrel.epistemic.draws import Measurements
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.form import Form
 from hpcrel.reliability.method import TargetPoint
 from hpcrel.reliability.surface import FARTHEST, length
+from hpcrel.reliability.systems import series_members
 
 ITO_WARNING = (
     'sampling_rule "ito" is the rule as published: in repeated sampling it achieves about 79% confidence where it '
@@ -29,6 +30,8 @@ ITO_WARNING = (
 MAX_ROUNDS = 30
 INDEX_TOLERANCE, DIRECTION_TOLERANCE = 5e-4, 1e-3
 NOTABLE_DRIFT = 0.05
+# From this many measurements on, Satterthwaite's rule is within about two points of its confidence in any mix.
+AMPLE = 50
 
 
 class ConservativeIndex(Record):
@@ -112,7 +115,7 @@ class SamplingRule(FewMeasurements):
         last: Floats | None = None
         seen: list[float] = []
         for _ in range(MAX_ROUNDS):
-            points = [worst_point(space, event, index, points)]
+            points = _lowest_points(space, event, index, points[:1])
             direction = points[0].u / length(points[0].u)
             if settled := rule.gaussian and last is not None and length(direction - last) < DIRECTION_TOLERANCE:
                 break
@@ -123,17 +126,39 @@ class SamplingRule(FewMeasurements):
                 index, settled = max([index, *seen[repeated[-1] + 1 :]]), True
                 break
         converged = settled and points[0].converged
+        if self.sampling_rule != "ito":
+            index = self._for_other_ways(rule, event, index, points)
         warnings = (
             [] if converged else [f"the conservative index of {index:.4g} is uncertain: its search did not converge"]
         )
         if rule.draws and self.realisations * min(self.confidence, 1 - self.confidence) < 50:
             warnings.append(f"{self.realisations:,} realisations are too few to fix the conservative index well")
+        if self.sampling_rule == "satterthwaite" and not rule.draws and _is_uneven(rule, event):
+            warnings.append(
+                'sampling_rule "satterthwaite" falls short where few measurements stand beside variables that are '
+                'better known, to about 83% for a claimed 90% with 10 measurements; use "posterior"'
+            )
         if others := [space.names[row] for row in rule.used if not rule.measurements.families[row].gaussian]:
             warnings.append(
                 f"the law of {', '.join(others)} is not plainly normal or lognormal, so the conservative index rests "
                 "on a parametric bootstrap that takes its shape as known"
             )
         return ConservativeIndex(cri=index, converged=converged, warnings=tuple(warnings))
+
+    def _for_other_ways(self, rule: DirectionIndex, event: str, index: float, points: list[TargetPoint]) -> float:
+        """`index` is that of the first of `points`. A way to fail that rests more on the measurements needs a higher
+        one, which then stands for the event unless that way reaches it anyhow."""
+        space, first = rule.measurements.space, points[0].u / length(points[0].u)
+        if (members := series_members(space.problem, event)) != [event]:
+            points = Form().target_points(space, dict.fromkeys(members, index))
+        least = rule.measurements.sizes[rule.used].min()
+        about_most = max(index, float(tolerance_factor(rule.target, least, self.confidence)))
+        for point in points:
+            direction, beta = point.u / length(point.u), length(point.u) + point.slack
+            if point.converged and beta < about_most + 1 and direction @ first < 0.9:
+                own = rule.at(direction, index)
+                index = self._checked(rule, event, own) if own > max(beta, index + NOTABLE_DRIFT) else index
+        return index
 
     def _checked(self, rule: DirectionIndex, event: str, index: float) -> float:
         if 0 < index < FARTHEST:
@@ -151,7 +176,21 @@ class SamplingRule(FewMeasurements):
         )
 
 
-def worst_point(space: Space, event: str, index: float, previous: Sequence[TargetPoint] = ()) -> TargetPoint:
+def worst_point(space: Space, event: str, index: float) -> TargetPoint:
     """The lowest point of g on the sphere, or that of its domain's margin if that is nearer to failure."""
-    lowest = {point.on_domain: point for point in reversed(Form().target_points(space, {event: index}, previous))}
-    return min(lowest.values(), key=lambda point: point.slack)
+    return _lowest_points(space, event, index, ())[0]
+
+
+def _lowest_points(space: Space, event: str, index: float, previous: Sequence[TargetPoint]) -> list[TargetPoint]:
+    """The worst point, and then the other local minima."""
+    points = Form().target_points(space, {event: index}, previous)
+    worst = min({point.on_domain: point for point in reversed(points)}.values(), key=lambda point: point.slack)
+    return [worst, *(point for point in points if point is not worst)]
+
+
+def _is_uneven(rule: DirectionIndex, event: str) -> bool:
+    """A spread that was measured too low also lowers its variable's share, and with it the index."""
+    space = rule.measurements.space
+    read = space.evaluator.compiler.inputs_used(event)
+    sizes = [size for name, size in zip(space.names, rule.measurements.sizes, strict=True) if name in read]
+    return bool(min(sizes) < AMPLE and max(sizes) > 2 * min(sizes))

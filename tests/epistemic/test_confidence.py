@@ -208,3 +208,9 @@ def test_the_tally_keeps_quantiles_and_every_value():
 def test_refusals(settings, words):
     with pytest.raises(hr.InputError, match=words):
         bundled("ito-confidence", settings)
+
+
+def test_an_assured_pf_that_the_samples_cannot_resolve_is_not_given_as_zero_in_silence():
+    problem = one(hr.Normal(mean=9, std=1, sample_size=10), "x")
+    g = hr.confidence(problem, hr.MonteCarlo(samples=500), realisations=120)["g"]
+    assert any("assured Pf is not 0" in text for text in g.warnings)

@@ -72,3 +72,10 @@ def test_ranges_and_few_measurements_together():
     problem = hr.Problem(variables=variables, limit_states={"g": "d - x"}, design={"d": 3}, objective="d")
     result = hr.optimize(problem, target_beta=3, sampling_rule="posterior")
     assert result.design["d"] == pytest.approx(0.5 + 4.4983, abs=2e-4)
+
+
+def test_bounds_from_samples_without_a_failure_have_a_width():
+    g = hr.reliability(ranged("6 - x"), hr.MonteCarlo(samples=10_000))["g"]
+    assert g.pf_bounds == pytest.approx((0, 1 - 0.025**1e-4))
+    assert g.worst_parameters is None
+    assert "no lead" in g.warnings[-1]

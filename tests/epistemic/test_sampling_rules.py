@@ -163,3 +163,34 @@ def test_an_index_from_the_start_that_is_too_low_at_the_optimum_is_reported():
 def test_refusals(settings, words):
     with pytest.raises(hr.InputError, match=words):
         hr.eri(standard("3 - a"), target_beta=3, **settings)
+
+
+@pytest.mark.parametrize("rule", ["satterthwaite", "posterior"])
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"limit_states": {"g": "min(5 - a, 3.5 - b)"}},
+        {"limit_states": {"g": hr.LimitState(formula="3.5 - b", domain="a < 5")}},
+        {"limit_states": {"p": "1e6 * (5 - a)", "q": "3.5 - b"}, "systems": {"g": hr.System(series=("p", "q"))}},
+    ],
+)
+def test_a_nearer_way_to_fail_does_not_hide_one_that_rests_on_few_measurements(rule, fields):
+    """With 6 measurements, a margin of 5 spreads in a falls short of the tolerance factor."""
+    problem = hr.Problem(variables={"a": normal(6), "b": normal()}, **fields)
+    found = hr.eri(problem, target_beta=3, sampling_rule=rule, realisations=DRAWS)["g"]
+    assert found.cri == pytest.approx(factor(6), abs=0.04)
+
+
+def test_a_way_to_fail_that_reaches_its_own_index_does_not_raise_that_of_the_event():
+    assert cri({"a": normal(6), "b": normal()}, "min(5.6 - a, 3.5 - b)", "satterthwaite") == pytest.approx(3, abs=1e-3)
+
+
+@pytest.mark.parametrize(("sizes", "warns"), [((10, None), True), ((10, 500), True), ((10, 12), False)])
+def test_satterthwaite_warns_where_it_falls_short(sizes, warns):
+    problem = hr.Problem(variables=dict(zip("ab", map(normal, sizes), strict=True)), limit_states={"g": "7 - a - b"})
+    assert bool(hr.eri(problem, target_beta=3, sampling_rule="satterthwaite").warnings) == warns
+
+
+def test_samples_without_a_failure_do_not_say_how_many_measurements_would_do():
+    problem = hr.Problem(variables={"a": normal(6)}, limit_states={"g": "4.5 - a"})
+    assert hr.eri(problem, hr.MonteCarlo(samples=1000), target_beta=3).measurements_needed == {}

@@ -94,3 +94,16 @@ def test_more_data_sets_extend_a_run(tmp_path):
 
     run(5000, out=tmp_path)
     assert digits(run(9000, out=tmp_path)) == digits(run(9000))
+
+
+def test_a_domain_that_decides_the_design():
+    """A data set with a wide spread puts the lowest point of g outside the domain, at the start of its search."""
+    stated = hr.Problem(
+        design={"d": {"start": 6, "lower": 0, "upper": 40}},
+        variables={"x": hr.Normal(mean="d", std=1, sample_size=6), "y": hr.Normal(mean=0, std=1)},
+        limit_states={"g": hr.LimitState(formula="x + 20 - y", domain="x > 0")},
+        objective="d",
+    )
+    result = hr.coverage(stated, target_beta=3, compare=[], realisations=2000)
+    assert result.rules["tolerance"].not_converged == 0
+    assert_share(result["g"], 0.9, 2000)
