@@ -84,11 +84,17 @@ def gather_evidence(settings: ErrorModel, space: Space, reach: float) -> Evidenc
     outputs = [settings.cheap_name(problem), *([settings.high_fidelity or ""] if table is None else [])]
     results = evaluator.values(outputs, points, keep_nan=problem.on_failure != "stop")
     low, high = results[0], (results if table is None else table)[-1]
+    domain = problem.limit_states[outputs[0]].domain
     usable, warnings = np.isfinite(low) & np.isfinite(high), []
     if usable.sum() < FEWEST_TESTS:
         raise ModelError(f"only {usable.sum()} of {usable.size} points have a finite value of both models")
     if not usable.all():
         warnings.append(f"a model has no finite value at {(~usable).sum()} of {usable.size} points, which are left out")
+    if (high_fidelity := settings.high_fidelity) and problem.limit_states[high_fidelity].domain not in (None, domain):
+        warnings.append(
+            f"the domain of {high_fidelity} only limits where that model is run; for points outside it to count as "
+            f"failures, give it to {outputs[0]} too"
+        )
     return Evidence(points=points[:, usable], low=low[usable], high=high[usable], box=box, warnings=tuple(warnings))
 
 

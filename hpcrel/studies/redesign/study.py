@@ -93,9 +93,9 @@ class Study:
             task.error_model, self.error, ranges, tested[self.rows], process.footing.slope, run
         )
         decision = None
-        doubts += about_plan(process, plan, fitted)
+        doubts += about_plan(process, plan, fitted, stated.pf)
         if task.test_result is not None:
-            decision, after_test = decide(process, plan, self._test_result(plan))
+            decision, after_test = decide(process, plan, self._test_result(plan), self.target)
             doubts += after_test
         doubts += [
             *self._about_targets(stated, simulated),

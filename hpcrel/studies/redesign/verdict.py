@@ -6,9 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hpcrel.base.arrays import Floats
 from hpcrel.reliability.estimate import Status, pf_of
 from hpcrel.reliability.form import NOTABLE_SHARE
+from hpcrel.reliability.surface import length
 from hpcrel.studies.redesign.exact import AGREEMENT
+from hpcrel.studies.redesign.model import ErringModel
+from hpcrel.studies.redesign.placement import Placement
 from hpcrel.studies.redesign.process import Plan, Process
 from hpcrel.studies.redesign.records import FittedError, Outlook, Route, SimulatedOutlook
 from hpcrel.studies.redesign.stand_in import stand_in_error
@@ -23,7 +27,7 @@ class Doubt:
     status: Status = "converged"
 
 
-def about_plan(process: Process, plan: Plan, error: FittedError) -> Iterator[Doubt]:
+def about_plan(process: Process, plan: Plan, error: FittedError, pf: float) -> Iterator[Doubt]:
     model, prototype = process.model, plan.prototype
     if not process.meets_constraints(prototype.design):
         yield Doubt("no design was found within the bounds that meets the constraints", "infeasible")
@@ -33,7 +37,7 @@ def about_plan(process: Process, plan: Plan, error: FittedError) -> Iterator[Dou
     elif not process.reaches(plan.margins.initial, prototype.predicted):
         yield Doubt(f"the initial margin does not bind: the cheapest design has {prototype.predicted:.4g}")
 
-    yield from _about_design_points(process, plan)
+    yield from _about_design_points(process, plan, pf)
     process = process.moved_to(prototype.design)
     for label, point in (("test", prototype.point), ("design", process.design_point)):
         values = dict(zip(error.ranges, point[model.rows, 0], strict=True))
@@ -55,7 +59,7 @@ def about_plan(process: Process, plan: Plan, error: FittedError) -> Iterator[Dou
             )
 
 
-def _about_design_points(process: Process, plan: Plan) -> Iterator[Doubt]:
+def _about_design_points(process: Process, plan: Plan, pf: float) -> Iterator[Doubt]:
     """Search afresh at the initial design and at two redesigns, for ways of failing that the routes did not follow."""
     model, known = process.model, process.footing.points
     bearings = known / np.maximum(np.linalg.norm(known, axis=0), 1e-300)
@@ -65,6 +69,8 @@ def _about_design_points(process: Process, plan: Plan) -> Iterator[Doubt]:
     redesigns = process.final_designs(plan, surprises, np.ones(len(surprises), bool))[0]
     for design in (plan.prototype.design, *redesigns.T):
         search = model.search(model.error.predict_with_gradient, design)
+        if design is plan.prototype.design and search.undefined is not None:
+            yield from _about_undefined(model, design, search.undefined, bearings, pf)
         if search.crossing < math.inf and not search.converged:
             yield Doubt("a design has no smooth design point, which both routes need", "not-converged")
             return
@@ -82,6 +88,24 @@ def _about_design_points(process: Process, plan: Plan) -> Iterator[Doubt]:
                 "not-converged",
             )
             return
+
+
+def _about_undefined(model: ErringModel, design: Floats, u: Floats, bearings: Floats, pf: float) -> Iterator[Doubt]:
+    """`u` has no value. The routes meet such points only along the `bearings` (dimension, n) of the design points."""
+    ray = u[:, None] * np.linspace(0, 1, 513)
+    points = Placement(model.space, design[:, None]).points(ray, np.zeros(ray.shape[1], np.int64))
+    values = model.mean(points)
+    edge = int(np.argmin(values >= 0))
+    share = pf_of(length(ray[:, edge]))
+    # Without a design point the routes go downhill, and their Pf shows whether they met these points.
+    followed = (u @ bearings).max() > 0.8 * length(u) if bearings.any() else share < 1.1 * pf
+    if np.isnan(values[edge]) and share > NOTABLE * pf and not followed:
+        model.cheap.refuse_undefined(points[:, [edge]])
+        yield Doubt(
+            f"the model has no value with a probability of about {share:.2g}, which both routes leave out; state that "
+            "region as a domain",
+            "not-converged" if share > GROSS * pf else "converged",
+        )
 
 
 def about_quadrature(outlook: Outlook, case: str, decisive: bool = True) -> Iterator[Doubt]:

@@ -151,3 +151,26 @@ def test_a_way_of_failing_that_only_a_redesign_has():
         "both routes miss it"
         in untrusted(hr.redesign, stated, **settings(margins=MARGINS | {"redesign": 0.8})).warnings[0]
     )
+
+
+def test_points_without_a_value_away_from_the_design_point():
+    stated = problem("d - s + 0*sqrt(2.5 + s)")
+    with pytest.raises(hr.ModelError, match="NaN"):
+        hr.redesign(stated, **settings(realisations=8))
+    result = untrusted(hr.redesign, stated.replace(on_failure="continue"), **settings(realisations=8))
+    assert any("no value with a probability of about 0.006" in text for text in result.warnings)
+
+
+def test_a_design_that_passes_its_test_far_above_the_target_pf():
+    given = settings(margins={"initial": 1.4}, test_result=0.7, target_beta=3.2, realisations=8)
+    result, reference = hr.redesign(problem(), **given), Reference({"initial": 1.4, "lower": -9, "upper": 9})
+    excess = reference.pf((0.7 - reference.predicted) / reference.std) / special.ndtr(-3.2)
+    assert result.decision.action == "pass"
+    assert any(f"{excess:.3g} times the target" in text for text in result.warnings)
+
+
+def test_the_domain_of_the_high_fidelity_model_is_not_dropped_in_silence():
+    limit_states = {"g": "d - s", "fine": hr.LimitState(formula="d - s - 0.3*sin(d)", domain="s > -3")}
+    given = settings(error_model={"high_fidelity": "fine", "points": 6}, realisations=8)
+    result = hr.redesign(problem().replace(limit_states=limit_states), **given)
+    assert any("the domain of fine" in text for text in result.warnings)
