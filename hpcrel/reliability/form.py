@@ -184,12 +184,13 @@ def _verdict(space: Space, search: Search) -> tuple[Status, list[str]]:
 
 
 def thinness_warnings(search: Search) -> list[str]:
-    """FORM and SORM count all that lies beyond a design point. Four fifths of that lie before the point tried here."""
+    """FORM and SORM count all that lies beyond a design point. Half and four fifths of that lie before those tried."""
     if search.surface.costly or search.radius > FAR_OUT:
         return []
     landing = search.points[0].landing
-    depth = 1.6 / float(hazard(np.array(landing.radius)))
-    if not search.surface.value(landing.u - depth * landing.gradient / length(landing.gradient)) > 0:
+    depths = np.array([0.7, 1.6]) / hazard(np.array(landing.radius))
+    beyond = landing.u[:, None] - np.outer(landing.gradient / length(landing.gradient), depths)
+    if not (search.surface.values(beyond) > 0).any():
         return []
     effect = "lower" if search.side > 0 else "higher"
     return [f"g changes sign again just beyond the design point, so Pf may be much {effect}: use a sampling method"]

@@ -1,4 +1,5 @@
 import math
+import re
 
 import numpy as np
 import pytest
@@ -218,8 +219,8 @@ def test_failure_beyond_a_pole_refutes_the_particles(others):
     """g rises towards a = -5.5 and is negative beyond, while the particles run to a = 7."""
     problem = standard("1/(5.5 + a) - 0.08", ["a", *(f"x{k}" for k in range(others))])
     estimate = untrusted(hr.reliability, problem, hr.Splitting(particles=65_536))["g"]
-    assert estimate.ci95[0] < tail(5.5) + tail(7) < estimate.ci95[1]
-    assert "missed a way to fail" in estimate.warnings[-1]
+    shown = re.search(r"Pf is above (\S+), so the particles missed", estimate.warnings[-1])
+    assert 10 * tail(7) < float(shown[1]) < min(tail(5.5) + tail(7), estimate.ci95[1])
 
 
 def test_points_without_a_value_that_the_particles_never_meet():

@@ -8,6 +8,7 @@ in many dimensions. Its weights give an estimate without bias, rough but indepen
 import math
 
 import numpy as np
+from scipy import special
 
 from hpcrel.base.arrays import Floats
 from hpcrel.evaluation.space import Space
@@ -18,7 +19,8 @@ from hpcrel.reliability.surface import Surface
 
 # One rank draws the sample, so it stays small: for formulas, for functions, and in numbers held.
 MOST_SAMPLES, MOST_CALLS, MOST_NUMBERS = 16_384, 2048, 2**20
-FEWEST_EFFECTIVE = 3
+# With fewer effective failures, only a bound that assumes nothing can refute, at this risk for each count of them.
+FEWEST_EFFECTIVE, RISK = 3, 1e-4
 # An interval that is too low by this factor leaves no result to trust.
 GROSS = 2.0
 
@@ -35,8 +37,8 @@ def cross_checked(space: Space, event: str, estimate: SplittingEstimate) -> Spli
     if low <= highest:
         return estimate
     warning = (
-        f"a wide sample finds Pf between {low:.3g} and {high:.3g}, so the particles missed a way to fail: the interval "
-        'is widened to hold both; use method = "auto"'
+        f"a wide sample shows that Pf is above {low:.3g}, so the particles missed a way to fail: the interval is "
+        'widened, but only roughly; use method = "auto"'
     )
     return estimate.replace(
         status="not-converged" if low > GROSS * highest else estimate.status,
@@ -46,7 +48,7 @@ def cross_checked(space: Space, event: str, estimate: SplittingEstimate) -> Spli
 
 
 def _interval(surface: Surface, half: int, radius: float, scale: float) -> tuple[float, float]:
-    """On Pf, which is at most about `scale` if the particles are right. It is (0, 1) if few weights carry it."""
+    """On Pf, which is at most about `scale` if the particles are right."""
     space, dimension = surface.space, surface.dimension
     spread, stream = math.sqrt(1 + radius**2 / dimension), space.run.stream("lookout")
     u, axes = stream.normal(dimension, 2 * half), np.arange(half) % dimension
@@ -59,12 +61,16 @@ def _interval(surface: Surface, half: int, radius: float, scale: float) -> tuple
         along = (np.bincount(axes, minlength=dimension)[:, None] * np.exp(_log_ratios(u, radius))).sum(axis=0) / half
         weights = 2 / (along + np.exp(_log_ratios(u, spread).sum(axis=0)))
     total, squares = float(weights.sum()), float(np.square(weights).sum())
-    if not squares or total**2 < FEWEST_EFFECTIVE * squares:
+    if not squares:
         return 0.0, 1.0
-    interval = weighted_interval(total, squares, float(weights.max()), 2 * half)
-    if interval[0] > scale and weights[undefined].sum() > 0.1 * total:
+    low, high = weighted_interval(total, squares, float(weights.max()), 2 * half)
+    if total**2 < FEWEST_EFFECTIVE * squares:
+        # By Markov's inequality, a failure with a weight of w or more has a probability of at most Pf / w.
+        largest = np.sort(weights)[::-1][:32]
+        low = float((largest * special.gammaincinv(np.arange(1, largest.size + 1), RISK)).max()) / (2 * half)
+    if low > scale and weights[undefined].sum() > 0.1 * total:
         surface.refuse_undefined(u[:, np.argmax(weights * undefined)])
-    return interval
+    return low, high
 
 
 def _log_ratios(u: Floats, spread: float) -> Floats:
