@@ -9,7 +9,7 @@ from hpcrel.evaluation.sources import RunFailed
 
 # Fortran drops the letter of a three-digit exponent, and Nastran that of any, but both keep the point.
 _NUMBER = re.compile(r"([-+]?(?:[0-9]+\.[0-9]*|\.[0-9]+|[0-9]+(?![-+])))(?:[eEdDqQ]([-+]?[0-9]+)|([-+][0-9]{1,3}))?")
-_STAND_IN = re.compile(r"[-+]?(?:\*{3,}|nan.*|inf(?:inity)?|1\.#.*|#.*)", re.IGNORECASE)
+_STAND_IN = re.compile(r"[-+]?(?:\*{3,}|nan[qs]?(?:\(.*)?|inf(?:inity)?|1\.#.*|#.*)", re.IGNORECASE)
 
 
 def read_number(text: str) -> float:

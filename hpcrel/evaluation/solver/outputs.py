@@ -13,6 +13,7 @@ from pydantic import AfterValidator, PlainValidator, StrictStr, model_validator
 
 from hpcrel.base.errors import InputError
 from hpcrel.base.settings import Settings
+from hpcrel.evaluation.solver.matches import matched_word
 from hpcrel.evaluation.solver.numbers import read_number
 from hpcrel.evaluation.solver.tables import column_of
 from hpcrel.evaluation.sources import RunFailed, call_function
@@ -26,9 +27,6 @@ _TAKE: dict[str, Callable[[Sequence[float]], float]] = {
     "max-abs": lambda values: max(map(abs, values)),
     "sum": sum,
 }
-# The word after a match. A comma before a digit may be a decimal comma, so it stays in the word and spoils it.
-_NEXT_WORD = re.compile(r'[ \t=:"]*((?:[^ \t\n,;)\]}"]|,(?=[0-9]))*)')
-_REST_OF_NUMBER = re.compile(r"[eEdDqQ][-+]?[0-9]|[-+][0-9]{1,3}(?![0-9.])")
 
 
 def _pattern(text: str) -> str:
@@ -99,7 +97,7 @@ class SolverOutput(Settings):
         matches = list(re.finditer(self.pattern, text, re.MULTILINE))
         for match, end in zip(matches, [*(later.start() for later in matches[1:]), len(text)], strict=False):
             if self.column is None:
-                yield _matched_word(match)
+                yield matched_word(match)
                 continue
             # The line on which the match ends may be the header, but is not a row.
             lines = text[text.rfind("\n", 0, max(match.end() - 1, 0)) + 1 : end].split("\n")
@@ -112,7 +110,8 @@ class SolverOutput(Settings):
             way = f"matches {self.pattern!r}" if self.pattern else f"stands in column {self.column!r}"
             raise RunFailed(f"nothing {way}" if self.pattern or self.column else "the list is empty")
         if self.take == "only" and len(found) > 1:
-            raise RunFailed(f'there are {len(found)} values; choose with take, such as take = "last" or "max"')
+            narrow = "narrow the pattern, or " if self.pattern else ""
+            raise RunFailed(f'there are {len(found)} values; {narrow}choose with take, such as take = "last" or "max"')
         if self.take not in _TAKE:
             return number(found[-1 if self.take == "last" else 0])
         return finite_numbers(_TAKE[self.take]([number(each) for each in found]))[0]
@@ -140,23 +139,6 @@ def finite_numbers(returned: Any) -> list[float]:
     if values.dtype.kind not in "fiu" or not np.isfinite(values).all():
         raise RunFailed(f"{returned!r:.60} is not a finite number")
     return [float(value) for value in values.ravel()]
-
-
-def _matched_word(match: re.Match[str]) -> str:
-    text = match.string
-    if not match.re.groups:
-        after = _NEXT_WORD.match(text, match.end())
-        assert after
-        # A single dot or minus sign belongs to the number; a row of them leads up to it.
-        if re.search(r"(?<![-.])[-.]\Z|-\.\Z", match[0]) and after[0] == after[1]:
-            raise RunFailed(f"the pattern reaches into the number {match[0][-1] + after[1]!r}")
-        return after[1]
-    # A group such as ([\d.]+) would drop the sign or the exponent.
-    word, (start, end) = match[1] or "", match.span(1)
-    cut_sign = text[start - 1 : start] == "-" and word[:1] not in "-+ "
-    if cut_sign or (word[-1:] != " " and _REST_OF_NUMBER.match(text, end)):
-        raise RunFailed(f"the pattern's group takes only {word!r} of {text[max(start - 1, 0) : end + 5].strip()!r}")
-    return word
 
 
 def _json_values(text: str, path: str) -> list[Any]:

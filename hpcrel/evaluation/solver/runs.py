@@ -1,5 +1,6 @@
 """One run of a solver: its folder, its files, its program and its outputs."""
 
+import os
 import re
 import shutil
 import tempfile
@@ -15,7 +16,7 @@ from hpcrel.evaluation.run_log import key_of
 from hpcrel.evaluation.solver.outputs import STDERR, STDOUT, finite_numbers, read_output
 from hpcrel.evaluation.solver.process import clean_environment, run_program
 from hpcrel.evaluation.solver.resolution import Resolution
-from hpcrel.evaluation.solver.settings import Solver
+from hpcrel.evaluation.solver.settings import ModelFile, Solver
 from hpcrel.evaluation.solver.templates import FieldValues
 from hpcrel.evaluation.sources import CostlySource, RunFailed, call_function
 from hpcrel.model.problem import Problem
@@ -113,7 +114,10 @@ class ProgramSource(CostlySource):
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 content = texts[name].encode(errors="surrogateescape") if name in texts else file.content()
                 (folder / name).write_bytes(content)
-                (folder / name).chmod(file.path.stat().st_mode | 0o600)
+                original = file.path.stat()
+                (folder / name).chmod(original.st_mode | 0o600)
+                if name in solver.files:
+                    os.utime(folder / name, ns=(original.st_atime_ns, original.st_mtime_ns))
             run_program(words, folder, clean_environment(solver.environment), solver.stdin, solver.timeout)
         for name in (STDOUT, STDERR) if solver.error_pattern else ():
             text = read_output(folder / name)
@@ -124,6 +128,8 @@ class ProgramSource(CostlySource):
         for name, way in solver.outputs.items():
             assert way
             try:
+                if (copied := solver.files.get(way.file)) and _is_unchanged(folder / way.file, copied):
+                    raise RunFailed(f"{way.file} is still the copy from files: the program did not write it")
                 outputs.append(way.read(folder))
             except RunFailed as failure:
                 raise RunFailed(f"output {name}: {failure}") from None
@@ -145,6 +151,12 @@ class ProgramSource(CostlySource):
         shutil.rmtree(kept, ignore_errors=True)
         folder.rename(kept)
         return f"{WORK}/runs/{self.identity}/{shelf}/{key} of the output folder"
+
+
+def _is_unchanged(path: Path, copied: ModelFile) -> bool:
+    """A program may write the same results again, and a clock may be too coarse to show that it wrote others."""
+    untouched = path.is_file() and path.stat().st_mtime_ns == copied.path.stat().st_mtime_ns
+    return untouched and path.read_bytes() == copied.content()
 
 
 def _last_words(folder: Path) -> str:

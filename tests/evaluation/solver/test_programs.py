@@ -139,6 +139,14 @@ def test_templates_files_standard_input_and_every_way_of_reading(tmp_path):
         assert described != (described := json.dumps(load_job(tmp_path / "job.toml").describe()))
 
 
+def test_a_copied_file_is_not_taken_for_a_result(tmp_path):
+    (tmp_path / "out").write_text("y = 7\n")
+    keys = {"files": [tmp_path / "out"], "outputs": {"y": {"file": "out", "pattern": "y"}}}
+    assert once(hr.Solver(command=["sh", "-c", "echo y = 7 > out", "{{ a }}"], **keys)) == 7
+    with pytest.raises(hr.ModelError, match="did not write it"):
+        once(hr.Solver(command=["true", "{{ a }}"], **keys))
+
+
 def test_retries(tmp_path):
     script = (
         f"echo >> {tmp_path}/tries; [ $(wc -l < {tmp_path}/tries) -ge 5 ] && [ ! -e seen ] && echo y $1; touch seen"

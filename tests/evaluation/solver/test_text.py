@@ -141,6 +141,18 @@ def test_a_listing(way, value):
         ("g 1.5D-02\n", {"pattern": r"g ([\d.]+)"}, "takes only"),
         ("g -1.5\n", {"pattern": r"g.*?([\d.]+)"}, "takes only"),
         ("g -1.5\n", {"pattern": r"g\D+"}, "reaches into"),
+        ("g 123.5\n", {"pattern": r"g.*(\d+\.\d+)"}, "takes only"),
+        ("g 1.5E-03\n", {"pattern": r"g.*([-+]\d+)"}, "takes only"),
+        ("g 1.5\n", {"pattern": r"g (\d+)"}, "takes only"),
+        ("g 1,5\n", {"pattern": r"g ([\d.]+)"}, "takes only"),
+        ("stress1 = 250\n", {"pattern": "stress"}, "reaches into"),
+        ("node 12 0.5\n", {"pattern": "node 1"}, "reaches into"),
+        ("g 1.5 E-03\n", {"pattern": "g"}, "stands apart"),
+        ("g 1'234.5\n", {"pattern": "g"}, "not a finite"),
+        ("g,,2\n", {"pattern": "g"}, "not a finite"),
+        ("node,s\n1,2\ntip,9\n", {"column": "s", "take": "max"}, "is a row"),
+        ("1 2.0\n2* 9.0\n", {"column": 2, "take": "max"}, "is a row"),
+        ("% n s t\n1 9 4 5\n", {"column": "s"}, "4 cells"),
         ("1 2.0\n2 ********\n3 1.0\n", {"column": 2, "take": "max"}, "not a finite"),
         ("1 2.0 1.0\n2 9.0\n", {"column": 2, "take": "max"}, "2 cells"),
         ("node,s\nA,1\nB,\nC,2\n", {"column": "s", "take": "max"}, "1 cells"),
@@ -160,6 +172,34 @@ def test_a_listing(way, value):
 def test_doubtful_output_fails_the_run(text, way, cause):
     with pytest.raises(RunFailed, match=cause):
         read(text, **way)
+
+
+@pytest.mark.parametrize(
+    ("text", "way"),
+    [
+        *((text, {"pattern": "g"}) for text in ("{'g': 2.5}", "| g | 2.5 |", "g,2.5", "g;2.5;", "g ... 2.5", "g2.5")),
+        ("<g>2.5</g>", {"pattern": "<g>"}),
+        ("g 1.02.50007.0", {"pattern": r"g .{3}(.{6})"}),
+        ("g,2.5,7", {"pattern": r"g,([\d.]+)"}),
+        ("node\tmax s\tu\n1\t2.5\t3\n", {"column": "max s"}),
+        ("node  max u  s\n1 3 2.5\n", {"column": "s"}),
+        ('node "max u" s\n1 3 2.5\n', {"column": "s"}),
+        ("% x u (mm) s (N/m^2)\n1 3 2.5\n", {"column": "s"}),
+        ('node, "s [MPa]"\n1, 2.5\n', {"column": "s"}),
+        ("name s\nnano 1\nweb 2.5\n", {"column": "s", "take": "max"}),
+        ("1 2.0\n2 2.5\nTotal 4.5\n", {"column": 2, "take": "max"}),
+    ],
+)
+def test_other_layouts(text, way):
+    assert read(text, **way) == 2.5
+
+
+@given(finite, st.sampled_from([".6e", ".3E", ".4f", ".8g"]), st.integers(0, 12), st.integers(0, 12))
+def test_a_pattern_gives_the_whole_number_or_fails(value, style, skipped, taken):
+    text = f"g = {value:{style}} MPa\n"
+    for pattern in (f"g = .{{{skipped}}}", rf"g = .{{{skipped}}}(\S{{1,{taken + 1}}})", r"g.*([-+.\d]+)"):
+        with suppress(RunFailed):
+            assert read(text, pattern=pattern) == float(text.split()[2])
 
 
 @given(
