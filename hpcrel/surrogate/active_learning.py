@@ -36,13 +36,17 @@ KEEN_RUNS = 30
 
 
 class Survey(Record):
-    """Pf on the surrogate, the band about it, and `candidates` (inputs, m) drawn from where the sign is in doubt."""
+    """Pf on the surrogate, the band about it, and `candidates` (inputs, m) drawn from where the sign is in doubt.
+
+    `centres` are drawn in u from where failure may be, and `failures` are the same points in the inputs.
+    """
 
     event: str
     pf: float
     band: tuple[float, float]
     hole_share: float
     centres: Floats
+    failures: Floats
     candidates: Floats
 
     @property
@@ -79,7 +83,8 @@ def survey(
         values = np.where(np.isnan(values), -np.inf, values)
         with np.errstate(over="ignore"):
             z = np.clip(values / np.maximum(stds, 1e-300), -1e6, 1e6)
-        centres = u[:, _drawn(log_weights + special.log_ndtr(REACH - z), CENTRES, generator)]
+        failing = _drawn(log_weights + special.log_ndtr(REACH - z), CENTRES, generator)
+        centres = u[:, failing]
     weights, holes = np.exp(log_weights) / len(z), emulator.hole_doubt(points)
     # Self-normalised, so that a probability near 1 stays below it.
     low, pf, high = (float(weights[z < edge].sum() / weights.sum()) for edge in (-REACH, 0, REACH))
@@ -91,6 +96,7 @@ def survey(
         band=(low, high),
         hole_share=float(weights @ holes) / max(high, 1e-300),
         centres=centres,
+        failures=points[:, failing],
         candidates=points[:, _drawn(log_weights + doubt, CANDIDATES, generator)],
     )
 

@@ -166,6 +166,21 @@ def test_failed_runs_stop_the_job_or_are_never_counted_as_safe():
     assert result.surrogate.failed_runs == np.isnan(result.surrogate.runs["g"]).sum() > 0
 
 
+def test_a_rough_edge_of_collapse_is_in_the_interval_and_the_status():
+    problem = standard(lambda a, b: np.where(a > 2.5, -np.inf, 3 - b))
+    result = untrusted(hr.reliability, problem, "monte-carlo", samples=2e5, surrogate={"max_runs": 40})
+    low, high = result["g"].ci95
+    assert low < 1 - special.ndtr(2.5) * special.ndtr(3) < high
+    assert any("describe it by a domain" in text for text in result.warnings)
+
+
+@pytest.mark.parametrize(("reach", "warned"), [(1, True), (4, False)])
+def test_a_failure_beyond_all_runs_is_called_an_extrapolation(reach, warned):
+    surrogate = {"strategy": "space-filling", "max_runs": 40, "bounds": {"a": [-reach, reach]}}
+    result = hr.reliability(standard("3 - a - 0.1*b^2"), "form", surrogate=surrogate)
+    assert any("beyond the range of the runs in a," in text for text in result.warnings) == warned
+
+
 def test_a_failed_run_far_from_the_optimum_does_not_bar_the_way():
     problem = bar("x*y - 8 + 0*sqrt(x - 2)", on_failure="continue")
     result = hr.optimize(problem, target_beta=3, surrogate={})

@@ -18,7 +18,7 @@ from hpcrel.reliability.result import Result
 from hpcrel.reliability.task import TargetedTask, Task
 from hpcrel.runtime.run import Run
 from hpcrel.studies.surrogate.summary import SurrogateError, SurrogateSummary, band_error, response_fit, table_of_runs
-from hpcrel.surrogate.active_learning import NEGLIGIBLE, SurfaceLearning, Survey, worst_surveys
+from hpcrel.surrogate.active_learning import HOLE_SHARE, NEGLIGIBLE, SurfaceLearning, Survey, worst_surveys
 from hpcrel.surrogate.emulator import Response
 from hpcrel.surrogate.learner import Learner
 from hpcrel.surrogate.metamodel import Fitting
@@ -28,6 +28,8 @@ from hpcrel.surrogate.region import Levels, enclosing_box, views
 ANALYSIS_REACH = 4.0
 # A surrogate that was never meant to be refined gives no result to trust if it leaves beta in more doubt than this.
 USELESS = 0.1
+# A point is extrapolated if it lies this share of the runs' range beyond them. It matters for this share of Pf.
+BEYOND, BEYOND_SHARE = 0.1, 0.25
 
 
 @dataclass(frozen=True)
@@ -143,11 +145,12 @@ class Study:
         if plan.sequential and self.task.name == "eri" and self.targets:
             self.sampling.improve(Aim(self.targets), self.start, move=False)
         surface = self.surface(self.start, dict.fromkeys(self.problem.events, NEGLIGIBLE))
+        before = self.learner.runs
         surveys = surface.refine(plan.tolerance, plan.batch, wary=True) if plan.sequential else surface.look()
         self.history = {f"Pf of {event}": np.array(rows).T for event, rows in surface.history.items()}
-        return self._with_error(self.on_surrogate(), surveys), {}
+        return self._with_error(self.on_surrogate(), surveys, refined=self.learner.runs > before), {}
 
-    def _with_error(self, result: Result, surveys: Sequence[Survey]) -> Result:
+    def _with_error(self, result: Result, surveys: Sequence[Survey], refined: bool) -> Result:
         plan, estimates, status = self.plan, dict(result.limit_states), result.status
         for event, survey in worst_surveys(surveys).items():
             pf, warnings = estimates[event].pf if event in estimates else None, []
@@ -162,11 +165,32 @@ class Study:
                 )
                 useless = survey.beta_error > USELESS and self.task.name == "reliability" and plan.strategy != "lifted"
                 status = "not-converged" if status == "converged" and (plan.sequential or useless) else status
+            if survey.band[1] > NEGLIGIBLE and survey.hole_share > HOLE_SHARE:
+                warnings.append(
+                    "the edge of the region where the model gives no finite value is so rough that it leaves "
+                    f"{2 * survey.hole_share:.0%} of Pf in doubt; describe it by a domain, or raise surrogate.max_runs"
+                )
+                status = "not-converged" if status == "converged" and plan.sequential else status
+            if survey.band[1] > NEGLIGIBLE and not refined and (names := self._extrapolated(survey)):
+                warnings.append(
+                    f"failure lies beyond the range of the runs in {', '.join(names)}, so Pf holds only if the model "
+                    'goes on as smoothly there; allow runs with strategy = "eri"'
+                )
             if plan.strategy == "lifted":
                 warnings.append("g was lowered by the surrogate's likely error, so Pf errs on the high side")
             if event in estimates:
                 estimates[event] = widened(estimates[event], survey, warnings)
         return result.replace(status=status, limit_states=estimates)
+
+    def _extrapolated(self, survey: Survey) -> list[str]:
+        """The inputs in which much of Pf lies beyond all runs."""
+        known = self.learner.knowledge.points
+        low, high = known.min(axis=1, keepdims=True), known.max(axis=1, keepdims=True)
+        excess = np.maximum(low - survey.failures, survey.failures - high)
+        shares = dict(zip(self.problem.inputs, (excess > BEYOND * (high - low)).mean(axis=1), strict=True))
+        used = self.learner.model.compiler.inputs_used(survey.event)
+        read = {name for response in self.plan.responses for name in response.inputs}
+        return [name for name in used if name in read and shares[name] > BEYOND_SHARE]
 
 
 def _reachable(variable: DesignVariable) -> tuple[float, float]:
@@ -181,4 +205,6 @@ def widened(estimate: Estimate, survey: Survey, warnings: Sequence[str] = ()) ->
     if estimate.ci95 is None:
         return estimate
     low, high = estimate.ci95
-    return estimate.replace(ci95=(survey.band_about(low)[0] if low else 0.0, survey.band_about(high)[1]))
+    low, high = survey.band_about(low)[0] if low else 0.0, survey.band_about(high)[1]
+    # The doubt at a point is at most 1/2, and most doubtful points were counted as failed.
+    return estimate.replace(ci95=(low * max(0.0, 1 - 2 * survey.hole_share), min(1.0, high * (1 + survey.hole_share))))
