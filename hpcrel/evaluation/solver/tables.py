@@ -14,9 +14,9 @@ _COMMENT = re.compile(r"\s*(?:%|#(?!N/A|[A-Z/0]+[!?]))")
 _RULE = re.compile(r"[-=_+#| \t,;]*")
 # Where the names of a header hold blanks: between tabs, between wider gaps, in quotes, or before a unit.
 _NAMES = tuple(
-    map(re.compile, (r"[^\t]+", r"\S+(?: \S+)*", r'"[^"]*"|\S+', r"\S+(?: [\[(][^\])]*[\])])?")),
+    map(re.compile, (r"[^\t]+", r"\S+(?: \S+)*", r'"[^"]*"|\S+', r"\S+(?: [\[(][^\])]{0,40}[\])])?")),
 )
-_UNIT = re.compile(r" [\[(][^\])]*[\])]$")
+_UNIT = re.compile(r" [\[(][^\])]{0,40}[\])]$")
 _SUMMARY = re.compile(r"(?:total|sum|max|maximum|min|minimum|mean|average)\W*", re.IGNORECASE)
 
 
