@@ -41,7 +41,9 @@ def build(
 def build_job(document: Mapping[str, Any]) -> Job:
     for key in document:
         if key not in (*_PROBLEM_KEYS, *_JOB_KEYS, "on_failure"):
-            raise InputError(f"unknown key; {suggest(key, _PROBLEM_KEYS + _JOB_KEYS)}", key)
+            raise InputError(
+                f"unknown key; {_misplaced(key, document) or suggest(key, _PROBLEM_KEYS + _JOB_KEYS)}", key
+            )
     analysis = dict(_table(document, "analysis"))
     fields = {key: value for key, value in document.items() if key not in _JOB_KEYS}
     for section, make in (("variables", _variable), ("solvers", lambda table: catalog.load(catalog.SOLVER)(**table))):
@@ -60,6 +62,13 @@ def build_job(document: Mapping[str, Any]) -> Job:
         with located("surrogate"):
             surrogate = catalog.load(catalog.SURROGATE)(**table)
     return Job(problem, task, _Seed(seed=document.get("seed", 1)).seed, surrogate, notes)  # type: ignore[arg-type]
+
+
+def _misplaced(key: str, document: Mapping[str, Any]) -> str | None:
+    """For a key that lacks its table, as in `--set samples=1e7`."""
+    owners = [name for name, table in document.items() if isinstance(table, Mapping) and key in table]
+    owners += ["analysis"] * (key in _all_analysis_keys())
+    return f"did you mean '{owners[0]}.{key}'?" if owners else None
 
 
 def _table(document: Mapping[str, Any], key: str) -> Mapping[str, Any]:

@@ -37,6 +37,9 @@ def differences(old: Any, new: Any, key: str = "") -> Iterator[Change]:
 
 
 def listed(changes: Sequence[Change]) -> str:
+    # The digest of a sweep's problems says something only where nothing else has changed.
+    if not (changes := [change for change in changes if change.key != "swept_problems"]):
+        return "a file that the sweep names has changed"
     return "; ".join(map(str, changes[:4])) + (f"; and {len(changes) - 4:,} more" if len(changes) > 4 else "")
 
 

@@ -3,7 +3,7 @@
 import json
 import shutil
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -79,6 +79,8 @@ class OutputFolder:
             raise lock.in_use(part)
         self._remove(RESUMABLE)
         stored = None if fresh else self._newest_checkpoint()
+        if stored is None and not fresh:
+            self._refuse_foreign_parts()
         if fresh or (stored is not None and not self._adopt(stored, for_later)):
             self._remove(RESULT, PREVIOUS_RESULT, PREVIOUS, CHECKPOINT, NEWS)
             shutil.rmtree(self.path / WORK, ignore_errors=True)
@@ -119,8 +121,12 @@ class OutputFolder:
             raise InputError(
                 f"the job has changed since it was submitted: {listed(changes)}. Submit it again, as it was or as it is"
             )
-        if stored.result is None and not any(flatten(stored.journal)) and not (self.path / WORK).exists():
-            return False
+        if stored.result is None and not any(flatten(stored.journal)):
+            if not (self.path / WORK).exists():
+                return False
+            # All the work is in the parts, so they say whose folder this is.
+            if refused and any(parts.whole_job(part.job) == own.job for part in self._parts()):
+                return True
         if refused and failed and stored.history["seconds"] < FALSE_START_SECONDS:
             self.progress.note(f"replacing the run in {self.path}, which failed at its start")
             return False
@@ -152,11 +158,24 @@ class OutputFolder:
                 changed = listed(list(differences(versions, own.versions)))
                 self.progress.note(f"{changed}: the last digits may differ from a fresh run's")
 
+    def _parts(self) -> Iterator[Checkpoint]:
+        for folder in parts.part_folders(self.path):
+            if part := newest_checkpoint(folder, self.progress.note):
+                yield part
+
+    def _refuse_foreign_parts(self) -> None:
+        refused = []
+        for part in self._parts():
+            changes = differences(parts.whole_job(part.job), self.checkpoint.job)
+            if not (refused := [change for change in changes if not change.extends]):
+                return
+        if refused:
+            raise InputError(f"{self.path} holds parts of a different job: {listed(refused)}. {_WAY_OUT}")
+
     def _absorb_parts(self) -> None:
         own, seconds = self.checkpoint, 0.0
-        for folder in parts.part_folders(self.path):
-            part = newest_checkpoint(folder, self.progress.note)
-            if part and parts.is_part_of(part.job, own.job) and same_series(part.versions, own.versions):
+        for part in self._parts():
+            if parts.whole_job(part.job) == own.job and same_series(part.versions, own.versions):
                 parts.absorb(own.journal, part.journal)
                 self._note_versions(part)
                 seconds += part.history["seconds"]

@@ -31,8 +31,8 @@ def part_folders(whole: Path) -> Iterator[Path]:
     return (whole / PARTS).glob("*-of-*")
 
 
-def is_part_of(part: Mapping[str, Any], job: Mapping[str, Any]) -> bool:
-    return {key: value for key, value in part.items() if key != "part"} == job
+def whole_job(part: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in part.items() if key != "part"}
 
 
 def absorb(journal: Node, part: Node) -> None:

@@ -59,6 +59,7 @@ def test_a_job_as_people_save_it_gives_the_clean_result(content, tmp_path):
         ("std = 1", "std = 1 mm", "without a unit"),
         ("std = 1", "std = 0.1*limit", "formulas need quotes"),
         ("[analysis]", "[sweep]\nvariables.a.std = [1]\nvariables.a.cov = [1]\n[analysis]", "replace variables.a.std"),
+        ("[constants]", "samples = 3\n[constants]", "did you mean 'analysis.samples'"),
         ("[constants]", "sweep = 3\n[constants]", "sweep: must be a table"),
         ('"form"', "“form”", "use straight quotes"),
         ('"form"', '"from"', "analysis.method: 'from' is not known; did you mean 'form'"),

@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 from runs import assert_serial_digits, cli
 from support import JOBS, run_words
 
@@ -33,7 +35,9 @@ def test_a_plain_run_finishes_what_parts_began(tmp_path, capfd):
 def test_the_parts_of_another_job_are_not_merged(tmp_path, capfd):
     other = SWEEP | {"variables.w.mean": 2.5}
     assert cli(capfd, *run_words(JOB, tmp_path, settings=other), "--part", "1/1")[0] == 0
-    assert cli(capfd, *run_words(JOB, tmp_path, settings=SWEEP), "--merge")[0] == 4
+    status, _, errors = cli(capfd, *run_words(JOB, tmp_path, settings=SWEEP), "--merge")
+    assert status == 2
+    assert "parts of a different job: variables.w.mean was 2.5 and is now 2.45. " in errors
 
 
 def test_a_point_whose_model_failed_is_merged_as_such(tmp_path, capfd):
@@ -50,3 +54,12 @@ def test_a_point_whose_model_failed_is_merged_as_such(tmp_path, capfd):
 def test_only_a_sweep_has_parts(tmp_path, capfd):
     assert "[sweep]" in cli(capfd, "run", JOB, "--out", tmp_path, "--part", "1/2")[2]
     assert "too few for 6 parts" in cli(capfd, *run_words(JOB, tmp_path, settings=SWEEP), "--part", "1/6")[2]
+
+
+@pytest.mark.parametrize(("slip", "status"), [("seed=2", 2), ("analysis.samples=2e4", 4)])
+def test_a_merge_with_the_wrong_settings_does_not_lock_the_parts_away(slip, status, tmp_path, capfd):
+    words = ["run", JOBS / "cantilever.toml", "--out", tmp_path, "--set", "sweep.variables.fx.mean=[400, 500]"]
+    words += ["--set", "analysis.samples=1e4"]
+    assert cli(capfd, *words, "--part", "1/1")[0] == 0
+    assert cli(capfd, *words, "--merge", "--set", slip)[0] == status
+    assert cli(capfd, *words, "--merge")[0] == 0
