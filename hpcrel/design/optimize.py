@@ -18,6 +18,7 @@ from hpcrel.design.sora import deterministic_optimum
 from hpcrel.design.verification import Verification
 from hpcrel.epistemic.ranges import prepare
 from hpcrel.epistemic.sampling_rules import ITO_WARNING, ConservativeIndex, SamplingRule
+from hpcrel.evaluation.compiler import Part
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate, Status, pf_of
@@ -25,6 +26,7 @@ from hpcrel.reliability.method import Method
 from hpcrel.reliability.result import Result
 from hpcrel.reliability.task import TargetedTask
 from hpcrel.runtime.run import Run
+from hpcrel_kernels.operations import Op
 
 
 class ComparedDesign(Record):
@@ -122,6 +124,7 @@ class Optimize(TargetedTask, SamplingRule, Verification):
                 return StartOutcome(found=self._cheapest(start, method, targets, indices, found))
             return self._most_reliable(space, start, method, found)
 
+        self._check_raised(problem, {event: index.cri for event, index in indices.items()})
         outcomes = self._from_all_starts(space, method, from_start)
         best = min(outcomes, key=partial(_rank, problem.objective.sign))
         if best.reached is not None:
@@ -130,6 +133,7 @@ class Optimize(TargetedTask, SamplingRule, Verification):
         optimum, estimates = best.final.optimum, best.final.estimates
         raised = {event: index.cri for event, index in indices.items()}
         warnings = [*optimum.warnings, *self._status_warnings(best, raised)]
+        warnings += _step_warnings(space)
         warnings += [ITO_WARNING] if self.sampling_rule == "ito" and raised != targets else []
         if optimum.status == "converged":
             estimates = self.verified(space.at(optimum.design), estimates, raised)
@@ -159,6 +163,12 @@ class Optimize(TargetedTask, SamplingRule, Verification):
 
     def _indices(self, space: Space, targets: Mapping[str, float]) -> dict[str, ConservativeIndex]:
         return {event: self.conservative_index(space, event, target) for event, target in targets.items()}
+
+    def _check_raised(self, problem: Problem, raised: Mapping[str, float]) -> None:
+        try:
+            self.method.check_targets(problem, raised)
+        except InputError as error:
+            raise InputError(f"with the targets raised for few measurements, {error.cause}", error.key) from None
 
     def _from_all_starts(
         self, space: Space, method: Method, solve: Callable[[Space], StartOutcome]
@@ -222,7 +232,10 @@ class Optimize(TargetedTask, SamplingRule, Verification):
                 else []
             )
         if final.optimum.status != "infeasible":
-            return ["the optimiser did not converge: the design shown is its last, and must not be used"]
+            return [
+                "the optimiser did not converge: the design shown is its last, and must not be used; "
+                "tighter bounds on the design, or a start nearer the answer, may help"
+            ]
         missed = [event for event, target in targets.items() if final.estimates[event].misses(target)]
         unmet = (
             f"the target of {', '.join(missed)}"
@@ -230,6 +243,21 @@ class Optimize(TargetedTask, SamplingRule, Verification):
             else "the cost limit or " * bool(outcome.reached) + "the constraints"
         )
         return [f"no design was found within the bounds that meets all requirements; the one shown misses {unmet}"]
+
+
+def _step_warnings(space: Space) -> list[str]:
+    problem, compiler = space.problem, space.evaluator.compiler
+    assert problem.objective is not None
+    parts = [Part("formula", problem.objective.formula), *(Part("constraint", name) for name in problem.constraints)]
+    graph, outputs = compiler.graph, [*map(compiler.node, parts), *map(compiler.node, problem.events)]
+    steps = [node for node in graph.ancestors(outputs) if graph.operations[node] in (Op.FLOOR, Op.CEIL)]
+    rows = graph.rows_read(steps)
+    return [
+        f"{name} passes through floor or ceil, whose steps give the optimiser no slope, so a better design may exist: "
+        "optimise without them, and round afterwards"
+        for row, name in enumerate(problem.design, start=len(problem.variables))
+        if row in rows
+    ]
 
 
 def _rank(sign: float, outcome: StartOutcome) -> tuple[bool, float, float]:

@@ -12,8 +12,9 @@ import numpy as np
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError, ModelError
 from hpcrel.base.records import Record
-from hpcrel.evaluation.compiler import Part
+from hpcrel.evaluation.compiler import Output, Part
 from hpcrel.evaluation.space import Space
+from hpcrel.reliability.columns import CLEARANCE
 from hpcrel.reliability.estimate import Status
 
 # Values (m) that must not be negative, and their gradients in the design (m, design variables).
@@ -33,6 +34,11 @@ IDLE_TRIALS, REAL_STEP = 25, 1e-7
 PASSES = 5
 RESTARTS = 8
 UNBOUNDED = 1e7
+# A variable that ends between these shares of its scale is solved for again, on a scale of its own size.
+ROUNDED_ZERO, TINY = 1e-13, 1e-3
+RESCALINGS = 4
+# The push that leaves a saddle, and the fall in cost that shows it to be one, in units of the scales.
+NUDGE, REAL_GAIN = 0.02, 1e-4
 
 
 class Cycle(Record):
@@ -57,6 +63,18 @@ class Optimum(Record):
 def objective_at(space: Space) -> float:
     assert space.problem.objective is not None
     return float(space.evaluator.values([Part("formula", space.problem.objective.formula)], space.mean_point)[0, 0])
+
+
+def certain_events(space: Space) -> list[str]:
+    """Requirements on which no variable acts. They hold or fail for certain, so they bind as plain constraints."""
+    problem = space.problem
+    members = {member for system in problem.systems.values() for member in system.members}
+    return [
+        event
+        for event in problem.events
+        if (event not in members or problem.required_beta(event))
+        and problem.variables.keys().isdisjoint(space.evaluator.compiler.inputs_used(event))
+    ]
 
 
 def scattered_designs(space: Space, count: int) -> list[dict[str, float]]:
@@ -88,6 +106,8 @@ def least_cost(
         raise program.first_error or ModelError(
             "the model has no finite value at any design that was tried", space.design
         )
+    if best.status == "converged" and not best.cornered and not space.evaluator.costly:
+        best = program.off_saddle(best)
     assert space.problem.objective is not None
     objective, cycles = space.problem.objective.sign * best.cost, best.path if nested else ()
     return Optimum(design=best.design, objective=objective, status=best.status, cycles=cycles)
@@ -95,11 +115,15 @@ def least_cost(
 
 @dataclass(frozen=True)
 class _Attempt:
+    """`cornered` says that what binds leaves no direction free. `cost_unit` is the cost's change over one scale."""
+
     design: dict[str, float]
     cost: float
     violation: float
     status: Status
     path: tuple[Cycle, ...] = ()
+    cornered: bool = False
+    cost_unit: float = 0.0
 
 
 class _OutOfTrials(Exception):
@@ -117,14 +141,17 @@ class _Program:
         allowance = (COSTLY_TRIALS if space.evaluator.costly else TRIALS) * (10 + len(problem.design))
         self.most_trials, self._trials = allowance if nested else math.inf, 0
         self.sign = problem.objective.sign
-        self.plain = [
+        self.plain: list[Output] = [
             Part("formula", problem.objective.formula),
             *(Part("constraint", name) for name in problem.constraints),
+            *certain_events(space),
         ]
+        self.certain = slice(1 + len(problem.constraints), len(self.plain))
         self.equalities = [
             1 + row for row, name in enumerate(problem.constraints) if space.evaluator.compiler.is_equality(name)
         ]
-        self.lower, self.upper, self.scale = np.array([(v.lower, v.upper, v.scale) for v in problem.design.values()]).T
+        self.lower, self.upper, self.stated = np.array([(v.lower, v.upper, v.scale) for v in problem.design.values()]).T
+        self.scale = self.stated
         self.first_error: Exception | None = None
         self._path: list[Cycle] = []
         self._last: tuple[bytes, tuple[Floats, Floats] | None] = b"", None
@@ -150,12 +177,41 @@ class _Program:
         gradients = np.concatenate([plain[1][:, :, 0], required[1]]) * self.scale
         values[0], gradients[0] = self.sign * values[0], self.sign * gradients[0]
         # An infinite slope, as of a root at its bound, would stop the optimiser where it only needs a direction.
-        return (values, np.nan_to_num(gradients, posinf=0, neginf=0)) if np.isfinite(values).all() else None
+        gradients = np.nan_to_num(gradients, posinf=0, neginf=0)
+        values[self.certain] -= max(CLEARANCE, 20 * self.tolerance) * np.linalg.norm(gradients[self.certain], axis=1)
+        return (values, gradients) if np.isfinite(values).all() else None
 
     def solve(self, start: dict[str, float]) -> _Attempt:
-        """Each pass scales anew, because gradients can change by orders of magnitude on the way."""
-        z = np.array(list(start.values())) / self.scale
-        attempt, self._path, self._trials = _Attempt(start, math.inf, math.inf, "infeasible"), [], 0
+        """Bounds can be so wide that the whole answer lies within the tolerances, which are shares of the scales."""
+        self._path = []
+        attempt = self._solve_on(self.stated, start)
+        for _ in range(RESCALINGS):
+            size = np.abs(list(attempt.design.values()))
+            scale = np.where((ROUNDED_ZERO * self.stated < size) & (size < TINY * self.stated), size, self.stated)
+            if attempt.violation == math.inf or (np.abs(np.log(scale / self.scale)) < np.log(100)).all():
+                break
+            finer = self._solve_on(scale, attempt.design)
+            lost = finer.status == "infeasible" and attempt.status != "infeasible"
+            attempt = replace(finer, status="not-converged") if lost else finer
+        return attempt
+
+    def off_saddle(self, found: _Attempt) -> _Attempt:
+        """A search that starts on a plane of symmetry, or where the cost is level, can stop where it is not least."""
+        here = np.array(list(found.design.values()))
+        turns = np.arange(1, len(here) + 1)
+        push = NUDGE * np.minimum(self.stated, np.where(here, 10 * np.abs(here), np.inf)) * np.sin(2.4 * turns)
+        push = np.where((self.lower <= here + push) & (here + push <= self.upper), push, -push)
+        start = dict(zip(found.design, np.clip(here + push, self.lower, self.upper).tolist(), strict=True))
+        other = self.solve(start)
+        gain = max(REAL_GAIN, 100 * self.tolerance) * max(found.cost_unit, other.cost_unit)
+        if other.status == "converged" and other.cost < found.cost - gain:
+            return replace(other, path=found.path + other.path)
+        return found
+
+    def _solve_on(self, scale: Floats, start: dict[str, float]) -> _Attempt:
+        """Each pass scales the rows anew, because gradients can change by orders of magnitude on the way."""
+        self.scale, self._last, self._trials = scale, (b"", None), 0
+        z, attempt = np.array(list(start.values())) / scale, _Attempt(start, math.inf, math.inf, "infeasible")
         for _ in range(PASSES if self.rows(z) else 0):
             before, (z, success) = z, self._pass(z)
             moved = float(np.abs(z - before).max())
@@ -237,11 +293,12 @@ class _Program:
         )
         normals = np.concatenate([gradients[1:], -gradients[self.equalities], identity, -identity])
         violation, active = max(0.0, -float(slacks.min())), normals[slacks < max(100 * FEASIBLE, 10 * self.tolerance)]
-        residual = nnls(active.T, gradients[0])[1] if len(active) else np.linalg.norm(gradients[0])
+        forces, residual = nnls(active.T, gradients[0]) if len(active) else (np.zeros(0), np.linalg.norm(gradients[0]))
         status: Status = (
             "converged" if (settled or residual < STATIONARY) and np.abs(z).max() < UNBOUNDED else "not-converged"
         )
         feasible = violation <= max(FEASIBLE, 10 * self.tolerance)
         self._record(z, values * norms)
         cost, status = float(values[0] * norms[0]), status if feasible else "infeasible"
-        return _Attempt(self.design(z), cost, violation, status, tuple(self._path))
+        cornered, unit = int((forces > 1e-6).sum()) == len(z), float(norms[0] * np.linalg.norm(gradients[0]))
+        return _Attempt(self.design(z), cost, violation, status, tuple(self._path), cornered, unit)

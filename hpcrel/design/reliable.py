@@ -6,8 +6,8 @@ from typing import Literal
 from hpcrel.base.records import Record
 from hpcrel.design.calibrated import calibrated
 from hpcrel.design.nested import nested
-from hpcrel.design.programming import Optimum
-from hpcrel.design.sora import sora
+from hpcrel.design.programming import Optimum, certain_events
+from hpcrel.design.sora import deterministic_optimum, sora
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.estimate import Estimate
 from hpcrel.reliability.form import Form
@@ -37,17 +37,21 @@ def reliable_design(
     space: Space, method: Method, targets: Mapping[str, float], start: Optimum, optimiser: Optimiser = "auto"
 ) -> AssessedDesign:
     """`start` is where SORA begins: the deterministic optimum, or that for other targets."""
+    certain = certain_events(space)
+    aims = {event: target for event, target in targets.items() if event not in certain}
 
     def by_nesting(design: Mapping[str, float]) -> AssessedDesign:
-        return assess(space, method, targets, nested(space.at(design), method, targets))
+        return assess(space, method, targets, nested(space.at(design), method, aims))
 
     def solve() -> AssessedDesign:
+        if not aims:
+            return assess(space, method, targets, deterministic_optimum(space, ()))
         if method.optimiser == "nested" or optimiser == "nested":
             return by_nesting(space.design)
         # Inverse FORM holds only one point of a system at the target, where the forward analysis counts all members.
-        plain_form = method.name == Form.name and space.problem.systems.keys().isdisjoint(targets)
+        plain_form = method.name == Form.name and space.problem.systems.keys().isdisjoint(aims)
         sequential = sora if method.optimiser == "sora" and (plain_form or method.name != Form.name) else calibrated
-        first = assess(space, method, targets, sequential(space, method, targets, start))
+        first = assess(space, method, targets, sequential(space, method, aims, start))
         if first.optimum.status != "not-converged" or optimiser == "sora" or not plain_form:
             return first
         second = by_nesting(first.optimum.design)

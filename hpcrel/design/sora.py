@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from hpcrel.base.arrays import Floats
-from hpcrel.design.programming import Cycle, Optimum, least_cost, objective_at
+from hpcrel.design.programming import TINY, Cycle, Optimum, least_cost, objective_at
 from hpcrel.evaluation.compiler import Output, Part
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.method import Method, TargetPoint
@@ -113,7 +113,9 @@ def sora(space: Space, method: Method, targets: Mapping[str, float], start: Opti
 
 
 def _settled(space: Space, before: Cycle, after: Cycle) -> bool:
-    moved = max(abs(after.design[name] - before.design[name]) / v.scale for name, v in space.problem.design.items())
+    old, new = (np.array(list(cycle.design.values())) for cycle in (before, after))
+    scales = np.array([variable.scale for variable in space.problem.design.values()])
+    moved = float((np.abs(new - old) / np.clip(np.abs(new) / TINY, TINY * scales, scales)).max())
     factor = NOISY_FACTOR if space.evaluator.noisy else 1
     return moved < 1e-6 * factor or (
         moved < 1e-3 * factor

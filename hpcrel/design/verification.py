@@ -9,6 +9,7 @@ from hpcrel.base.errors import ModelError
 from hpcrel.base.settings import Settings, Whole
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.auto import Auto, in_brief
+from hpcrel.reliability.columns import Columns
 from hpcrel.reliability.estimate import Estimate, pf_of
 from hpcrel.reliability.importance.method import affordable
 from hpcrel.reliability.method import Method
@@ -37,9 +38,10 @@ class Verification(Settings):
     ) -> dict[str, Estimate]:
         """The `estimates` at the design of `space`, each with its `check` if it has a target, and with warnings.
 
-        `targets` are the indices that were designed for. Degrees of belief are no probabilities, and get no check.
+        `targets` are the indices that were designed for. Degrees of belief are no probabilities, and get no check;
+        nor does an event on which no random variable acts.
         """
-        events = [event for event in targets if event in estimates]
+        events = [event for event in targets if event in estimates and Columns(space).is_blurred(event)]
         if self.check_evaluations == 0 or space.problem.names_of("uncertain"):
             return dict(estimates)
 

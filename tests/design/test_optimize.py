@@ -120,3 +120,45 @@ def test_nested_optimisation_from_thousands_of_standard_deviations_away(start):
         objective="d",
     )
     assert hr.optimize(problem, target_beta=3, optimiser="nested").objective == pytest.approx(7.003, abs=1e-6)
+
+
+def two_sizes(g, objective, start, **fields):
+    design = {name: hr.DesignVariable(start=start, lower=0, upper=9) for name in "xy"}
+    variables, states = {"a": hr.Normal(mean=0, std=1)}, g if isinstance(g, dict) else {"g": g}
+    return hr.Problem(design=design, variables=variables, limit_states=states, objective=objective, **fields)
+
+
+@pytest.mark.parametrize("optimiser", ["sora", "nested"])
+@pytest.mark.parametrize(
+    ("g", "objective", "start", "best"),
+    [("x^2 + y^2 - 4 + a", "x + y", 3, 7**0.5), ("9 - x - y + a", {"maximize": "x * y"}, 0, 9)],
+    ids=["symmetric start", "level start"],
+)
+def test_a_stationary_design_that_is_no_optimum_is_left(g, objective, start, best, optimiser):
+    result = hr.optimize(two_sizes(g, objective, start), target_beta=3, optimiser=optimiser, check_evaluations=0)
+    assert result.objective == pytest.approx(best, rel=1e-5)
+
+
+@pytest.mark.parametrize("method", ["form", "edr"])
+@pytest.mark.parametrize("bounds", [{"lower": 0, "upper": 1e6}, {"start": 1, "lower": 1e-9, "upper": 1e3}])
+def test_an_answer_far_smaller_than_the_bounds(method, bounds):
+    tie = hr.Problem(
+        design={"area": bounds},
+        variables={"strength": hr.Normal(mean=3e8, std=2e7), "load": hr.Normal(mean=14e3, std=2e3)},
+        limit_states={"g": "strength - load / area"},
+        objective="area",
+    )
+    area = hr.optimize(tie, method, target_beta=3, check_evaluations=0).objective
+    assert (3e8 * area - 14e3) / math.hypot(2e7 * area, 2e3) == pytest.approx(3, abs=2e-4)
+
+
+@pytest.mark.parametrize("method", ["form", "sorm", "edr"])
+def test_a_limit_state_on_which_no_variable_acts_binds_as_a_constraint(method):
+    result = hr.optimize(two_sizes({"g": "x + y + a", "room": "y - 1"}, "x + 2 * y", 0), method, target_beta=3)
+    assert result.design == pytest.approx({"x": 2, "y": 1}, abs=1e-3)
+    assert result.design["y"] >= 1 and result["room"].check is None
+
+
+def test_steps_in_the_design_are_warned_of():
+    result = hr.optimize(two_sizes("x + y + a", "ceil(x) + y", 8.5), target_beta=3, check_evaluations=0)
+    assert [text for text in result.warnings if "floor or ceil" in text and text.startswith("x ")]
