@@ -4,7 +4,7 @@ Each observation has a reliability over the random variables. Their sum is a fra
 updates a Beta prior; see `beta_posterior` for the Bayesian reliability that follows.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from pydantic import Field, InstanceOf
@@ -83,7 +83,7 @@ class Bayesian(Method):
             columns = observations(space)
             found: dict[str, Conditional] = {}
             if blurred := [event for event in events if columns.is_blurred(event)]:
-                found.update(zip(blurred, conditionals(self.inner, columns, blurred), strict=True))
+                found = conditionals(self.inner, columns, blurred)
             if sharp := [event for event in events if event not in found]:
                 failed = (columns.sharp_values(sharp) < 0).astype(np.float64)
                 found.update((event, Conditional(pf=pf)) for event, pf in zip(sharp, failed, strict=True))
@@ -117,10 +117,9 @@ class Bayesian(Method):
             reliabilities=1 - found.pf,
         )
 
-    @property
-    def has_gradients(self) -> bool:
-        """If not, `margins` are those of FORM, and an optimiser must correct its targets by `estimate`."""
-        return isinstance(self.inner, Edr | Form)
+    def has_gradients(self, problem: Problem, events: Iterable[str]) -> bool:
+        """If not, `margins` are only a guide by FORM, and an optimiser must correct its targets by `estimate`."""
+        return isinstance(self.inner, Edr | Form) and problem.systems.keys().isdisjoint(events)
 
     def allowed(self, problem: Problem, targets: Mapping[str, float]) -> dict[str, float]:
         """The largest mean Pf of the observations that meets each target."""

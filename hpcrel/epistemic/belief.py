@@ -18,6 +18,7 @@ from hpcrel.epistemic.fobra import first_order, index_slopes
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
 from hpcrel.model.uncertain import belief_of, index_of
+from hpcrel.reliability.columns import HOPELESS, Columns
 from hpcrel.reliability.design_points import domains_of
 from hpcrel.reliability.estimate import Estimate, beta_of, pf_of
 from hpcrel.reliability.method import Method, TargetPoint
@@ -127,8 +128,11 @@ class Belief(Method):
 
         def analyse(unit: int) -> tuple[float, Floats]:
             index, u, output = first_order(space, events[unit], thorough=False)
-            slopes = index_slopes(space, u, output) if math.isfinite(index) else np.zeros(len(space.design))
-            return float(np.clip(index, -WIDEST, WIDEST)) - self.required_index(targets[events[unit]]), slopes
+            if index < -HOPELESS:
+                (index,), (slopes,) = Columns(space).far_margins(events[unit], np.array([-1.0]))
+            else:
+                slopes = index_slopes(space, u, output) if math.isfinite(index) else np.zeros(len(space.design))
+            return float(np.minimum(index, WIDEST)) - self.required_index(targets[events[unit]]), slopes
 
         values, gradients = zip(*space.run.map("fobra", analyse, len(events)), strict=True)
         return np.array(values), np.array(gradients)

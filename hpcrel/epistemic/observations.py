@@ -17,12 +17,15 @@ from hpcrel.reliability.estimate import Status, overall
 from hpcrel.reliability.form import Form, form_estimate
 from hpcrel.reliability.method import Method
 from hpcrel.reliability.responses import CERTAIN, Responses
+from hpcrel.reliability.spot_check import contradictions
 from hpcrel.reliability.surface import FARTHEST
 
 T = TypeVar("T")
 
 # Observations in a unit of work, if the model is a formula and if it is not. A costly model gets them all at once.
 FORMULA_BATCH, FUNCTION_BATCH = 256, 16
+# An error of so many failures in all hardly moves the Bayesian reliability.
+NEGLIGIBLE_FAILURES = 0.05
 
 
 class Conditional(Record):
@@ -40,14 +43,26 @@ def observations(space: Space) -> Columns:
     return Columns(space, {name: np.array(each.data) for name, each in variables if isinstance(each, Observed)})
 
 
-def conditionals(inner: Method, columns: Columns, events: Sequence[str]) -> list[Conditional]:
+def conditionals(inner: Method, columns: Columns, events: Sequence[str]) -> dict[str, Conditional]:
     """Slopes are found where they need no costly runs."""
     slopes = bool(columns.space.design) and not columns.space.evaluator.costly
+    found: dict[str, Conditional] = {}
     if isinstance(inner, Edr):
-        return _by_edr(inner, columns, events, slopes)
-    if isinstance(inner, Form):
-        return [_by_form(inner, columns, event, slopes) for event in events]
-    return _one_by_one(inner, columns, events)
+        found.update(zip(events, _by_edr(inner, columns, events, slopes), strict=True))
+    elif isinstance(inner, Form):
+        # A batch finds only the nearest point of a system, where FORM counts all its members.
+        single = [event for event in events if event not in columns.space.problem.systems]
+        found.update((event, _by_form(inner, columns, event, slopes)) for event in single)
+    claimed = {event: float(each.pf.mean()) for event, each in found.items() if each.status == "converged"}
+    for event, share in contradictions(columns, claimed, NEGLIGIBLE_FAILURES / columns.count).items():
+        warning = (
+            f'method "{inner.name}" does not suit this g: it gives the observations a mean Pf of {claimed[event]:.2g}, '
+            f'where a quick sampling of the formula finds {share:.2g}; use a sampler, such as inner = "monte-carlo"'
+        )
+        found[event] = found[event].replace(warnings=(warning, *found[event].warnings))
+    if rest := [event for event in events if event not in found]:
+        found.update(zip(rest, _one_by_one(inner, columns, rest), strict=True))
+    return found
 
 
 def trial_responses(inner: Edr | Form, columns: Columns, events: Sequence[str]) -> Responses:
@@ -56,9 +71,20 @@ def trial_responses(inner: Edr | Form, columns: Columns, events: Sequence[str]) 
     def respond(part: Columns) -> Responses:
         if isinstance(inner, Edr):
             return inner.reduce(part, events, slopes=True, trial=True).responses
-        return Responses.joined([_search(inner, part, event, slopes=True, trial=True)[0] for event in events], axis=1)
+        return Responses.joined([_steering(inner, part, event) for event in events], axis=1)
 
     return Responses.joined(_in_batches(columns, respond), axis=2)
+
+
+def _steering(form: Form, columns: Columns, event: str) -> Responses:
+    """A system takes the index of its deciding member, because searches stall at the kinks of its own g."""
+    if (system := columns.space.problem.systems.get(event)) is None:
+        return _search(form, columns, event, slopes=True, trial=True)[0]
+    members = Responses.joined([_steering(form, columns, member) for member in system.members], axis=1)
+    assert members.slopes is not None
+    deciding = np.argsort(members.shapes[0], axis=0, kind="stable")[system.failures_needed - 1]
+    chosen = np.s_[:, deciding[None], np.arange(columns.count)]
+    return Responses(shapes=members.shapes[chosen], slopes=members.slopes[chosen])
 
 
 def _in_batches(columns: Columns, work: Callable[[Columns], T]) -> list[T]:
@@ -94,11 +120,10 @@ def _by_form(inner: Form, columns: Columns, event: str, slopes: bool) -> Conditi
     responses, lost = Responses.joined([part[0] for part in parts], axis=2), sum(part[1] for part in parts)
     warnings = _failed_words(lost, columns.count, "their design point searches did not converge; use sampling")
     if not lost and not columns.space.evaluator.costly:
-        # The full search knows of further design points and of noise; the worst observation shows whether they matter.
-        worst = columns.one(int(responses.shapes[0, 0].argmin()))
-        estimate = inner.estimate(worst, [event])[event]
+        # The full search knows of further design points and of noise; they matter most where beta is near 0.
+        estimate = inner.estimate(columns.one(int(np.abs(responses.shapes[0, 0]).argmin())), [event])[event]
         if estimate.status == "converged":
-            warnings += [f"at the worst observation, {text}" for text in estimate.warnings]
+            warnings += [f"at the most critical observation, {text}" for text in estimate.warnings]
     return Conditional(
         pf=responses.tails()[0, 0],
         slopes=responses.failure_slopes()[0] if slopes else None,

@@ -13,6 +13,8 @@ from hpcrel.reliability.surface import FARTHEST
 
 # A design must keep this distance, over the design's scales, from the failure of a column that nothing random blurs.
 CLEARANCE = 1e-5
+# A column that cannot be safe has at most minus this index. A lower one would throw an optimiser far past the answer.
+HOPELESS = 6.0
 
 
 class _Holding(Transform):
@@ -72,7 +74,11 @@ class Columns:
             (values,), (slopes,) = batch.gradients([event], origin)
             lengths = np.linalg.norm(slopes, axis=0)
             distances, gradients = side * values / lengths, batch.design_gradients([event], origin)[1][0] / lengths
-        usable = (distances > FARTHEST) & (distances < CERTAIN / 4) & np.isfinite(gradients).all(axis=0)
+        # With bounded variables the plane is near, although the surface is out of reach.
+        distances = np.where(
+            side < 0, np.maximum(distances, HOPELESS + distances * (1 - HOPELESS / FARTHEST)), distances
+        )
+        usable = ((distances > FARTHEST) | (side < 0)) & (distances < CERTAIN / 4) & np.isfinite(gradients).all(axis=0)
         return side * np.where(usable, distances, FARTHEST), np.where(usable, gradients, 0.0).T
 
     def sharp_values(self, events: Sequence[str]) -> Floats:

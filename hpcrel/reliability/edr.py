@@ -19,6 +19,7 @@ from hpcrel.reliability.estimate import Estimate, Status, beta_of, pf_of
 from hpcrel.reliability.method import Method
 from hpcrel.reliability.pearson import pearson, pearson_type
 from hpcrel.reliability.responses import CERTAIN, Responses
+from hpcrel.reliability.spot_check import contradictions
 from hpcrel_kernels.operations import Op
 
 # The share of the variance that products of variables may hold before it is worth a warning, and before the
@@ -69,7 +70,8 @@ class Edr(Method):
     def estimate(self, space: Space, events: Sequence[str]) -> dict[str, Estimate]:
         def analyse() -> dict[str, Estimate]:
             found = self.reduce(Columns(space), events)
-            return {event: _estimate(space, event, found, row) for row, event in enumerate(events)}
+            estimates = [_estimate(space, event, found, row) for row, event in enumerate(events)]
+            return _checked(space, dict(zip(events, estimates, strict=True)))
 
         return space.run.step("edr", analyse)
 
@@ -109,8 +111,12 @@ class Edr(Method):
             changes = np.einsum("rip,ip->rp", np.where(motion != 0, partials, 0.0), motion)
             if evaluator.costly:
                 changes += star.changes(values, motion)
-            step = width / 2 or 1e-6 * list(space.problem.design.values())[index].scale
-            changes = step * np.where(np.isfinite(changes), changes, 0.0)
+            changes = np.where(np.isfinite(changes), changes, 0.0)
+            # Where no law moves the step is free, and is taken to change g by a small share of its spread.
+            fastest = np.abs(changes).max(axis=1)
+            step = np.full_like(fastest, width / 2 or 1.0)
+            np.divide(1e-5 * moments[1], fastest, out=step, where=(fastest * moments[1] > 0) & (not width))
+            changes *= step[:, None]
             difference = _shapes(above.moments(values + changes)) - _shapes(below.moments(values - changes))
             derivatives[:, :, index] = np.where(np.abs(shapes[0]) < CERTAIN, difference / (2 * step), 0.0)
 
@@ -181,6 +187,15 @@ def doubts(space: Space, event: str, omitted: float) -> tuple[Status, list[str]]
             "it may err to either side, so check it by sampling"
         )
     return "not-converged" if omitted > RUINOUS_SHARE else "converged", warnings
+
+
+def _checked(space: Space, estimates: Mapping[str, EdrEstimate]) -> dict[str, Estimate]:
+    claimed = {event: each.pf for event, each in estimates.items() if each.moments and each.pf is not None}
+    checked: dict[str, Estimate] = dict(estimates)
+    for event, share in contradictions(Columns(space), claimed).items():
+        warning = f"EDR does not suit this g: a quick sampling of its formula finds Pf near {share:.2g}; use a sampler"
+        checked[event] = estimates[event].replace(warnings=(warning, *estimates[event].warnings))
+    return checked
 
 
 def _estimate(space: Space, event: str, found: Reduction, row: int) -> EdrEstimate:

@@ -180,3 +180,42 @@ def test_optima_scatter_less_and_cost_less_with_more_observations():
 
 def test_the_same_digits_on_any_ranks_and_after_a_kill(tmp_path):
     assert_same_digits_everywhere("youn-example-3", tmp_path, {"variables.x3.data.file": "youn-data/quantiles-500.csv"})
+
+
+@pytest.mark.parametrize(("inner", "g"), [("form", "load - 4*(x - 8)^2"), ("edr", "9 - load - exp(2*(x - 8))")])
+def test_an_inner_method_that_misjudges_a_formula_is_found_out(inner, g):
+    assert "does not suit this g" in hr.reliability(bar(g), inner=inner)["g"].warnings[0]
+    assert not hr.reliability(bar(start=6), inner=inner).warnings
+
+
+def test_all_members_of_a_system_count():
+    loads = LOADS[:12]
+    problem = hr.Problem(
+        design={"d": {"start": 6, "lower": 0, "upper": 40}},
+        variables={"load": hr.Observed(data=loads)} | dict.fromkeys("xy", hr.Normal(mean="d", std=1)),
+        limit_states={"first": "x - load", "second": "y - load"},
+        systems={"either": hr.System(series=("first", "second"))},
+        objective="d",
+    )
+    result = hr.optimize(problem, target_reliability=0.6, check_evaluations=0)
+    successes = (special.ndtr(result.objective - loads) ** 2).sum()
+    assert bayesian_reliability(successes, len(loads)) == pytest.approx(0.6, abs=1e-3)
+
+
+@pytest.mark.parametrize("start", [0, 20])
+def test_design_with_a_bounded_variable(start):
+    problem = bar("d - load - x", start=start)
+    problem = problem.replace(variables=problem.variables | {"x": hr.Uniform(lower=0, upper=1)})
+    d = hr.optimize(problem, target_reliability=0.8, check_evaluations=0).objective
+    assert bayesian_reliability(np.clip(d - LOADS, 0, 1).sum(), len(LOADS)) == pytest.approx(0.8, abs=1e-5)
+
+
+def test_a_target_that_few_measurements_raise_beyond_the_observations_is_refused():
+    problem = bar()
+    problem = problem.replace(variables=problem.variables | {"x": hr.Normal(mean="d", std=0.5, sample_size=5)})
+    with pytest.raises(hr.InputError, match=r"raised for few measurements.*needs at least"):
+        hr.optimize(problem, target_reliability=0.9)
+
+
+def test_a_design_that_nothing_random_blurs_gets_no_check():
+    assert not hr.optimize(bar("d - load", std=0), target_reliability=0.8).warnings

@@ -142,3 +142,14 @@ def test_a_range_takes_its_worst_end():
 
 def test_several_starts_give_the_same_digits_on_any_ranks_and_after_a_kill(tmp_path):
     assert_same_digits_everywhere("chen-side-impact", tmp_path, {"analysis.design_starts": 4})
+
+
+@pytest.mark.parametrize("start", [0, 10])
+def test_design_by_fobra_from_outside_the_support(start):
+    problem = hr.Problem(
+        design={"d": {"start": start, "lower": 0, "upper": 20}},
+        variables=dict.fromkeys("ab", hr.UncertainLinear(lower=0, upper=1)),
+        limit_states={"g": "d - a - b"},
+        objective="d",
+    )
+    assert hr.optimize(problem, target_reliability=0.9, belief_rule="fobra").objective == pytest.approx(1.8, abs=1e-4)

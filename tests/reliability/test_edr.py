@@ -163,3 +163,12 @@ def test_sampling_shows_that_the_optimum_of_edr_misses_a_target():
     low, high = result["g2"].check.ci95
     assert low - 1e-3 < 1 - 0.8959 < high + 1e-3
     assert any("missed" in text for text in result["g2"].warnings)
+
+
+@pytest.mark.parametrize(
+    ("g", "pf"), [("20 - a^3", stats.norm.sf(20 ** (1 / 3))), ("100 - exp(2*a)", stats.norm.sf(np.log(10)))]
+)
+def test_a_formula_that_the_cuts_misjudge_is_found_out(g, pf):
+    found = hr.reliability(standard(g), "edr")["g"]
+    assert found.evaluations == 5
+    assert float(found.warnings[0].split("near ")[1].split(";")[0]) == pytest.approx(pf, rel=0.2)
