@@ -134,3 +134,16 @@ def test_form_warns_of_members_that_are_curved_only_together():
     result = hr.reliability(problem(margins, {"all": SYSTEMS["all"]}), hr.Form())
     assert not result["p"].warnings
     assert "curved" in result["all"].warnings[0]
+
+
+@pytest.mark.parametrize(("members", "k", "load"), [(8, 8, 0.0), (8, 8, 0.3), (8, 8, 0.99), (6, 5, 0.3)])
+def test_many_members_that_must_fail_together(members, k, load):
+    names, own = [f"x{place}" for place in range(members)], np.sqrt(1 - load**2)
+    stated = hr.Problem(
+        variables={name: hr.Normal(mean=0, std=1) for name in [*names, "s"]},
+        limit_states={f"g{name}": f"3 - {load}*s - {own}*{name}" for name in names},
+        systems={"g": hr.System(k_out_of_n=[f"g{name}" for name in names], k=k)},
+    )
+    s = np.linspace(-8, 14, 22_001)
+    exact = 1e-3 * stats.norm.pdf(s) @ stats.binom.sf(k - 1, members, Q((3 - load * s) / own))
+    assert hr.reliability(stated, hr.Form())["g"].pf == pytest.approx(exact, rel=0.02, abs=0)
