@@ -16,6 +16,7 @@ from hpcrel.base.records import Record
 from hpcrel.base.settings import Count, Probability, Settings
 from hpcrel.epistemic.direction_index import DirectionIndex, Rule, tolerance_factor
 from hpcrel.epistemic.draws import Measurements
+from hpcrel.epistemic.ranges import WorstCase
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.form import Form
@@ -65,9 +66,15 @@ class SamplingRule(FewMeasurements):
     realisations: Count = 1_000_000
 
     def conservative_index(self, space: Space, event: str, target: float) -> ConservativeIndex:
-        """For one event at the design of `space`."""
-        rule = self.direction_index(space, event, target)
-        return ConservativeIndex(cri=target) if rule is None else self.index_by(rule, event)
+        """For one event at the design of `space`: the higher of those at the middle and at the worst of any ranges."""
+        if (rule := self.direction_index(space, event, target)) is None:
+            return ConservativeIndex(cri=target)
+        index = self.index_by(rule, event)
+        if space.problem.ranges and not rule.constant:
+            worst = self.direction_index(_at_worst(rule.measurements.space, event, index.cri), event, target)
+            assert worst is not None
+            return max(index, self.index_by(worst, event), key=lambda each: each.cri)
+        return index
 
     def index_by(self, rule: DirectionIndex, event: str) -> ConservativeIndex:
         space = rule.measurements.space
@@ -102,7 +109,8 @@ class SamplingRule(FewMeasurements):
             except InputError as error:
                 warnings.append(f"at this design, {error.cause}")
                 continue
-            if here > indices[event].cri + NOTABLE_DRIFT and worst_point(space, event, here).slack < 0:
+            risen = here > indices[event].cri + NOTABLE_DRIFT
+            if risen and worst_point(_at_worst(space, event, here), event, here).slack < 0:
                 warnings.append(
                     f"{event}: the conservative index was {indices[event].cri:.3f} at the start, but is {here:.3f} at "
                     "this design, which does not reach it; run again with this design as the start"
@@ -179,6 +187,13 @@ class SamplingRule(FewMeasurements):
 def worst_point(space: Space, event: str, index: float) -> TargetPoint:
     """The lowest point of g on the sphere, or that of its domain's margin if that is nearer to failure."""
     return _lowest_points(space, event, index, ())[0]
+
+
+def _at_worst(space: Space, event: str, index: float) -> Space:
+    """With any ranges at the values that are worst for the event."""
+    if not space.problem.ranges:
+        return space
+    return space.at(parameters=WorstCase(inner=Form()).target_points(space, {event: index}, ())[0].parameters)
 
 
 def _lowest_points(space: Space, event: str, index: float, previous: Sequence[TargetPoint]) -> list[TargetPoint]:

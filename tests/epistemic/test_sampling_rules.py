@@ -194,3 +194,11 @@ def test_satterthwaite_warns_where_it_falls_short(sizes, warns):
 def test_samples_without_a_failure_do_not_say_how_many_measurements_would_do():
     problem = hr.Problem(variables={"a": normal(6)}, limit_states={"g": "4.5 - a"})
     assert hr.eri(problem, hr.MonteCarlo(samples=1000), target_beta=3).measurements_needed == {}
+
+
+def test_the_index_follows_the_worst_case_of_a_range():
+    """With a spread of 3, the measured variable has nine tenths of the variance; at the middle it has seven."""
+    variables = {"a": hr.Normal(mean=0, std=(0.1, 3), sample_size=6), "b": normal()}
+    size, freedom = 6 / 0.9, 5 / 0.9**2
+    expected = stats.nct.ppf(0.9, freedom, 3 * size**0.5) / size**0.5
+    assert cri(variables, "18 - a - b", "satterthwaite") == pytest.approx(expected, abs=1e-3)
