@@ -160,10 +160,11 @@ class SamplingRule(FewMeasurements):
         if (members := series_members(space.problem, event)) != [event]:
             points = Form().target_points(space, dict.fromkeys(members, index))
         least = rule.measurements.sizes[rule.used].min()
-        about_most = max(index, float(tolerance_factor(rule.target, least, self.confidence)))
         for point in points:
             direction, beta = point.u / length(point.u), length(point.u) + point.slack
-            if point.converged and beta < about_most + 1 and direction @ first < 0.9:
+            apart = point.converged and direction @ first < 0.9
+            # No index is much above the tolerance factor, so a way that is farther out needs no draws.
+            if apart and beta < 1 + max(index, float(tolerance_factor(rule.target, least, self.confidence))):
                 own = rule.at(direction, index)
                 index = self._checked(rule, event, own) if own > max(beta, index + NOTABLE_DRIFT) else index
         return index

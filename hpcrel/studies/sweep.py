@@ -61,7 +61,7 @@ class Sweep:
         try:
             return self.build(settings)
         except InputError as error:
-            raise InputError(f"{error.cause} (in the sweep, at {_words(settings)})", error.key, error.file) from None
+            raise _at_point(error, settings) from None
 
     @property
     def first(self) -> Job:
@@ -95,6 +95,8 @@ class Sweep:
                 result = job.solve(run)
             except ModelError as error:
                 result = job.failed(error)
+            except InputError as error:
+                raise _at_point(error, settings) from None
             return result.replace(settings=describe(settings))
 
         first = self.first
@@ -135,6 +137,10 @@ class Sweep:
 
 def _words(settings: Mapping[str, Any] | None) -> str:
     return ", ".join(f"{key} = {value}" for key, value in (settings or {}).items())
+
+
+def _at_point(error: InputError, settings: Mapping[str, Any]) -> InputError:
+    return InputError(f"{error.cause} (in the sweep, at {_words(settings)})", error.key, error.file)
 
 
 def _located_warning(text: str, where: Sequence[Result], count: int) -> str:

@@ -202,3 +202,9 @@ def test_the_index_follows_the_worst_case_of_a_range():
     size, freedom = 6 / 0.9, 5 / 0.9**2
     expected = stats.nct.ppf(0.9, freedom, 3 * size**0.5) / size**0.5
     assert cri(variables, "18 - a - b", "satterthwaite") == pytest.approx(expected, abs=1e-3)
+
+
+def test_a_refusal_in_a_sweep_names_its_point():
+    problem = hr.Problem(variables={"a": normal(2)}, limit_states={"g": "4 - a"})
+    with pytest.raises(hr.InputError, match=r"cannot be designed for.*in the sweep, at analysis.confidence = 0.99"):
+        hr.eri(problem, target_beta=3, sweep={"analysis.confidence": [0.6, 0.99]})
