@@ -34,6 +34,8 @@ def test_python_examples_run(page, among_the_jobs):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "toml")])
 def test_job_examples_load(page, among_the_jobs):
+    for text in blocks(page, "csv"):
+        (among_the_jobs / "coupons.csv").write_text(text)
     for text in blocks(page, "toml"):
         if {"variables", "limit_states"} <= tomllib.loads(text).keys():
             (among_the_jobs / "example.toml").write_text(text)
