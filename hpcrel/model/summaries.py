@@ -9,8 +9,8 @@ from hpcrel.model.labels import names_a_summary
 from hpcrel.model.numerals import is_numeral
 from hpcrel.model.sheets import Row
 
-# A block of statistics below the data is no longer than this.
-LAST_ROWS = 8
+# A block of statistics below the data is seldom longer, and a second batch of measurements seldom shorter.
+LAST_ROWS = 4
 # Among fewer positive values, one may be the sum of the others by chance.
 FEWEST_FOR_A_BARE_SUM = 5
 

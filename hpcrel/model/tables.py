@@ -170,6 +170,9 @@ def _data_rows(path: Path, layout: _Layout) -> list[Row]:
             body.append(row)
     if not body:
         raise InputError(f"{path} has no rows below its header")
+    lines = range(rows[max(0, layout.header)].line, body[-1].line) if layout.width == 1 else ()
+    if empty := sorted(set(lines) - {row.line for row in rows}):
+        notice(f"{path}: {len(empty):,} empty lines among the values, from line {empty[0]} on, are passed over")
     if hidden := [row.line for row in body if row.hidden]:
         notice(f"{path}: {len(hidden):,} hidden or filtered rows, from line {hidden[0]} on, are read like the others")
     for row in body:

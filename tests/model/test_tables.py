@@ -133,6 +133,8 @@ def test_the_decimal_mark_can_be_stated(tmp_path):
 def test_rows_that_are_not_data_are_mentioned(tmp_path, caplog):
     with caplog.at_level(logging.WARNING):
         assert read(tmp_path, "Batch\na,b\nmm,N\n1,2\n,4\n", ["a"]) == [(1,)]
+        assert read(tmp_path, "a\n1\n\n4\n", ["a"]) == [(1, 4)]
+    assert "empty lines among the values, from line 3" in caplog.text
     for words in ("above the header in line 2", "line 3: read as a row of units", "empty from line 5 on"):
         assert words in caplog.text
 
