@@ -12,6 +12,7 @@ import operator
 import re
 import shutil
 import time
+from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -158,8 +159,13 @@ class Population:
         Only those that lie on another rank travel: about the difference between the ranks' numbers of survivors.
         """
         world, held = self._world, _Rows(self._first, self._pieces)
-        shares = [self._share(self.units, rank) for rank in range(world.size)]
-        outgoing = [held.between(span(share[0])[0], span(share[-1])[1]) if share else [] for share in shares]
+        # Only a few ranks want these rows, and asking each of thousands would take longer than the level.
+        first = bisect_right(range(self.units), held.starts[0], key=lambda unit: span(unit)[1])
+        stop = bisect_left(range(self.units), held.starts[-1], key=lambda unit: span(unit)[0])
+        outgoing: list[list[Floats]] = [[]] * world.size
+        for rank in range(first * world.size // self.units, -(-stop * world.size // self.units)):
+            if share := self._share(self.units, rank):
+                outgoing[rank] = held.between(span(share[0])[0], span(share[-1])[1])
         staying, outgoing[world.rank] = outgoing[world.rank], []
         incoming = world.exchange(outgoing)
         incoming[world.rank] = staying
