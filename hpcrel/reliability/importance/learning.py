@@ -27,6 +27,8 @@ SCOUTING_RADII = (3.0, 5.0, 8.0)
 FITTED, WIDENED, WIDE, STANDARD = 0.68, 0.2, 0.1, 0.02
 MOST_ROUNDS, ENOUGH_TO_REFINE = 16, 1000
 NEGLIGIBLE_SHARE = 1e-4
+# The points of all rounds stay in memory, which would otherwise grow with the square of the dimension.
+NUMBERS_IN_A_ROUND = 2**22
 
 
 class Proposal(Record):
@@ -66,7 +68,8 @@ def learn(space: Space, event: str, side: float, budget: int, seeds: Floats | No
     def left() -> int:
         return budget - (space.evaluator.evaluations - first)
 
-    size = min(max(1500, 30 * space.dimension), max(left() // 6, min(left() // 2, 60)))
+    wanted = min(max(1500, 30 * space.dimension), NUMBERS_IN_A_ROUND // space.dimension)
+    size = min(wanted, max(left() // 6, min(left() // 2, 60)))
     if size:
         learner.scout(size + size // 2, seeds, left() - size - size // 2)
     before = math.inf
