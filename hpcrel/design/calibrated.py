@@ -7,6 +7,7 @@ method measures them; the cost is least only to first order.
 import math
 from collections.abc import Mapping, Sequence
 
+from hpcrel.design.nested import nested
 from hpcrel.design.programming import Optimum
 from hpcrel.design.sora import sora
 from hpcrel.epistemic.ranges import alike
@@ -21,6 +22,7 @@ STRICT_ROUNDS = 4
 LOWEST_TARGET, LONGEST_STEP, ACTIVE, EXACT = 0.01, 1.5, 1e-2, 5e-4
 # A target counts as resolved if the interval ends below this many times its Pf.
 RESOLVED = 2.0
+NESTED = "calibrated nested"
 
 
 class _Guide(Form):
@@ -35,9 +37,9 @@ class _Guide(Form):
 def calibrated(space: Space, method: Method, targets: Mapping[str, float], start: Optimum) -> Optimum:
     corrected, optimum, cycles = dict(targets), start, start.cycles[:0]
     for round_number in range(MAX_ROUNDS):
-        found = sora(space, alike(method, _Guide()), corrected, optimum)
+        found = _first_order(space, alike(method, _Guide()), corrected, optimum, optimum.optimiser == NESTED)
         cycles += found.cycles
-        optimum = found.replace(optimiser="calibrated sora", cycles=cycles)
+        optimum = found.replace(optimiser=f"calibrated {found.optimiser}", cycles=cycles)
         if optimum.status == "not-converged":
             return optimum
         here = space.at(optimum.design)
@@ -71,6 +73,14 @@ def calibrated(space: Space, method: Method, targets: Mapping[str, float], start
             ]
             return optimum.replace(warnings=(*optimum.warnings, *doubts))
     return optimum.replace(status="not-converged")
+
+
+def _first_order(space: Space, guide: Method, targets: Mapping[str, float], start: Optimum, nest: bool) -> Optimum:
+    """SORA can swing between corners where spreads move with the design. Nested optimisation then takes over."""
+    if not nest and (start := sora(space, guide, targets, start)).status != "not-converged":
+        return start
+    found = nested(space.at(start.design), guide, targets)
+    return found if nest or found.status == "converged" else start
 
 
 def _void(estimate: Estimate) -> bool:

@@ -70,7 +70,7 @@ def _outcome(
         if not isinstance(beyond, AssessedDesign):
             raise beyond or InputError("no design was tried")
         status = "infeasible" if _is_converged(beyond) else beyond.optimum.status
-        words = "no design within the cost limit was found to be safe more often than not"
+        words = "no design within the cost limit was found to be safe more often than not, and to meet all else"
         return LOWEST_TARGET, beyond.replace(optimum=beyond.optimum.replace(status=status, warnings=(words,)))
     if isinstance(beyond, InputError):
         words = f"the cost limit is not used up, because no higher target can be set: {beyond.cause}"

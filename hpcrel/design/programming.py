@@ -88,11 +88,17 @@ def scattered_designs(space: Space, count: int) -> list[dict[str, float]]:
 
 
 def least_cost(
-    space: Space, requirements: Requirements, tolerance: float = 1e-11, restarts: int = RESTARTS, nested: bool = False
+    space: Space,
+    requirements: Requirements,
+    tolerance: float = 1e-11,
+    restarts: int = RESTARTS,
+    nested: bool = False,
+    nudge: bool = True,
 ) -> Optimum:
     """A local optimum near the design of `space`. Other starts are tried before the problem is called infeasible.
 
     Say `nested` if the requirements are whole analyses: steps then start short, and are kept as the cycles.
+    Without `nudge` a saddle is not left, as is right for requirements that hold only near the start.
     """
     tolerance = max(tolerance, NOISY_TOLERANCE * space.evaluator.noisy)
     program = _Program(space, requirements, tolerance, nested)
@@ -106,11 +112,12 @@ def least_cost(
         raise program.first_error or ModelError(
             "the model has no finite value at any design that was tried", space.design
         )
-    if best.status == "converged" and not best.cornered and not space.evaluator.costly:
+    if nudge and best.status == "converged" and not best.cornered and not space.evaluator.costly:
         best = program.off_saddle(best)
     assert space.problem.objective is not None
     objective, cycles = space.problem.objective.sign * best.cost, best.path if nested else ()
-    return Optimum(design=best.design, objective=objective, status=best.status, cycles=cycles)
+    warnings = tuple(f"the design shown breaks the constraint {name}" for name in best.broken)
+    return Optimum(design=best.design, objective=objective, status=best.status, cycles=cycles, warnings=warnings)
 
 
 @dataclass(frozen=True)
@@ -124,6 +131,7 @@ class _Attempt:
     path: tuple[Cycle, ...] = ()
     cornered: bool = False
     cost_unit: float = 0.0
+    broken: tuple[str, ...] = ()
 
 
 class _OutOfTrials(Exception):
@@ -260,7 +268,9 @@ class _Program:
             self._record(z, rows[0])  # SLSQP asks for gradients only at the steps that it accepts
             return np.asarray(rows[1] / norms[:, None])
 
-        inequalities = [row for row in range(1, len(first)) if row not in self.equalities]
+        # A row that fails and has no slope would keep SLSQP from meeting the others, which would then share the blame.
+        stuck = (first < 0) & ~first_gradients.any(axis=1)
+        inequalities = [row for row in range(1, len(first)) if row not in self.equalities and not stuck[row]]
         constraints = [
             {"type": kind, "fun": lambda z, rows=rows: values(z)[rows], "jac": lambda z, rows=rows: gradients(z)[rows]}
             for kind, rows in (("eq", self.equalities), ("ineq", inequalities))
@@ -297,8 +307,13 @@ class _Program:
         status: Status = (
             "converged" if (settled or residual < STATIONARY) and np.abs(z).max() < UNBOUNDED else "not-converged"
         )
-        feasible = violation <= max(FEASIBLE, 10 * self.tolerance)
+        allowance = max(FEASIBLE, 10 * self.tolerance)
+        broken = tuple(
+            name
+            for row, name in enumerate(self.space.problem.constraints, start=1)
+            if (abs(values[row]) if row in self.equalities else -values[row]) > allowance
+        )
         self._record(z, values * norms)
-        cost, status = float(values[0] * norms[0]), status if feasible else "infeasible"
+        cost, status = float(values[0] * norms[0]), status if violation <= allowance else "infeasible"
         cornered, unit = int((forces > 1e-6).sum()) == len(z), float(norms[0] * np.linalg.norm(gradients[0]))
-        return _Attempt(self.design(z), cost, violation, status, tuple(self._path), cornered, unit)
+        return _Attempt(self.design(z), cost, violation, status, tuple(self._path), cornered, unit, broken)

@@ -52,9 +52,15 @@ def reliable_design(
         plain_form = method.name == Form.name and space.problem.systems.keys().isdisjoint(aims)
         sequential = sora if method.optimiser == "sora" and (plain_form or method.name != Form.name) else calibrated
         first = assess(space, method, targets, sequential(space, method, aims, start))
-        if first.optimum.status != "not-converged" or optimiser == "sora" or not plain_form:
+        if first.optimum.status != "not-converged" or optimiser == "sora":
             return first
-        second = by_nesting(first.optimum.design)
-        return second if second.optimum.status != "not-converged" else first
+        if plain_form:
+            second = by_nesting(first.optimum.design)
+            return second if second.optimum.status != "not-converged" else first
+        # Sampled cycles that name no cause have only failed to settle, and FORM can steer in their place.
+        if sequential is sora and not first.optimum.warnings and not space.problem.names_of("uncertain"):
+            second = assess(space, method, targets, calibrated(space, method, aims, start))
+            return second if second.optimum.status == "converged" else first
+        return first
 
     return space.run.step("design", solve)

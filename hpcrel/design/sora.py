@@ -49,7 +49,7 @@ def shifted_optimum(space: Space, points: Sequence[TargetPoint]) -> Optimum:
     """The least cost with g ≥ 0 at the target points, from the design of `space`."""
     sampled = _sampled(points)
     requirements = partial(_joint_slacks, sampled) if sampled else partial(_at_points, points)
-    return space.run.map("shifted design", lambda _: least_cost(space, requirements), 1)[0]
+    return space.run.map("shifted design", lambda _: least_cost(space, requirements, nudge=not sampled), 1)[0]
 
 
 def _sampled(points: Sequence[TargetPoint]) -> list[ProbablePoint]:

@@ -152,23 +152,19 @@ def _run(
 ) -> tuple[Floats, Floats]:
     """The values (events, points) and the derivatives (events × columns, inputs, size) that `motions` call for.
 
-    A costly model is differentiated only in the design variables that it reads itself, and only at the mean.
+    A costly model is differentiated only in the design variables that it reads itself; the cuts give the rest.
     """
     evaluator, first_design = space.evaluator, len(space.problem.variables)
     spreads = [std for _, std in space.moments.values()]
     scales = np.array(spreads + [DESIGN_SPREAD * variable.scale for variable in space.problem.design.values()])
     scales *= np.any([motion.any(axis=1) for motion in motions], axis=0)
-    if not evaluator.costly:
-        values, partials = evaluator.gradients(events, points, scales[:, None])
-        by_column = partials.reshape(len(events), len(points), -1, size).swapaxes(1, 2)
-        return values.copy(), by_column.reshape(-1, len(points), size)
-    values = evaluator.values(events, points, keep_nan=True)
-    partials = np.zeros((values.size // size, len(points), 1))
-    if motions and any(name in space.design for event in events for name in evaluator.compiler.inputs_used(event)):
+    if evaluator.costly:
         scales[:first_design] = 0.0
-        direct = evaluator.gradients(events, points[:, ::size], scales[:, None])[1][:, first_design:]
-        partials[:, first_design:, 0] = direct.swapaxes(1, 2).reshape(len(partials), -1)
-    return values, np.broadcast_to(partials, (*partials.shape[:2], size))
+    values, partials = evaluator.gradients(events, points, scales[:, None])
+    by_column = partials.reshape(len(events), len(points), -1, size).swapaxes(1, 2).reshape(-1, len(points), size)
+    if evaluator.costly:
+        by_column[:, :first_design] = 0.0
+    return values.copy(), by_column
 
 
 def _shapes(moments: Floats) -> Floats:

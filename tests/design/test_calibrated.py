@@ -63,3 +63,18 @@ def test_too_few_samples_give_no_design(method):
 def test_too_few_samples_to_count_are_refused_before_any_work():
     with pytest.raises(hr.InputError, match="cannot resolve the target"):
         hr.optimize(in_one_variable({"g": "d - a"}), hr.MonteCarlo(samples=10_000), target_beta=4)
+
+
+@pytest.mark.parametrize(
+    ("method", "tolerance"), [(hr.Sorm(), 1e-4), (hr.Splitting(), 0.02)], ids=["sorm", "splitting"]
+)
+def test_where_sora_swings_between_corners(method, tolerance):
+    """Each cycle puts all the load on the bar that the last one left idle. At the optimum they share it evenly."""
+    bars = hr.Problem(
+        design={name: {"start": start, "lower": 0.01, "upper": 30} for name, start in (("d1", 9), ("d2", 2))},
+        variables={"x1": hr.Normal(mean="d1", cov=0.15), "x2": hr.Normal(mean="d2", cov=0.15)},
+        limit_states={"g": "x1 + x2 - 10"},
+        objective="d1 + d2",
+    )
+    result = hr.optimize(bars, method, target_beta=3, check_evaluations=0)
+    assert result.objective == pytest.approx(10 / (1 - 3 * 0.15 / 2**0.5), rel=tolerance)

@@ -162,3 +162,10 @@ def test_a_limit_state_on_which_no_variable_acts_binds_as_a_constraint(method):
 def test_steps_in_the_design_are_warned_of():
     result = hr.optimize(two_sizes("x + y + a", "ceil(x) + y", 8.5), target_beta=3, check_evaluations=0)
     assert [text for text in result.warnings if "floor or ceil" in text and text.startswith("x ")]
+
+
+def test_only_what_cannot_be_met_is_blamed():
+    hopeless = two_sizes({"g": "x + y + a", "h": "1 - a"}, "x + y", 0)
+    assert untrusted(hr.optimize, hopeless, target_beta=2).warnings[0].endswith("misses the target of h")
+    cramped = two_sizes("x + y + a", "x + y", 0, constraints={"easy": "x < 20", "hard": "y > 10"})
+    assert untrusted(hr.optimize, cramped, target_beta=2).warnings[0].endswith("breaks the constraint hard")

@@ -172,3 +172,14 @@ def test_a_formula_that_the_cuts_misjudge_is_found_out(g, pf):
     found = hr.reliability(standard(g), "edr")["g"]
     assert found.evaluations == 5
     assert float(found.warnings[0].split("near ")[1].split(";")[0]) == pytest.approx(pf, rel=0.2)
+
+
+def test_a_costly_model_whose_spread_depends_on_the_design():
+    problem = hr.Problem(
+        design={name: {"lower": 0, "upper": 10} for name in "xy"},
+        variables={"a": hr.Normal(mean=1, std=0.1)},
+        limit_states={"g": hr.LimitState(python=lambda x, y, a: x * a + y - 5, costly=True)},
+        objective="x^2 + y^2",
+    )
+    # The distance from the origin to the line 0.7 x + y = 5.
+    assert hr.optimize(problem, "edr", target_beta=3).objective == pytest.approx(25 / 1.49, rel=2e-3)
