@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import PlainValidator
 
-from hpcrel.base.arrays import Floats
+from hpcrel.base.arrays import Floats, Integers
 from hpcrel.base.errors import InputError
 from hpcrel.base.records import Record
 from hpcrel.base.settings import Count, Settings, require_number
@@ -21,7 +21,7 @@ from hpcrel.surrogate.likelihood import SCREENING_POINTS, Hyperparameters, most_
 # Large models keep their hyperparameters until the runs have grown by this factor.
 GROWTH = 1.1
 # Between a good and a failed run the model may fail anywhere, so the larger part of the way goes to the failed one.
-HOLE_REACH = 2.0
+HOLE_BEGINS = 1 / 3
 
 
 def _nugget(value: Any) -> float | Literal["fit"]:
@@ -145,8 +145,8 @@ def fit_warped(x: Floats, y: Floats, is_margin: bool, fitting: Fitting, known: W
 class Metamodel(Record):
     """`parts` has a model for each combination of `levels`, which gives the two values of some rows of x.
 
-    `holes` are the runs that gave no finite value. A point that is not much nearer to a good run takes the hole's
-    value, NaN or -inf, so a region where the model fails is never called safe.
+    `holes` are the runs that gave no finite value. A point that lies well on the way from a good run to a hole
+    takes the hole's value, NaN or -inf, so a region where the model fails is never called safe.
     """
 
     parts: tuple[WarpedKriging, ...]
@@ -182,8 +182,8 @@ class Metamodel(Record):
         """From 0 at any run to 1/2 midway between a good and a failed one, where either outcome is as likely."""
         if not self.holes.size:
             return np.zeros(x.shape[1])
-        distances = np.sort([tree.query(x.T / self._ranges)[0] for tree in self._trees], axis=0)
-        return np.asarray(0.5 * (distances[0] / np.maximum(distances[1], 1e-300)) ** 2)
+        way = np.clip(self._way_to_hole(x)[0], 0, 1)
+        return np.asarray(0.5 * (np.minimum(way, 1 - way) / np.maximum(way, 1 - way)) ** 2)
 
     def _free_rows(self, count: int) -> list[int]:
         return [row for row in range(count) if row not in self.levels]
@@ -211,10 +211,21 @@ class Metamodel(Record):
     def _with_holes(self, x: Floats, values: Floats) -> Floats:
         if not self.holes.size:
             return values
-        (to_good, _), (to_hole, nearest) = (tree.query(np.nan_to_num(x.T / self._ranges)) for tree in self._trees)
-        return np.where(
-            to_hole < HOLE_REACH * to_good, self.hole_values[np.minimum(nearest, len(self.hole_values) - 1)], values
-        )
+        way, nearest = self._way_to_hole(x)
+        return np.where(way > HOLE_BEGINS, self.hole_values[nearest], values)
+
+    def _way_to_hole(self, x: Floats) -> tuple[Floats, Integers]:
+        """How far each point lies along the line from its nearest good run (0) to its nearest hole (1), and that hole.
+
+        A ratio of the distances would not do: it tends to 1 far from the edge, where the runs crowd.
+        """
+        points = np.clip(np.nan_to_num(x.T / self._ranges), -1e100, 1e100)
+        good, holes = self._trees
+        start, nearest = good.data[good.query(points)[1]], holes.query(points)[1]
+        line = holes.data[nearest] - start
+        squares = np.square(line).sum(axis=1)
+        way = np.divide(((points - start) * line).sum(axis=1), squares, out=np.ones(len(points)), where=squares > 0)
+        return way, nearest
 
 
 def level_columns(x: Floats, levels: Mapping[int, tuple[float, float]]) -> list[np.ndarray]:

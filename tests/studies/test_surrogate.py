@@ -171,7 +171,7 @@ def test_a_rough_edge_of_collapse_is_in_the_interval_and_the_status():
     result = untrusted(hr.reliability, problem, "monte-carlo", samples=2e5, surrogate={"max_runs": 40})
     low, high = result["g"].ci95
     assert low < 1 - special.ndtr(2.5) * special.ndtr(3) < high
-    assert any("describe it by a domain" in text for text in result.warnings)
+    assert any("describe that region by a domain" in text for text in result.warnings)
 
 
 @pytest.mark.parametrize(("reach", "warned"), [(1, True), (4, False)])

@@ -167,8 +167,8 @@ class Study:
                 status = "not-converged" if status == "converged" and (plan.sequential or useless) else status
             if survey.band[1] > NEGLIGIBLE and survey.hole_share > HOLE_SHARE:
                 warnings.append(
-                    "the edge of the region where the model gives no finite value is so rough that it leaves "
-                    f"{2 * survey.hole_share:.0%} of Pf in doubt; describe it by a domain, or raise surrogate.max_runs"
+                    "the edge of the region where the model gives no finite value is rough, so Pf is in doubt and "
+                    "probably too high; describe that region by a domain, or raise surrogate.max_runs"
                 )
                 status = "not-converged" if status == "converged" and plan.sequential else status
             if survey.band[1] > NEGLIGIBLE and not refined and (names := self._extrapolated(survey)):
