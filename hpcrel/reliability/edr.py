@@ -11,6 +11,7 @@ import numpy as np
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError
 from hpcrel.base.records import Record
+from hpcrel.evaluation.derivatives import gradient
 from hpcrel.evaluation.space import DESIGN_SPREAD, Space
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.columns import Columns
@@ -185,11 +186,19 @@ def doubts(space: Space, event: str, omitted: float) -> tuple[Status, list[str]]
     return "not-converged" if omitted > RUINOUS_SHARE else "converged", warnings
 
 
+def _is_linear(space: Space, event: str) -> bool:
+    """By its formula. Three points on each axis make any odd function look so."""
+    compiler, rows = space.evaluator.compiler, set(space.transform.rows.tolist())
+    slopes = [node for row, node in gradient(compiler.graph, compiler.node(event)).items() if row in rows]
+    return space.evaluator.is_formula(event) and rows.isdisjoint(compiler.graph.rows_read(slopes))
+
+
 def _checked(space: Space, estimates: Mapping[str, EdrEstimate]) -> dict[str, Estimate]:
     claimed = {event: each.pf for event, each in estimates.items() if each.moments and each.pf is not None}
     checked: dict[str, Estimate] = dict(estimates)
     for event, share in contradictions(Columns(space), claimed).items():
-        warning = f"EDR does not suit this g: a quick sampling of its formula finds Pf near {share:.2g}; use a sampler"
+        counted = f"Pf near {share:.2g}" if share else "no failure"
+        warning = f"EDR does not suit this g: a quick sampling of its formula finds {counted}; use a sampler"
         checked[event] = estimates[event].replace(warnings=(warning, *estimates[event].warnings))
     return checked
 
@@ -208,7 +217,7 @@ def _estimate(space: Space, event: str, found: Reduction, row: int) -> EdrEstima
         return blank.replace(status="not-converged", warnings=tuple(warnings) if std else (flat,))
     pf, reliability, _ = found.responses.tails()[:, row, 0].tolist()
     kind, z = pearson_type(skewness, kurtosis), np.linspace(-5, 5, 201)
-    if pf < FAR_TAIL and kind != "normal":
+    if pf < FAR_TAIL and not (kind == "normal" and _is_linear(space, event)):
         warnings.append(f"four moments say little about a Pf below {FAR_TAIL:g}: take it only as a sign of a small one")
     index = beta_of(min(pf, reliability))
     return blank.replace(

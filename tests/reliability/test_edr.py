@@ -183,3 +183,9 @@ def test_a_costly_model_whose_spread_depends_on_the_design():
     )
     # The distance from the origin to the line 0.7 x + y = 5.
     assert hr.optimize(problem, "edr", target_beta=3).objective == pytest.approx(25 / 1.49, rel=2e-3)
+
+
+def test_only_a_linear_formula_is_trusted_in_the_far_tail():
+    assert not hr.reliability(standard("9 - a - 2*b"), "edr").warnings
+    for g in ("200 - a^3", lambda a: 200 - a**3):
+        assert "four moments say little" in hr.reliability(standard(g), "edr").warnings[0]
