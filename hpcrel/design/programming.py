@@ -210,7 +210,10 @@ class _Program:
         push = NUDGE * np.minimum(self.stated, np.where(here, 10 * np.abs(here), np.inf)) * np.sin(2.4 * turns)
         push = np.where((self.lower <= here + push) & (here + push <= self.upper), push, -push)
         start = dict(zip(found.design, np.clip(here + push, self.lower, self.upper).tolist(), strict=True))
-        other = self.solve(start)
+        try:
+            other = self.solve(start)
+        except ModelError:  # the push may lead where the model breaks down, which takes nothing from the answer
+            return found
         gain = max(REAL_GAIN, 100 * self.tolerance) * max(found.cost_unit, other.cost_unit)
         if other.status == "converged" and other.cost < found.cost - gain:
             return replace(other, path=found.path + other.path)
