@@ -39,11 +39,17 @@ class Landings:
 
 
 def nearest_points(
-    gradients: ColumnGradients, starts: Floats, tolerance: float = 1e-6, iterations: int = 40, idle: float = 0.0
+    gradients: ColumnGradients,
+    starts: Floats,
+    tolerance: float = 1e-6,
+    iterations: int = 40,
+    idle: float = 0.0,
+    quick_iterations: int = QUICK_ITERATIONS,
 ) -> Landings:
     """Minimise |u| subject to g(u) = 0, from each column of `starts` (dimension, n).
 
     Finished searches stay in the batch while their share is at most `idle`: for a cheap g, that beats sorting them out.
+    A tight tolerance, or a start far from the answer, calls for more `quick_iterations`.
     """
 
     def onto_surface(u: Floats, columns: Integers) -> tuple[Floats, Floats, Floats, Floats]:
@@ -61,7 +67,7 @@ def nearest_points(
                 break
         return u, np.sqrt(_dot(u, u)) + 0 * figures[0], asides, figures
 
-    found = _quick(gradients, starts, tolerance, min(iterations, QUICK_ITERATIONS), idle)
+    found = _quick(gradients, starts, tolerance, min(iterations, quick_iterations), idle)
     return _finished(found, onto_surface, starts, tolerance, iterations)
 
 

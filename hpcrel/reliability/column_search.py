@@ -60,7 +60,8 @@ class _Searches:
             return (1 / values, -slopes / values / values) if pole else (values, slopes)
 
         # At a multiple pole, Newton's step is only a part of the distance that is left.
-        found = nearest_points(gradients, starts, self.tolerance / (100 if pole else 1), ITERATIONS)
+        tolerance = self.tolerance / (100 if pole else 1)
+        found = nearest_points(gradients, starts, tolerance, ITERATIONS, quick_iterations=ITERATIONS)
         distance = self.side[chosen] * found.beta
         nearer = (distance >= 0) & (distance < np.minimum(self.radius[chosen] - 1e-6, self.farthest))
         if pole and nearer.any():
