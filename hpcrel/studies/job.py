@@ -63,10 +63,12 @@ class Job:
         finally:
             run.costly = costly
         spent = run.tally - before
+        concerned: dict[str, dict[str, None]] = {}
+        for event, estimate in result.limit_states.items():
+            for text in estimate.warnings:
+                concerned.setdefault(text, {})[event] = None
         warnings = [*self.notes, *result.warnings]
-        warnings += [
-            f"{event}: {text}" for event, estimate in result.limit_states.items() for text in estimate.warnings
-        ]
+        warnings += [f"{', '.join(events)}: {text}" for text, events in concerned.items()]
         if spent[FAILED_RUNS]:
             warnings.append(f"the model gave no value at {spent[FAILED_RUNS]:,} points, which were counted as failures")
         return result.replace(warnings=tuple(dict.fromkeys(warnings)), model_runs=model_runs(spent))

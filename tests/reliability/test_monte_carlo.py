@@ -72,3 +72,9 @@ def test_nan_on_request_gives_bounds():
     assert estimate.failed_runs / 4e6 == pytest.approx(0.02275, abs=3e-4)
     assert estimate.pf_bounds == pytest.approx((0.01731, 0.04006), abs=4e-4)
     assert estimate.pf == estimate.pf_bounds[1]
+
+
+def test_a_warning_that_holds_for_several_limit_states_stands_once():
+    problem = hr.Problem(variables={"a": hr.Normal(mean=0, std=1)}, limit_states={"p": "9 - a", "q": "9 + a", "r": "a"})
+    (warning,) = hr.reliability(problem, hr.MonteCarlo(samples=1000)).warnings
+    assert warning.startswith("p, q: no failure in 1,000 samples")
