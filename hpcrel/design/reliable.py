@@ -54,6 +54,9 @@ def reliable_design(
         first = assess(space, method, targets, sequential(space, method, aims, start))
         if first.optimum.status != "not-converged" or optimiser == "sora":
             return first
+        # Nesting rests on the forward analysis, and would spend thousands of runs on one that fails.
+        if space.evaluator.costly and any(first.estimates[event].status == "not-converged" for event in aims):
+            return first
         if plain_form:
             second = by_nesting(first.optimum.design)
             return second if second.optimum.status != "not-converged" else first

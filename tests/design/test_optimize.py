@@ -169,3 +169,16 @@ def test_only_what_cannot_be_met_is_blamed():
     assert untrusted(hr.optimize, hopeless, target_beta=2).warnings[0].endswith("misses the target of h")
     cramped = two_sizes("x + y + a", "x + y", 0, constraints={"easy": "x < 20", "hard": "y > 10"})
     assert untrusted(hr.optimize, cramped, target_beta=2).warnings[0].endswith("breaks the constraint hard")
+
+
+def test_no_runs_go_to_nesting_where_a_costly_model_fails_nearer_than_the_target():
+    problem = hr.Problem(
+        design={"d": {"start": 80, "lower": 10, "upper": 200}},
+        variables={"load": hr.Normal(mean=100, std=10)},
+        limit_states={"g": hr.LimitState(python=lambda load, d: d - load if load < 135 else float("nan"), costly=True)},
+        objective="d",
+        on_failure="continue",
+    )
+    alone, either = (untrusted(hr.optimize, problem, target_beta=4, optimiser=name) for name in ("sora", "auto"))
+    assert (either.status, either.model_runs) == (alone.status, alone.model_runs)
+    assert "no value" in " ".join(either.warnings)
