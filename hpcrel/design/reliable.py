@@ -54,8 +54,9 @@ def reliable_design(
         first = assess(space, method, targets, sequential(space, method, aims, start))
         if first.optimum.status != "not-converged" or optimiser == "sora":
             return first
-        # Nesting rests on the forward analysis, and would spend thousands of runs on one that fails.
-        if space.evaluator.costly and any(first.estimates[event].status == "not-converged" for event in aims):
+        # Nesting helps where the cycles swing. Where they stand still, as at the edge of failed runs, it only costs.
+        designs = [cycle.design for cycle in first.optimum.cycles[-2:]]
+        if space.evaluator.costly and len(designs) == 2 and designs[0] == designs[1]:
             return first
         if plain_form:
             second = by_nesting(first.optimum.design)
