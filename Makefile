@@ -8,6 +8,7 @@ BIN := $(VENV)/bin
 $(VENV)/.ready: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable '.[mpich]'
+	$(BIN)/python -m compileall -q hpcrel kernels
 	touch $@
 
 $(VENV)/.ready-%: $(VENV)/.ready

@@ -2,7 +2,9 @@
 
 import argparse
 import dataclasses
+import gc
 import sys
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -41,21 +43,34 @@ def _part(text: str) -> tuple[int, int]:
 def execute(arguments: argparse.Namespace) -> int:
     def work(world: World) -> int:
         with shared_imports(world, _import_all):
+            _import_core()
             return _run(arguments, world)
 
     return on_ranks(arguments, work)
 
 
+@cache
+def _import_core() -> None:
+    """What every job needs. It stays to the end, so the collector need not search it: now, later or at the exit."""
+    gc.disable()
+    try:
+        import scipy.linalg  # noqa: F401
+
+        from hpcrel.api import execute, job_file  # noqa: F401
+        from hpcrel.runtime import session
+
+        session.start_kernels()
+        gc.freeze()
+    finally:
+        gc.enable()
+
+
 def _import_all() -> None:
-    """What nearly every job needs."""
-    import scipy.linalg  # noqa: F401
+    from hpcrel.api import catalog
 
-    from hpcrel.api import catalog, execute, job_file  # noqa: F401
-    from hpcrel.runtime import session
-
+    _import_core()
     for path in (*catalog.METHODS.values(), *catalog.TASKS.values()):
         catalog.load(path)
-    session.start_kernels()
 
 
 def _run(arguments: argparse.Namespace, world: World) -> int:
