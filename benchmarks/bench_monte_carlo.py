@@ -20,6 +20,7 @@ from benchmarks.harness import (
     best_seconds,
     cantilever,
     least_in_turns,
+    machine_speed_up,
     on_one_and_two,
     run_command,
     wide,
@@ -100,6 +101,7 @@ def commands() -> Iterator[Figure]:
     yield Figure("10^9 samples on 1 rank", one.compute_seconds, "s")
     yield Figure("its time over that of 10^8", one.compute_seconds / tenth.compute_seconds, "times")
     yield Figure("2 ranks over 1, start-up aside", one.compute_seconds / two.compute_seconds, "times", at_least=1.8)
+    yield machine_speed_up(job, {"analysis.samples": 1e9}, one)
     yield Figure("2 ranks over 1, whole command", one.seconds / two.seconds, "times")
     yield Figure("peak memory of a rank", max(one.megabytes, two.megabytes), "MB", at_most=400)
     often = run_command(job, {"analysis.samples": 1e9}, 2, ("--checkpoint-every", "1")).result["run"]

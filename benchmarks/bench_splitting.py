@@ -88,9 +88,8 @@ def on_ranks(ranks: int) -> list[float]:
 
 def scaling() -> Iterator[Figure]:
     alone, paired = np.min([(on_ranks(1), on_ranks(2)) for _ in range(3)], axis=0).tolist()
-    for label, one, two in zip(
-        ("Cantilever, 10^6", "Cantilever, 10^7", "100 inputs, 10^6"), alone, paired, strict=True
-    ):
+    labels = "Cantilever, 10^6", "Cantilever, 10^7", "100 inputs, 10^6"
+    for label, one, two in zip(labels, alone, paired, strict=True):
         yield Figure(f"{label} particles: 2 ranks over 1, start-up aside", one / two, "times", at_least=1.7)
     yield Figure("Cantilever: time of 10^7 particles over that of 10^6", alone[1] / alone[0], "times", at_most=12)
     settings = {"analysis.method": "splitting", "analysis.particles": 1e7}

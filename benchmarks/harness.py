@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -116,3 +117,11 @@ def on_one_and_two(job: Path, settings: Mapping[str, Any], repeats: int = 3) -> 
     pairs = [[run_command(job, settings, ranks) for ranks in (1, 2)] for _ in range(repeats)]
     one, two = (min(runs, key=lambda run: run.compute_seconds) for runs in zip(*pairs, strict=True))
     return one, two
+
+
+def machine_speed_up(job: Path, settings: Mapping[str, Any], alone: Command, repeats: int = 3) -> Figure:
+    """What 2 ranks could reach at best. Cores may share a cache, or be two threads of one."""
+    with ThreadPoolExecutor(2) as pool:
+        pairs = [list(pool.map(lambda _: run_command(job, settings).compute_seconds, "ab")) for _ in range(repeats)]
+    best = max(sum(alone.compute_seconds / seconds for seconds in pair) for pair in pairs)
+    return Figure("two separate runs at once, over 1", best, "times")
