@@ -92,8 +92,13 @@ def _stub(address, folder, *words):
     files = [0, 1, 2, *([int(os.environ["PMI_FD"])] if "PMI_FD" in os.environ else [])]
     socket.send_fds(connection, [json.dumps([dict(os.environ), str(Path.cwd()), words]).encode()], files)
     pid = int(connection.recv(20))
+
+    def forward(number, _):
+        with suppress(ProcessLookupError):
+            os.kill(pid, number)
+
     for number in FORWARDED:
-        signal.signal(number, lambda number, _: os.kill(pid, number))
+        signal.signal(number, forward)
     Path(folder, str(pid)).touch()
     if status := connection.recv(20):
         connection.recv(1)  # until the rank is gone

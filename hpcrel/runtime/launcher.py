@@ -1,18 +1,24 @@
 """Start ranks on this machine."""
 
+import ctypes
 import os
 import shutil
+import signal
 import subprocess
 import sys
-from collections.abc import Sequence
+import time
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NoReturn
 
 from hpcrel.base.errors import InputError
+from hpcrel.runtime import signals
 from hpcrel.runtime.progress import terminal_columns
 
 # Tells the ranks that `-n` has been acted on, and how many they should be.
 RANKS_VARIABLE = "HPCREL_LAUNCHED_RANKS"
+OPEN_MPI_OPTIONS = ("--oversubscribe", "--quiet")
+PR_SET_PDEATHSIG = 1
 
 
 def find_launcher() -> str:
@@ -30,12 +36,39 @@ def find_launcher() -> str:
 def launch_command(ranks: int, command: Sequence[str]) -> list[str]:
     launcher = find_launcher()
     version = subprocess.run([launcher, "--version"], capture_output=True, text=True, check=False).stdout
-    options = ["--oversubscribe", "--quiet"] if "Open" in version and "HYDRA" not in version else []
+    options = OPEN_MPI_OPTIONS if "Open" in version and "HYDRA" not in version else ()
     return [launcher, *options, "-n", str(ranks), *command]
 
 
 def become_launcher(ranks: int, command: Sequence[str]) -> NoReturn:
-    """Replace this process, so that signals and the exit status need no relay."""
+    """Replace this process if the launcher passes signals on, so that they and the exit status need no relay."""
     words = launch_command(ranks, command)
-    environment = {"HPCREL_TERMINAL_COLUMNS": str(terminal_columns()), "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"}
-    os.execve(words[0], words, environment | os.environ | {RANKS_VARIABLE: str(ranks)})
+    defaults = {"HPCREL_TERMINAL_COLUMNS": str(terminal_columns()), "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"}
+    environment = defaults | os.environ | {RANKS_VARIABLE: str(ranks)}
+    if words[1] == OPEN_MPI_OPTIONS[0]:
+        sys.exit(_relay_signals(words, environment))
+    os.execve(words[0], words, environment)
+
+
+def _relay_signals(words: list[str], environment: Mapping[str, str]) -> int:
+    """Open MPI answers TERM and Ctrl-C by killing its ranks a second later, and exits with 1. It passes on USR1."""
+
+    def end_with_parent() -> None:
+        if sys.platform == "linux":
+            ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGTERM)
+
+    # In a session of its own, the launcher does not hear the terminal.
+    launcher = subprocess.Popen(
+        words, env=environment, stdin=subprocess.DEVNULL, start_new_session=True, preexec_fn=end_with_parent
+    )
+    try:
+        with signals.listening():
+            while launcher.poll() is None and not signals.stop_requested():
+                time.sleep(0.02)
+            launcher.send_signal(signal.SIGUSR1)
+            status = launcher.wait()
+    except KeyboardInterrupt:
+        launcher.terminate()
+        launcher.wait()
+        raise
+    return status if status >= 0 else 128 - status

@@ -65,6 +65,15 @@ def test_a_signal_stops_all_ranks_with_a_checkpoint(number, hearers, settings, t
     assert assert_serial_digits(out, job, settings)["resumed"]
 
 
+def test_ctrl_c_in_a_terminal_lets_a_unit_of_seconds_end(tmp_path):
+    job, out = held_job(tmp_path, pause=3), tmp_path / "out"
+    with subprocess.Popen([*HPCREL, *run_words(job, out, 2)], stderr=subprocess.PIPE, start_new_session=True) as run:
+        until((tmp_path / "called").exists)
+        os.killpg(run.pid, signal.SIGINT)
+        assert b"stopped on a signal" in run.communicate(timeout=120)[1]
+    assert run.returncode == 4
+
+
 @pytest.mark.parametrize(
     ("body", "words"),
     [
