@@ -1,9 +1,14 @@
-"""The rounds of a fold: each rank does an equal share of the next units, and one reduction joins the shares."""
+"""The rounds of a fold: each rank does a share of the next units, and one reduction joins the shares.
 
+Shares of many units follow the ranks' recent speeds, because cores differ and every round waits for the slowest.
+"""
+
+import math
 import operator
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import Any, TypeVar
 
 from hpcrel.base.errors import Stopped
@@ -14,6 +19,8 @@ from hpcrel.runtime.world import World, portable
 
 T = TypeVar("T")
 GROWTH = 16
+# Fewer units for each rank say too little of its speed, and are shared equally.
+WEIGHTED_UNITS = 16
 
 
 @dataclass
@@ -22,7 +29,7 @@ class Share:
 
     subtrees: pairwise.Subtrees[Any] = field(default_factory=list)
     short: pairwise.Subtrees[Any] = field(default_factory=list)
-    seconds: float = 0.0
+    seconds: list[float] = field(default_factory=list)  # of each rank
     error: Exception | None = None
     signalled: bool = False
 
@@ -57,19 +64,22 @@ def rounds(
                     share.short = [(unit, 1, value)]
         except Exception as error:
             share.error = error if world.size == 1 else portable(error)
-        share.seconds, share.signalled = time.monotonic() - start, signals.stop_requested()
+        share.seconds, share.signalled = [time.monotonic() - start], signals.stop_requested()
         return share
 
     def merge(left: Share, right: Share) -> Share:
         if left.error:
             return left
-        subtrees, seconds = pairwise.extend(left.subtrees, right.subtrees, combine), max(left.seconds, right.seconds)
+        subtrees, seconds = pairwise.extend(left.subtrees, right.subtrees, combine), left.seconds + right.seconds
         return Share(subtrees, left.short + right.short, seconds, right.error, left.signalled or right.signalled)
 
-    each = 1
+    # Short rounds follow a change of speed sooner, but with many ranks their reductions take longer.
+    each, length = 1, round_seconds * (min(1.0, max(2.0, math.log2(world.size)) / 8) if world.size > 1 else 1.0)
+    edges = equal = [rank / world.size for rank in range(world.size + 1)]
     while (first := pairwise.units_in(done)) < count:
         size = min(each * world.size, count - first)
-        units = range(first + size * world.rank // world.size, first + size * (world.rank + 1) // world.size)
+        edges = edges if size >= WEIGHTED_UNITS * world.size else equal
+        units = range(*(first + round(size * edge) for edge in edges[world.rank : world.rank + 2]))
         own = work_on(units)
         share = world.reduce(own, merge)
         if isinstance(share.error, Stopped) and world.size > 1:
@@ -84,12 +94,21 @@ def rounds(
             yield done
         elif share.signalled and pairwise.units_in(done) < count:
             raise signals.stopped()
-        each = max(1, min(GROWTH * each, int(each * round_seconds / (share.seconds + 1e-9))))
+        edges = by_speed(edges, share.seconds) if size >= WEIGHTED_UNITS * world.size else equal
+        each = max(1, min(GROWTH * each, int(each * length / (max(share.seconds) + 1e-9))))
+
+
+def by_speed(edges: list[float], seconds: list[float]) -> list[float]:
+    """Where each rank's share starts, from 0 to 1. None gets under a quarter of the fastest's."""
+    speeds = [(stop - start) / (taken + 1e-9) for start, stop, taken in zip(edges, edges[1:], seconds, strict=False)]
+    least = max(speeds) / 4
+    sums = list(accumulate((max(speed, least) for speed in speeds), initial=0.0))
+    return [each / sums[-1] for each in sums]
 
 
 def _salvage(loop: Node, units: range, own: Share, round_seconds: float) -> Node:
     """A rank's work on a unit that is too long to throw away."""
-    if len(units) != 1 or own.seconds < round_seconds:
+    if len(units) != 1 or own.seconds[0] < round_seconds:
         return {}
     key = str(units[0])
     return {key: loop[key] if own.error else pack((own.subtrees + own.short)[0][2])}

@@ -197,7 +197,7 @@ class Run:
     ) -> T:
         """Cut `total` items into units, and combine the values of `work(unit, its size)`, in constant memory.
 
-        Ranks take equal shares. `combine` must not change its arguments. `status` words the estimate so far.
+        Ranks take shares in rounds. `combine` must not change its arguments. `status` words the estimate so far.
         A `basis` promises that a unit depends on nothing but it and the job, whatever the job's `samples` or
         `realisations`: whole units are then kept when those are raised.
         """

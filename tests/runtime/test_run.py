@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hpcrel.base.records import Record
-from hpcrel.runtime import pairwise
+from hpcrel.runtime import pairwise, rounds
 from hpcrel.runtime.journal import extendable_part, flatten, grow
 from hpcrel.runtime.packing import pack, unpack
 from hpcrel.runtime.run import Run
@@ -95,3 +95,9 @@ def test_a_caller_cannot_change_what_is_journalled():
     journal = {}
     Run(journal=journal).step("zeros", lambda: np.zeros(2))[0] = 5
     assert Run(journal=journal).step("zeros", lambda: None).tolist() == [0, 0]
+
+
+def test_shares_follow_the_speeds_of_the_ranks_but_starve_none():
+    assert rounds.by_speed([0, 0.5, 1], [1.0, 3.0]) == pytest.approx([0, 0.75, 1])
+    assert rounds.by_speed([0, 0.75, 1], [1.5, 1.5]) == pytest.approx([0, 0.75, 1])
+    assert rounds.by_speed([0, 0.5, 1], [100.0, 1.0]) == pytest.approx([0, 0.2, 1])
