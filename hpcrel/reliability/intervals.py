@@ -7,10 +7,10 @@ from scipy import special
 Z95 = 1.959963984540054
 
 
-def binomial_interval(count: int, trials: int) -> tuple[float, float]:
-    """The exact interval of Clopper and Pearson (1934). It never has zero width."""
-    lower = float(special.betaincinv(count, trials - count + 1, 0.025)) if count else 0.0
-    upper = float(special.betainccinv(count + 1, trials - count, 0.025)) if count < trials else 1.0
+def binomial_interval(count: int, trials: int, tail: float = 0.025) -> tuple[float, float]:
+    """The exact interval of Clopper and Pearson (1934), with the risk `tail` at each end. It never has zero width."""
+    lower = float(special.betaincinv(count, trials - count + 1, tail)) if count else 0.0
+    upper = float(special.betainccinv(count + 1, trials - count, tail)) if count < trials else 1.0
     return lower, upper
 
 

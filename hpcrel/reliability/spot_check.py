@@ -6,9 +6,9 @@ The points are fixed, and are not counted as runs of the model: they play no par
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import special
 
 from hpcrel.reliability.columns import Columns
+from hpcrel.reliability.intervals import binomial_interval
 
 SAMPLES, MOST_NUMBERS = 2**17, 2**23
 # A Pf is doubted if it lies this factor outside the exact interval that has this probability in each tail.
@@ -23,15 +23,14 @@ def contradictions(columns: Columns, claimed: Mapping[str, float], negligible: f
         return {}
     count = columns.count * max(1, min(SAMPLES, MOST_NUMBERS // space.dimension) // columns.count)
     program, generator = space.evaluator.compiler.values(events), np.random.default_rng(0)
-    failures = np.zeros(len(events))
+    failures = np.zeros(len(events), np.int64)
     for first in range(0, count, space.block_size):
         chosen = np.arange(first, min(first + space.block_size, count)) % columns.count
         points = columns.batch(chosen).physical(generator.standard_normal((space.dimension, chosen.size)))
         failures += (~(program(points)[0] >= 0)).sum(axis=1)
-    low = np.where(failures > 0, special.betaincinv(failures, count - failures + 1, TAIL), 0.0)
-    high = np.where(failures < count, special.betainccinv(failures + 1, count - failures, TAIL), 1.0)
-    return {
-        event: float(failures[row] / count)
-        for row, event in enumerate(events)
-        if not low[row] / NOTABLE_FACTOR - negligible <= claimed[event] <= high[row] * NOTABLE_FACTOR + negligible
-    }
+    shares = {}
+    for event, failed in zip(events, failures.tolist(), strict=True):
+        low, high = binomial_interval(failed, count, TAIL)
+        if not low / NOTABLE_FACTOR - negligible <= claimed[event] <= high * NOTABLE_FACTOR + negligible:
+            shares[event] = failed / count
+    return shares
