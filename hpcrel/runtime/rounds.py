@@ -78,7 +78,8 @@ def rounds(
     edges = equal = [rank / world.size for rank in range(world.size + 1)]
     while (first := pairwise.units_in(done)) < count:
         size = min(each * world.size, count - first)
-        edges = edges if size >= WEIGHTED_UNITS * world.size else equal
+        weighted = size >= WEIGHTED_UNITS * world.size
+        edges = edges if weighted else equal
         units = range(*(first + round(size * edge) for edge in edges[world.rank : world.rank + 2]))
         own = work_on(units)
         share = world.reduce(own, merge)
@@ -94,7 +95,7 @@ def rounds(
             yield done
         elif share.signalled and pairwise.units_in(done) < count:
             raise signals.stopped()
-        edges = by_speed(edges, share.seconds) if size >= WEIGHTED_UNITS * world.size else equal
+        edges = by_speed(edges, share.seconds) if weighted else equal
         each = max(1, min(GROWTH * each, int(each * length / (max(share.seconds) + 1e-9))))
 
 
