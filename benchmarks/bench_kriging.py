@@ -11,8 +11,8 @@ from threadpoolctl import threadpool_limits
 
 import hpcrel as hr
 from benchmarks.harness import JOBS, Figure, best_seconds
-from hpcrel.surrogate.designs import latin_hypercube
 from hpcrel.surrogate.kriging import gaussian_process, interpolate
+from hpcrel.surrogate.latin_hypercube import latin_hypercube
 from hpcrel.surrogate.likelihood import fit_kriging
 
 TRAINING, INPUTS, POINTS = 1000, 8, 4096

@@ -8,7 +8,7 @@ from scipy import special
 import hpcrel as hr
 from benchmarks.harness import JOBS, Figure, best_seconds, run_command
 from hpcrel.api.job_file import load_job
-from hpcrel.epistemic.fobra import first_order, quantile_indices
+from hpcrel.epistemic.belief.fobra import first_order, quantile_indices
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.columns import Columns

@@ -2,9 +2,10 @@
 from .api.verbs import confidence, coverage, eri, optimize, pareto, redesign, reliability, run_job, truncation
 from .base.errors import HpcrelError, InputError, ModelError, Stopped, StorageError
 from .base.version import __version__
-from .epistemic.bayesian import Bayesian
-from .epistemic.belief import Belief
+from .epistemic.bayesian.method import Bayesian
+from .epistemic.belief.method import Belief
 from .evaluation.solver import Solver
+from .model.data.measurements import DataFile
 from .model.dependence import Correlation
 from .model.distributions import (
     Beta,
@@ -19,18 +20,17 @@ from .model.distributions import (
     Weibull,
 )
 from .model.limit_state import LimitState, Objective, System
-from .model.measurements import DataFile
 from .model.problem import Problem
 from .model.uncertain import UncertainLinear, UncertainLognormal, UncertainNormal, UncertainZigzag
 from .model.variables import DesignVariable, Observed
 from .reliability.auto import Auto
-from .reliability.edr import Edr
+from .reliability.edr.method import Edr
 from .reliability.estimate import Estimate
-from .reliability.form import Form
+from .reliability.form_sorm.form import Form
+from .reliability.form_sorm.sorm import Sorm
 from .reliability.importance import Importance
-from .reliability.monte_carlo import MonteCarlo
+from .reliability.monte_carlo.method import MonteCarlo
 from .reliability.result import AnalysisError, Result
-from .reliability.sorm import Sorm
 from .reliability.splitting import Splitting
 from .studies.surrogate import Surrogate
 

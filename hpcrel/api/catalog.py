@@ -23,22 +23,22 @@ DISTRIBUTIONS = {
 }
 METHODS = {
     "auto": "reliability.auto.Auto",
-    "form": "reliability.form.Form",
-    "sorm": "reliability.sorm.Sorm",
-    "monte-carlo": "reliability.monte_carlo.MonteCarlo",
+    "form": "reliability.form_sorm.form.Form",
+    "sorm": "reliability.form_sorm.sorm.Sorm",
+    "monte-carlo": "reliability.monte_carlo.method.MonteCarlo",
     "importance": "reliability.importance.Importance",
     "splitting": "reliability.splitting.Splitting",
-    "edr": "reliability.edr.Edr",
-    "bayesian": "epistemic.bayesian.Bayesian",
-    "belief": "epistemic.belief.Belief",
+    "edr": "reliability.edr.method.Edr",
+    "bayesian": "epistemic.bayesian.method.Bayesian",
+    "belief": "epistemic.belief.method.Belief",
 }
 TASKS = {
-    "reliability": "studies.analysis.Reliability",
+    "reliability": "studies.reliability.Reliability",
     "truncation": "studies.truncation.Truncation",
     "optimize": "design.optimize.Optimize",
-    "eri": "epistemic.eri.Eri",
-    "confidence": "epistemic.confidence.Confidence",
-    "coverage": "studies.coverage.Coverage",
+    "eri": "epistemic.few_samples.eri.Eri",
+    "confidence": "epistemic.few_samples.confidence.Confidence",
+    "coverage": "studies.coverage.task.Coverage",
     "pareto": "design.pareto.Pareto",
     "redesign": "studies.redesign.Redesign",
 }

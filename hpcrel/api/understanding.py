@@ -3,7 +3,7 @@
 from typing import Any
 
 from hpcrel.base.settings import describe
-from hpcrel.epistemic.sampling_rules import FewMeasurements, SamplingRule
+from hpcrel.epistemic.few_samples.sampling_rules import FewMeasurements, SamplingRule
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem

@@ -8,12 +8,12 @@ import math
 from collections.abc import Mapping, Sequence
 
 from hpcrel.design.nested import nested
-from hpcrel.design.programming import Optimum
+from hpcrel.design.slsqp import Optimum
 from hpcrel.design.sora import sora
-from hpcrel.epistemic.ranges import alike
+from hpcrel.epistemic.ranges.p_box import alike
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.estimate import Estimate, beta_of, pf_of
-from hpcrel.reliability.form import Form
+from hpcrel.reliability.form_sorm.form import Form
 from hpcrel.reliability.method import Method, TargetPoint
 
 MAX_ROUNDS = 16

@@ -7,13 +7,13 @@ import numpy as np
 from scipy import special
 
 from hpcrel.base.arrays import Floats
-from hpcrel.design.programming import Optimum, Requirements, least_cost
-from hpcrel.epistemic.bayesian import Bayesian, BayesianEstimate
-from hpcrel.epistemic.observations import observations, trial_responses
+from hpcrel.design.slsqp import Optimum, Requirements, least_cost
+from hpcrel.epistemic.bayesian.method import Bayesian, BayesianEstimate
+from hpcrel.epistemic.bayesian.observations import observations, trial_responses
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.columns import Columns
 from hpcrel.reliability.estimate import pf_of
-from hpcrel.reliability.form import Form
+from hpcrel.reliability.form_sorm.form import Form
 from hpcrel.reliability.method import Method
 
 # With a costly model the optimiser stops early, and aims this far above each target so that it still meets it.

@@ -10,14 +10,14 @@ from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError, ModelError
 from hpcrel.base.records import Record
 from hpcrel.base.settings import Count, Number
-from hpcrel.design.greatest import FIRST_TARGET, LOWEST_TARGET, greatest_reliability
 from hpcrel.design.landscape import landscape
-from hpcrel.design.programming import Cycle, Optimum, objective_at, scattered_designs
-from hpcrel.design.reliable import AssessedDesign, Optimiser, assess, reliable_design
+from hpcrel.design.max_reliability import FIRST_TARGET, LOWEST_TARGET, greatest_reliability
+from hpcrel.design.rbdo import AssessedDesign, Optimiser, assess, reliable_design
+from hpcrel.design.slsqp import Cycle, Optimum, objective_at, scattered_designs
 from hpcrel.design.sora import deterministic_optimum
 from hpcrel.design.verification import Verification
-from hpcrel.epistemic.ranges import prepare
-from hpcrel.epistemic.sampling_rules import ITO_WARNING, ConservativeIndex, SamplingRule
+from hpcrel.epistemic.few_samples.sampling_rules import ITO_WARNING, ConservativeIndex, SamplingRule
+from hpcrel.epistemic.ranges.p_box import prepare
 from hpcrel.evaluation.compiler import Part
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem

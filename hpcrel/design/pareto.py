@@ -16,8 +16,8 @@ from hpcrel.base.errors import InputError, located, suggest
 from hpcrel.base.records import Record
 from hpcrel.base.settings import Count, Number, Positive
 from hpcrel.design.optimize import Optimize
-from hpcrel.design.programming import objective_at
 from hpcrel.design.robust import VarianceBox, at_levels, transmitted_variance
+from hpcrel.design.slsqp import objective_at
 from hpcrel.evaluation.compiler import Output, Part
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.model.limit_state import Objective

@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from hpcrel.base.arrays import Floats
-from hpcrel.design.programming import TINY, Cycle, Optimum, least_cost, objective_at
+from hpcrel.design.slsqp import TINY, Cycle, Optimum, least_cost, objective_at
 from hpcrel.evaluation.compiler import Output, Part
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.method import Method, TargetPoint

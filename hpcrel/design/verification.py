@@ -13,7 +13,7 @@ from hpcrel.reliability.columns import Columns
 from hpcrel.reliability.estimate import Estimate, pf_of
 from hpcrel.reliability.importance.method import affordable
 from hpcrel.reliability.method import Method
-from hpcrel.reliability.monte_carlo import MonteCarlo
+from hpcrel.reliability.monte_carlo.method import MonteCarlo
 
 # For formulas and vectorised functions, for functions of one point, and for costly models.
 DEFAULT_BUDGETS = 100_000, 5000, 0

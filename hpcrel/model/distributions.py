@@ -11,9 +11,9 @@ from pydantic import model_validator
 from hpcrel.base.errors import InputError
 from hpcrel.base.settings import Count, Positive, Unbounded, describe
 from hpcrel.model import laws
+from hpcrel.model.data.measurements import Data
+from hpcrel.model.data.spread_fit import SpreadFit, fitted_std
 from hpcrel.model.laws import Law
-from hpcrel.model.measurements import Data
-from hpcrel.model.spread_fit import SpreadFit, fitted_std
 from hpcrel.model.truncation import TruncatedLaw
 from hpcrel.model.variables import Parameter, Variable
 

@@ -9,9 +9,9 @@ from pydantic import PlainValidator, model_validator
 
 from hpcrel.base.errors import InputError
 from hpcrel.base.settings import Number, Settings, Unbounded, require_number
+from hpcrel.model.data.measurements import Data
 from hpcrel.model.formula import parse
 from hpcrel.model.laws import Law
-from hpcrel.model.measurements import Data
 
 Kind = Literal["random", "uncertain", "observed"]
 

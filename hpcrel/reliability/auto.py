@@ -20,7 +20,7 @@ from hpcrel.reliability.importance.learning import Proposal, learn
 from hpcrel.reliability.importance.method import FEW, ImportanceEstimate, affordable, weighted_estimate
 from hpcrel.reliability.importance.weights import WeightedSample, sample
 from hpcrel.reliability.method import Method
-from hpcrel.reliability.monte_carlo import MonteCarlo, MonteCarloEstimate
+from hpcrel.reliability.monte_carlo.method import MonteCarlo, MonteCarloEstimate
 from hpcrel.reliability.splitting import Splitting
 from hpcrel.reliability.splitting.probability import SplittingEstimate, SplittingOutcome
 from hpcrel.reliability.splitting.routes import routes_of

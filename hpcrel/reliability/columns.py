@@ -9,7 +9,7 @@ from hpcrel.base.arrays import Floats, Integers
 from hpcrel.evaluation.space import Space
 from hpcrel.evaluation.transform import Transform
 from hpcrel.reliability.responses import CERTAIN
-from hpcrel.reliability.surface import FARTHEST
+from hpcrel.reliability.search.surface import FARTHEST
 
 # A design must keep this distance, over the design's scales, from the failure of a column that nothing random blurs.
 CLEARANCE = 1e-5

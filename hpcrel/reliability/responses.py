@@ -12,7 +12,7 @@ from scipy import special
 
 from hpcrel.base.arrays import Floats
 from hpcrel.base.records import Record
-from hpcrel.reliability.pearson import pearson
+from hpcrel.reliability.edr.pearson import pearson
 
 # The location of a column that is certain to fail, or never to.
 CERTAIN = 1e6

@@ -17,9 +17,9 @@ from hpcrel.model.distributions import RandomVariable
 from hpcrel.model.problem import Problem
 from hpcrel.model.truncation import TruncatedLaw
 from hpcrel.reliability.estimate import Estimate
-from hpcrel.reliability.histogram import Tally, choose_grids
 from hpcrel.reliability.intervals import paired_difference_interval
-from hpcrel.reliability.monte_carlo import MonteCarlo, MonteCarloEstimate, estimate_from, sampled_values
+from hpcrel.reliability.monte_carlo.histogram import Tally, choose_grids
+from hpcrel.reliability.monte_carlo.method import MonteCarlo, MonteCarloEstimate, estimate_from, sampled_values
 from hpcrel.reliability.result import Result
 from hpcrel.reliability.task import Task
 from hpcrel.runtime.run import Run

@@ -13,7 +13,7 @@ from scipy import special
 
 from hpcrel.base.arrays import Floats
 from hpcrel.evaluation.space import DESIGN_SPREAD, Space
-from hpcrel.reliability.surface import length, scattered_directions
+from hpcrel.reliability.search.surface import length, scattered_directions
 from hpcrel.surrogate.emulator import Emulator
 
 TRIALS = 256

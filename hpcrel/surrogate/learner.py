@@ -12,8 +12,8 @@ from hpcrel.evaluation.compiler import Output, Part
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.model.problem import Problem
 from hpcrel.runtime.run import Run
-from hpcrel.surrogate.designs import farthest_points, latin_hypercube
 from hpcrel.surrogate.emulator import Emulator, Response, whole_points
+from hpcrel.surrogate.latin_hypercube import farthest_points, latin_hypercube
 from hpcrel.surrogate.metamodel import Fitting, Metamodel, fit_metamodel, level_columns
 from hpcrel.surrogate.region import Levels, level_combinations
 

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from hpcrel.base.arrays import Floats, Integers
-from hpcrel.surrogate.designs import latin_hypercube
 from hpcrel.surrogate.kriging import LEAST_NUGGET, KernelName, Kriging, correlate, interpolate
+from hpcrel.surrogate.latin_hypercube import latin_hypercube
 
 Nugget = float | Literal["fit"]
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import special
 
 import hpcrel as hr
-from hpcrel.design.programming import Optimum
+from hpcrel.design.slsqp import Optimum
 from hpcrel.design.sora import sora
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.space import Space

@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import hpcrel as hr
-from hpcrel.epistemic.beta_posterior import Evidence
+from hpcrel.epistemic.bayesian.beta_posterior import Evidence
 from support import assert_same_digits_everywhere, bundled, untrusted
 
 LOADS = np.random.default_rng(3).normal(5, 1, 60)

@@ -6,10 +6,10 @@ import pytest
 from scipy import stats
 
 import hpcrel as hr
-from hpcrel.epistemic.draws import Measurements
-from hpcrel.epistemic.index_tally import IndexTally
-from hpcrel.epistemic.realised import Layout, RealisedSpace
-from hpcrel.epistemic.realised_form import RealisedForm
+from hpcrel.epistemic.few_samples.draws import Measurements
+from hpcrel.epistemic.few_samples.index_tally import IndexTally
+from hpcrel.epistemic.few_samples.realised import Layout, RealisedSpace
+from hpcrel.epistemic.few_samples.realised_form import RealisedForm
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.space import Space
 from support import bundled, digits, standard, untrusted

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import hpcrel as hr
-from hpcrel.epistemic.box_search import BoxSearch
+from hpcrel.epistemic.ranges.box_search import BoxSearch
 from support import digits, untrusted
 
 tail = stats.norm.sf

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hpcrel as hr
-from hpcrel.model.tables import read_columns
+from hpcrel.model.data.tables import read_columns
 
 CLEAN = "part,Länge,load\nA,12.5,1250.75\nB,-0.25,980\nC,13.125,2e4\n"
 GERMAN = "part;Länge;load\nA;12,5;1.250,75\nB;-0,25;980\nC;13,125;2E+04\n"

@@ -5,7 +5,7 @@ from scipy import stats
 import hpcrel as hr
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.space import Space
-from hpcrel.reliability.moving_least_squares import Cut
+from hpcrel.reliability.edr.moving_least_squares import Cut
 from support import bundled, standard, untrusted
 
 

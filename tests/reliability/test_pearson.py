@@ -4,7 +4,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
-from hpcrel.reliability.pearson import BAND, pearson, pearson_type
+from hpcrel.reliability.edr.pearson import BAND, pearson, pearson_type
 
 Z = np.array([-3.0, -1.2, -0.3, 0.0, 0.4, 1.5, 4.0, 9.0])
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 import hpcrel as hr
-from hpcrel.reliability.second_order import breitung, hohenbichler, tvedt
+from hpcrel.reliability.form_sorm.second_order import breitung, hohenbichler, tvedt
 from support import standard, untrusted
 
 Q = stats.norm.sf

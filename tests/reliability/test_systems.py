@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 import hpcrel as hr
-from hpcrel.reliability.systems import cut_sets
+from hpcrel.reliability.search.cut_sets import cut_sets
 from support import bundled, untrusted
 
 Q = stats.norm.sf

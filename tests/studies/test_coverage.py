@@ -5,12 +5,12 @@ import pytest
 from scipy import stats
 
 import hpcrel as hr
-from hpcrel.design.moving_laws import MovingLaws
-from hpcrel.epistemic.draws import Measurements
-from hpcrel.epistemic.realised import Layout
+from hpcrel.epistemic.few_samples.draws import Measurements
+from hpcrel.epistemic.few_samples.realised import Layout
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.space import Space
-from hpcrel.studies.repeated_design import RepeatedDesign
+from hpcrel.studies.coverage.moving_laws import MovingLaws
+from hpcrel.studies.coverage.repeated_design import RepeatedDesign
 from support import bundled, digits
 
 

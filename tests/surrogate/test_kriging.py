@@ -6,9 +6,9 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern
 
 from hpcrel.runtime.packing import pack, unpack
-from hpcrel.surrogate.designs import latin_hypercube
 from hpcrel.surrogate.improvement import expected_improvement, expected_relative_improvement
 from hpcrel.surrogate.kriging import interpolate
+from hpcrel.surrogate.latin_hypercube import latin_hypercube
 from hpcrel.surrogate.likelihood import fit_kriging, likelihood, log_likelihood
 from hpcrel.surrogate.metamodel import Fitting, fit_metamodel
 

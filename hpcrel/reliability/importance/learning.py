@@ -15,11 +15,11 @@ from hpcrel.base.arrays import Floats
 from hpcrel.base.records import Record
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.estimate import beta_of
-from hpcrel.reliability.form import FormEstimate
+from hpcrel.reliability.form_sorm.form import FormEstimate
 from hpcrel.reliability.importance.fitting import effective_count, normalised, refit, with_new_components
 from hpcrel.reliability.importance.mixture import Component, Mixture, sharing
 from hpcrel.reliability.importance.modes import MANY_CENTRES, Modes
-from hpcrel.reliability.surface import length
+from hpcrel.reliability.search.surface import length
 
 SEARCH_SHARE, GRADIENTS_PER_SEARCH = 0.45, 15
 SCOUTING_RADII = (3.0, 5.0, 8.0)

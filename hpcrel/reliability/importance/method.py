@@ -16,13 +16,13 @@ from hpcrel.base.settings import Count
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate, Status, beta_of
-from hpcrel.reliability.form import FormEstimate
+from hpcrel.reliability.form_sorm.form import FormEstimate
 from hpcrel.reliability.importance.learning import STANDARD, Proposal, learn
 from hpcrel.reliability.importance.mixture import Mixture
 from hpcrel.reliability.importance.weights import BINS, LOWEST_BIN, WeightedSample, WeightSums, sample
 from hpcrel.reliability.intervals import binomial_interval
 from hpcrel.reliability.method import Method
-from hpcrel.reliability.monte_carlo import sampled_values
+from hpcrel.reliability.monte_carlo.method import sampled_values
 
 # Below these numbers of effective failures an interval is not to be trusted, and is rough.
 TOO_FEW, FEW = 5, 30

@@ -10,11 +10,11 @@ from scipy import special
 from hpcrel.base.arrays import Floats
 from hpcrel.evaluation.compiler import Output
 from hpcrel.evaluation.space import Space
-from hpcrel.reliability.design_points import REACH, Found, Search, find_design_points
-from hpcrel.reliability.form import FormEstimate, form_estimate
-from hpcrel.reliability.local_search import nearest_point
-from hpcrel.reliability.surface import Surface, length
-from hpcrel.reliability.systems import cut_sets, joint_failure
+from hpcrel.reliability.form_sorm.form import FormEstimate, form_estimate
+from hpcrel.reliability.search.cut_sets import cut_sets, joint_failure
+from hpcrel.reliability.search.design_points import REACH, Found, Search, find_design_points
+from hpcrel.reliability.search.local_search import nearest_point
+from hpcrel.reliability.search.surface import Surface, length
 
 # A centre need not be exact.
 TOLERANCE, ROUGH_TOLERANCE, ITERATIONS, STARTS = 1e-3, 1e-2, 25, 8

@@ -12,7 +12,7 @@ from hpcrel.evaluation.evaluator import FAILED_RUNS
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.importance.learning import Proposal, tolerant_values
 from hpcrel.reliability.intervals import weighted_interval
-from hpcrel.reliability.sampling import samples_per_unit
+from hpcrel.reliability.monte_carlo.sampling import samples_per_unit
 
 LARGEST_BLOCK, LARGEST_UNIT = 2**11, 2**16
 # Bins of the weights' histogram, in powers of 2 times the proposal's scale.

@@ -15,7 +15,7 @@ from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate, beta_of, pf_of
 from hpcrel.reliability.method import Method, TargetPoint
-from hpcrel.reliability.splitting.lookout import cross_checked
+from hpcrel.reliability.splitting.cross_check import cross_checked
 from hpcrel.reliability.splitting.probability import NAME, Descent, SplittingEstimate, SplittingOutcome, uses_model
 from hpcrel.reliability.splitting.quantile import Contour, event_quantile, find_contour, shared_contours
 from hpcrel.reliability.splitting.routes import SCALE_SAMPLES, Route, member_scales, routes_of, score_of

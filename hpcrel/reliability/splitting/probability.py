@@ -11,8 +11,8 @@ from hpcrel.base.arrays import Floats
 from hpcrel.base.records import Record
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.estimate import Estimate, beta_of, pf_of
-from hpcrel.reliability.histogram import Histogram
-from hpcrel.reliability.splitting.cascade import Cascade, Stage
+from hpcrel.reliability.monte_carlo.histogram import Histogram
+from hpcrel.reliability.splitting.levels import Cascade, Stage
 from hpcrel.reliability.splitting.quantile import Quantile
 from hpcrel.reliability.splitting.routes import Route, member_scales, routes_of, score_of
 

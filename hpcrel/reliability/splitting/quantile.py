@@ -14,8 +14,8 @@ from hpcrel.base.arrays import Floats
 from hpcrel.base.records import Record
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.intervals import Z95
-from hpcrel.reliability.splitting.cascade import Cascade, Stage
-from hpcrel.reliability.splitting.chains import Score
+from hpcrel.reliability.splitting.levels import Cascade, Stage
+from hpcrel.reliability.splitting.mcmc import Score
 from hpcrel.reliability.splitting.routes import LOWEST, Route, score_of
 from hpcrel.reliability.splitting.sizing import level_count
 

@@ -14,8 +14,8 @@ from hpcrel.base.arrays import Floats
 from hpcrel.evaluation.compiler import Output, Part
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
-from hpcrel.reliability.splitting.chains import Score
-from hpcrel.reliability.systems import series_members
+from hpcrel.reliability.search.cut_sets import series_members
+from hpcrel.reliability.splitting.mcmc import Score
 
 # In a score, -inf is kept for points at which the model gave no value.
 LOWEST = -np.finfo(np.float64).max

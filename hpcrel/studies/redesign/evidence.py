@@ -8,12 +8,12 @@ import numpy as np
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError, ModelError, located
 from hpcrel.base.records import Record
-from hpcrel.design.programming import scattered_designs
+from hpcrel.design.slsqp import scattered_designs
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
 from hpcrel.studies.redesign.placement import mean_points, named
 from hpcrel.studies.redesign.settings import FEWEST_TESTS, MOST_TESTS, ErrorModel
-from hpcrel.surrogate.designs import latin_hypercube
+from hpcrel.surrogate.latin_hypercube import latin_hypercube
 from hpcrel.surrogate.region import enclosing_box
 
 POINTS_PER_INPUT = 10

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcrel.base.arrays import Floats
 from hpcrel.base.records import Record
-from hpcrel.reliability.second_order import Formula
+from hpcrel.reliability.form_sorm.second_order import Formula
 from hpcrel.studies.redesign.path_reliability import analyse_paths
 from hpcrel.studies.redesign.placement import Placement
 from hpcrel.studies.redesign.process import Plan, Process

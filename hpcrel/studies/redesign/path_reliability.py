@@ -9,9 +9,9 @@ from scipy import special
 
 from hpcrel.base.arrays import Flags, Floats, Integers
 from hpcrel.evaluation.compiler import Part
-from hpcrel.reliability.batch_search import ColumnGradients, nearest_points
-from hpcrel.reliability.design_points import Search
-from hpcrel.reliability.second_order import Formula
+from hpcrel.reliability.form_sorm.second_order import Formula
+from hpcrel.reliability.search.batched_search import ColumnGradients, nearest_points
+from hpcrel.reliability.search.design_points import Search
 from hpcrel.studies.redesign.lines import across
 from hpcrel.studies.redesign.placement import Placement
 from hpcrel.studies.redesign.process import Process

@@ -14,7 +14,7 @@ import numpy as np
 from hpcrel.base.arrays import Flags, Floats, Integers
 from hpcrel.base.errors import ModelError
 from hpcrel.base.records import Record
-from hpcrel.design.programming import least_cost
+from hpcrel.design.slsqp import least_cost
 from hpcrel.evaluation.compiler import Part
 from hpcrel.evaluation.space import Space
 from hpcrel.studies.redesign.batch_design import STEP, Bounds

@@ -13,11 +13,11 @@ from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError, suggest
 from hpcrel.base.settings import Number, Positive, Settings, Unbounded, require_number
 from hpcrel.evaluation.compiler import Compiler
+from hpcrel.model.data.measurements import Data, DataFile
+from hpcrel.model.data.tables import read_columns
 from hpcrel.model.files import digest, read_bytes
 from hpcrel.model.formula import parse
-from hpcrel.model.measurements import Data, DataFile
 from hpcrel.model.problem import Problem
-from hpcrel.model.tables import read_columns
 from hpcrel.studies.redesign.records import SafetyMargins
 
 FEWEST_TESTS, MOST_TESTS = 3, 4096

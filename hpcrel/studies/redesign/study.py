@@ -8,8 +8,8 @@ from hpcrel.base.errors import ModelError, located
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
-from hpcrel.reliability import second_order
 from hpcrel.reliability.estimate import Estimate, beta_of, overall, pf_of
+from hpcrel.reliability.form_sorm import second_order
 from hpcrel.runtime.run import Run
 from hpcrel.studies.redesign.decision import decide
 from hpcrel.studies.redesign.evidence import gather_evidence

@@ -8,8 +8,8 @@ import numpy as np
 
 from hpcrel.base.arrays import Floats
 from hpcrel.reliability.estimate import Status, pf_of
-from hpcrel.reliability.form import NOTABLE_SHARE
-from hpcrel.reliability.surface import length
+from hpcrel.reliability.form_sorm.form import NOTABLE_SHARE
+from hpcrel.reliability.search.surface import length
 from hpcrel.studies.redesign.exact import AGREEMENT
 from hpcrel.studies.redesign.model import ErringModel
 from hpcrel.studies.redesign.placement import Placement

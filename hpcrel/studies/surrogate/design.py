@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from hpcrel.design.confirmation import Candidate, ConfirmedPoint, challenge, confirm, sphere_doubts
 from hpcrel.design.optimize import OptimizeResult
 from hpcrel.design.pareto import Pareto, ParetoResult
 from hpcrel.design.robust import variance_probes
-from hpcrel.design.sequential import Aim
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate, pf_of
-from hpcrel.reliability.form import Form
+from hpcrel.reliability.form_sorm.form import Form
 from hpcrel.reliability.result import Result
-from hpcrel.reliability.surface import FARTHEST
+from hpcrel.reliability.search.surface import FARTHEST
+from hpcrel.studies.surrogate.confirmation import Candidate, ConfirmedPoint, challenge, confirm, sphere_doubts
+from hpcrel.studies.surrogate.sequential_sora import Aim
 from hpcrel.studies.surrogate.study import Study, widened
 from hpcrel.studies.surrogate.summary import SurrogateError, band_error
 from hpcrel.surrogate.active_learning import SurfaceLearning, worst_surveys

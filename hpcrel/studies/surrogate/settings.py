@@ -6,16 +6,16 @@ from pydantic import Field
 
 from hpcrel.base.errors import InputError, located, suggest
 from hpcrel.base.settings import Count, Number, Positive, Whole
-from hpcrel.design.confirmation import CHALLENGES, runs_to_confirm
 from hpcrel.design.optimize import Optimize
 from hpcrel.design.pareto import Pareto
 from hpcrel.evaluation.compiler import Compiler, Output, Part
+from hpcrel.model.data.tables import read_columns
 from hpcrel.model.files import FilePath, digest, read_bytes
 from hpcrel.model.problem import Problem
-from hpcrel.model.tables import read_columns
 from hpcrel.reliability.result import Result
 from hpcrel.reliability.task import Task
 from hpcrel.runtime.run import Run
+from hpcrel.studies.surrogate.confirmation import CHALLENGES, runs_to_confirm
 from hpcrel.studies.surrogate.design import DesignStudy
 from hpcrel.studies.surrogate.study import Plan, Study
 from hpcrel.surrogate.emulator import Response, find_responses, mean_outputs

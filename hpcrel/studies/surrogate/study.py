@@ -8,8 +8,7 @@ import numpy as np
 from scipy import special
 
 from hpcrel.base.arrays import Floats
-from hpcrel.design.programming import scattered_designs
-from hpcrel.design.sequential import Aim, SequentialSampling
+from hpcrel.design.slsqp import scattered_designs
 from hpcrel.evaluation.evaluator import MODEL_RUNS
 from hpcrel.model.problem import Problem
 from hpcrel.model.variables import DesignVariable
@@ -17,6 +16,7 @@ from hpcrel.reliability.estimate import Estimate
 from hpcrel.reliability.result import Result
 from hpcrel.reliability.task import TargetedTask, Task
 from hpcrel.runtime.run import Run
+from hpcrel.studies.surrogate.sequential_sora import Aim, SequentialSampling
 from hpcrel.studies.surrogate.summary import SurrogateError, SurrogateSummary, band_error, response_fit, table_of_runs
 from hpcrel.surrogate.active_learning import HOLE_SHARE, NEGLIGIBLE, SurfaceLearning, Survey, worst_surveys
 from hpcrel.surrogate.emulator import Response

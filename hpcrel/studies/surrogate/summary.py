@@ -4,7 +4,7 @@ import numpy as np
 
 from hpcrel.base.arrays import Floats
 from hpcrel.base.records import Record
-from hpcrel.design.confirmation import ConfirmedPoint
+from hpcrel.studies.surrogate.confirmation import ConfirmedPoint
 from hpcrel.surrogate.active_learning import Survey
 from hpcrel.surrogate.emulator import Response
 from hpcrel.surrogate.learner import Learner

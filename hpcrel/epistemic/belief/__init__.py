@@ -1,0 +1,1 @@
+"""Belief reliability of uncertain variables (Chen and others 2023)."""

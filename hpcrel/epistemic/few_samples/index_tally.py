@@ -1,0 +1,99 @@
+"""The distribution of many reliability indices, as exact counts in constant memory.
+
+Bins are finest about a centre: 2e-4 wide at a distance of 0.01 and 3e-3 at a distance of 1, out to infinity.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from hpcrel.base.arrays import Floats, Integers
+from hpcrel.base.records import Record
+from hpcrel.reliability.intervals import binomial_interval
+from hpcrel.reliability.monte_carlo.histogram import Histogram
+
+HALF, WARP, FARTHEST_OFFSET = 2048, 4.0, 1e3
+SHOWN_BINS = 60
+# An index that falls short of its target by no more than the searches' own error meets it.
+SHORTFALL = 1e-6
+
+
+class IndexTally(Record):
+    """`met` indices reach the target. `unknown` ones, NaN, are in no slot, and are taken to lie below all others."""
+
+    centre: float
+    met: int
+    unknown: int
+    slots: Integers
+
+    @classmethod
+    def of(cls, indices: Floats, centre: float, target: float = math.inf) -> "IndexTally":
+        missing = np.isnan(indices)
+        known = indices[~missing] if missing.any() else indices
+        offsets = np.clip(known - centre, -FARTHEST_OFFSET, FARTHEST_OFFSET)
+        sizes = np.abs(offsets)
+        places = np.copysign(np.sqrt(sizes / (sizes + WARP)), offsets) * HALF + HALF
+        return cls(
+            centre=centre,
+            met=int(np.count_nonzero(known >= target - SHORTFALL)),
+            unknown=indices.size - known.size,
+            slots=np.bincount(places.astype(np.intp), minlength=2 * HALF),
+        )
+
+    def __add__(self, other: "IndexTally") -> "IndexTally":
+        return self.replace(
+            met=self.met + other.met, unknown=self.unknown + other.unknown, slots=self.slots + other.slots
+        )
+
+    @property
+    def count(self) -> int:
+        return int(self.slots.sum()) + self.unknown
+
+    @property
+    def share(self) -> float:
+        return self.met / self.count
+
+    @property
+    def ci95(self) -> tuple[float, float]:
+        """On `share`, whichever way the unknown indices would have fallen."""
+        return binomial_interval(self.met, self.count)[0], binomial_interval(self.met + self.unknown, self.count)[1]
+
+    def _index_at(self, places: Floats) -> Floats:
+        warped = places / HALF - 1
+        with np.errstate(divide="ignore"):
+            offsets = WARP * warped * np.abs(warped) / (1 - warped**2)
+        return np.asarray(self.centre + np.where(np.abs(offsets) < FARTHEST_OFFSET / 2, offsets, offsets * math.inf))
+
+    def quantile(self, level: float) -> float:
+        """NaN if it lies among the unknown indices."""
+        rank, running = level * self.count - self.unknown, np.cumsum(self.slots)
+        if rank <= 0:
+            return math.nan
+        slot = int(np.searchsorted(running, rank))
+        with np.errstate(invalid="ignore"):
+            return float(self._index_at(np.array(slot + 1 - (running[slot] - rank) / self.slots[slot])))
+
+    @property
+    def mean_pf(self) -> float:
+        """Over the known indices."""
+        pf = special.ndtr(-self._index_at(np.linspace(0.5, 2 * HALF - 0.5, 2 * HALF)))
+        return float((pf * self.slots).sum() / self.slots.sum()) if self.slots.any() else math.nan
+
+    def histogram(self) -> Histogram:
+        """About equal bins over all but the outer thousandths, each a run of whole slots."""
+        with np.errstate(invalid="ignore"):
+            edges, running = self._index_at(np.arange(2 * HALF + 1.0)), np.concatenate([[0], np.cumsum(self.slots)])
+        finite = np.flatnonzero(np.isfinite(edges))
+        least, most = running[finite[[0, -1]]]
+        margin = (most - least) // 1000
+        ends = np.searchsorted(running, [least + margin + 0.5, most - margin - 0.5]) - (1, 0)
+        first, last = np.clip(ends, finite[0], finite[-1]) if most > least else (HALF - 1, HALF + 1)
+        chosen = np.unique(np.searchsorted(edges, np.linspace(edges[first], edges[last], SHOWN_BINS + 1)))
+        below, above = int(running[chosen[0]]) + self.unknown, int(running[-1] - running[chosen[-1]])
+        return Histogram(edges=edges[chosen], counts=np.diff(running[chosen]), below=below, above=above)
+
+
+def add_each(left: Sequence[IndexTally], right: Sequence[IndexTally]) -> list[IndexTally]:
+    return [first + second for first, second in zip(left, right, strict=True)]

@@ -1,0 +1,218 @@
+"""A problem under other parameters: one realisation as a Space for any method, or many as columns for FORM.
+
+The Gaussian copula stays that of the nominal laws.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hpcrel.base.arrays import Floats, Integers, aligned_empty
+from hpcrel.epistemic.few_samples.draws import families_of
+from hpcrel.epistemic.few_samples.families import Family, MovedLaw
+from hpcrel.evaluation.compiler import Output
+from hpcrel.evaluation.space import Space
+from hpcrel.evaluation.transform import Transform
+from hpcrel.model.laws import Law
+from hpcrel.reliability.search.batched_search import ColumnGradients
+from hpcrel_kernels.batch_search import nearest_anchors
+from hpcrel_kernels.transform import multiply_sparse, stretch_and_shift
+
+
+class RealisedSpace(Space):
+    """Each law of `nominal` shifted and stretched, also as it moves with the design. See `Family.law`."""
+
+    def __init__(self, nominal: Space, shifts: Mapping[str, float], stretches: Mapping[str, float]) -> None:
+        super().__init__(nominal.evaluator, nominal.design, nominal.pinned, fixed=nominal.fixed)
+        self.nominal, self.shifts, self.stretches = nominal, shifts, stretches
+
+    @classmethod
+    def from_column(cls, nominal: Space, shifts: Floats, stretches: Floats) -> "RealisedSpace":
+        return cls(nominal, *(dict(zip(nominal.names, each.tolist(), strict=True)) for each in (shifts, stretches)))
+
+    def at(self, *changes: Any, **named: Any) -> Space:
+        return type(self)(self.nominal.at(*changes, **named), self.shifts, self.stretches)
+
+    @property
+    def basis(self) -> list[Any]:
+        return [*self.nominal.basis, self.shifts, self.stretches]
+
+    @cached_property
+    def laws(self) -> dict[str, Law]:
+        laws = dict(self.nominal.laws)
+        for name, family in zip(self.names, families_of(self.nominal), strict=True):
+            if (self.shifts[name], self.stretches[name]) != (0, 1) and name not in self.nominal.replaced:
+                laws[name] = family.law(self.shifts[name], self.stretches[name])
+        return laws
+
+    @cached_property
+    def transform(self) -> Transform:
+        rows, given = list(enumerate(self.problem.inputs)), {**self.design, **self.fixed}
+        others = {row: given.get(name, np.nan) for row, name in rows if name not in self.laws}
+        return Transform(
+            {row: self.laws[name] for row, name in rows if row not in others}, others, self.nominal.transform.factor
+        )
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What all realisations of a space have in common. Its variables must all be random."""
+
+    space: Space
+    families: Sequence[Family]
+
+    @cached_property
+    def frame(self) -> tuple[Floats, Floats]:
+        """The nominal centres and spreads (dimension, 1)."""
+        centres, spreads = np.array([(family.centre, family.spread) for family in self.families]).T
+        return centres[:, None], spreads[:, None]
+
+    @cached_property
+    def logarithmic(self) -> list[int]:
+        return [row for row, family in enumerate(self.families) if family.gaussian and family.link.lower > -np.inf]
+
+    @cached_property
+    def others(self) -> list[int]:
+        return [row for row, family in enumerate(self.families) if not family.gaussian]
+
+    @cached_property
+    def design(self) -> Floats:
+        return np.array(list(self.space.design.values()))[:, None]
+
+    @cached_property
+    def transposed_factor(self) -> Floats | None:
+        factor = self.space.transform.factor
+        return None if factor is None else np.ascontiguousarray(factor.T)
+
+    @cached_property
+    def inverse_factor(self) -> Floats | None:
+        factor = self.space.transform.factor
+        return None if factor is None else np.ascontiguousarray(np.tril(np.linalg.inv(factor)), dtype=np.float64)
+
+    @cached_property
+    def medians(self) -> Floats:
+        """(dimension), as `linked` gives them."""
+        return self.linked(self.space.physical(np.zeros((self.space.dimension, 1)), exact=True))[
+            : len(self.families), 0
+        ]
+
+    def linked(self, x: Floats) -> Floats:
+        """Points with their lognormal variables as logarithms."""
+        x = x.copy() if self.logarithmic else x
+        for row in self.logarithmic:
+            x[row] = self.families[row].link.of(x[row])
+        return x
+
+    def realise(self, shifts: Floats, stretches: Floats) -> "Realisations":
+        centres, spreads = self.frame
+        own_centres, own_spreads = aligned_empty(*shifts.shape), aligned_empty(*shifts.shape)
+        np.add(np.multiply(spreads, shifts, out=own_centres), centres, out=own_centres)
+        return Realisations(self, own_centres, np.multiply(spreads, stretches, out=own_spreads), self.design)
+
+
+def radii(u: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.einsum("ij,ij->j", u, u)))
+
+
+def times(matrix: Floats | None, columns: Floats) -> Floats:
+    """None stands for the identity."""
+    if matrix is None:
+        return columns
+    product = np.empty(columns.shape)
+    multiply_sparse(matrix, np.ascontiguousarray(columns), product)
+    return product
+
+
+@dataclass(frozen=True)
+class Realisations:
+    """`centres` and `spreads` are (dimension, n), on the links' scales. `design` is (design variables, n or 1)."""
+
+    layout: Layout
+    centres: Floats
+    spreads: Floats
+    design: Floats
+
+    @property
+    def count(self) -> int:
+        return int(self.centres.shape[1])
+
+    def take(self, columns: Integers) -> "Realisations":
+        """`columns` must rise."""
+        if columns.size == self.count:
+            return self
+        design = self.design.take(columns, axis=1) if self.design.shape[1] > 1 else self.design
+        centres, spreads = self.centres.take(columns, axis=1), self.spreads.take(columns, axis=1)
+        return replace(self, centres=centres, spreads=spreads, design=design)
+
+    def _law(self, row: int) -> MovedLaw:
+        return MovedLaw(self.layout.families[row], self.centres[row], self.spreads[row])
+
+    def points(self, u: Floats) -> tuple[Floats, Floats]:
+        """The physical points (inputs, n) for `u` (dimension, n), and the slopes dx/dz (dimension, n)."""
+        layout, dimension = self.layout, len(u)
+        z, points = times(layout.space.transform.factor, u), aligned_empty(dimension + len(self.design), self.count)
+        assert z.shape == self.spreads.shape == self.centres.shape  # the kernel checks no bounds
+        z, spreads, centres = map(np.ascontiguousarray, (z, self.spreads, self.centres))
+        stretch_and_shift(z, spreads, centres, points)
+        x, points[dimension:] = points[:dimension], self.design
+        slopes = spreads.copy() if layout.logarithmic or layout.others else spreads
+        with np.errstate(over="ignore", invalid="ignore"):
+            for row in layout.logarithmic:
+                slopes[row] *= np.exp(x[row], out=x[row])
+                x[row] += layout.families[row].link.lower
+        for row in layout.others:
+            x[row], slopes[row] = self._law(row).values_and_slopes(z[row])
+        return points, slopes
+
+    def standard(self, x: Floats) -> Floats:
+        """Where points x (dimension, n or 1) lie in each realisation's u; not finite if they cannot occur."""
+        z = self.layout.linked(x) - self.centres
+        z /= self.spreads
+        for row in self.layout.others:
+            z[row] = self._law(row).to_standard(x[row])
+        return times(self.layout.inverse_factor, z)
+
+    def nearest_of(self, points: Floats) -> tuple[Floats, Integers]:
+        """For each realisation, the distance to the nearest of `points` (dimension, k), and its number."""
+        layout = self.layout
+        distances, choice = np.full(self.count, np.inf), np.zeros(self.count, np.int64)
+        if layout.others or layout.inverse_factor is not None:
+            for number in range(points.shape[1]):
+                nearer = (own := radii(self.standard(points[:, [number]]))) < distances
+                distances[nearer], choice[nearer] = own[nearer], number
+        elif points.size:
+            anchors, scratch = np.ascontiguousarray(layout.linked(points).T), np.empty((2, self.count))
+            nearest_anchors(anchors, layout.medians, self.centres, self.spreads, distances, choice, scratch)
+        return distances, choice
+
+    def values(self, output: Output, u: Floats) -> Floats:
+        evaluator = self.layout.space.evaluator
+        with evaluator.tolerating_failures():
+            values: Floats = evaluator.values([output], self.points(u)[0], keep_nan=True)[0]
+        return values
+
+    def gradients(self, output: Output, u: Floats) -> tuple[Floats, Floats]:
+        """The values (n), NaN included, and their derivatives in u (dimension, n)."""
+        evaluator, (points, slopes) = self.layout.space.evaluator, self.points(u)
+        scales = slopes if evaluator.is_formula(output) else np.vstack([slopes, np.zeros_like(points[len(u) :])])
+        with evaluator.tolerating_failures():
+            values, partials = evaluator.gradients([output], points, scales)
+        in_z = partials[0, : len(u)]
+        with np.errstate(all="ignore"):
+            in_z *= slopes
+        return values[0], times(self.layout.transposed_factor, in_z)
+
+    def surface(self, output: Output) -> ColumnGradients:
+        """The output as the batched searches want it."""
+        chosen, numbers = self, None
+
+        def gradients(u: Floats, columns: Integers) -> tuple[Floats, Floats]:
+            nonlocal chosen, numbers
+            if columns is not numbers:
+                chosen, numbers = self.take(columns), columns
+            return chosen.gradients(output, u)
+
+        return gradients

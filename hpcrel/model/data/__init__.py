@@ -1,0 +1,1 @@
+"""Measured values, and the tables that they come in."""

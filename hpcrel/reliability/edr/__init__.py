@@ -1,0 +1,1 @@
+"""Eigenvector dimension reduction, EDR (Youn and Wang 2008)."""

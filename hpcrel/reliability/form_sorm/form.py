@@ -1,0 +1,219 @@
+"""The first-order reliability method: β is the distance from the origin to g = 0 in u, and Pf ≈ Φ(-β)."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from hpcrel.base.arrays import Floats
+from hpcrel.base.records import Record
+from hpcrel.base.settings import Count, Positive
+from hpcrel.evaluation.space import Space
+from hpcrel.model.problem import Problem
+from hpcrel.reliability.columns import Columns
+from hpcrel.reliability.estimate import Estimate, Status, beta_of, pf_of
+from hpcrel.reliability.form_sorm.second_order import breitung, hazard
+from hpcrel.reliability.method import Method, TargetPoint
+from hpcrel.reliability.search.cut_sets import first_order_probability, take_apart
+from hpcrel.reliability.search.design_points import Found, Search, find_design_points
+from hpcrel.reliability.search.pma import find_target_points
+from hpcrel.reliability.search.surface import FARTHEST, PoleSurface, length
+
+# Further design points are worth a warning if they add this share to Pf.
+NOTABLE_SHARE = 0.02
+# So is a second-order correction of this size, unless beta is so large that no decision turns on it.
+NOTABLE_FACTOR, FAR_OUT = 1.5, 7.0
+CURVED_MEMBERS = 'joint failures are taken to first order, and the members are curved: use method = "auto"'
+
+
+class DesignPoint(Record):
+    """The most likely way to fail, in physical (`x`) and in standard normal (`u`) coordinates."""
+
+    beta: float
+    x: dict[str, float]
+    u: dict[str, float]
+    on_domain: bool | None = None
+
+
+class FormEstimate(Estimate):
+    """`importance` is each variable's share of β² at the nearest of the `design_points`.
+
+    If the search did not converge, `sign_change` is the signed distance of the nearest crossing of g = 0 that it saw.
+    """
+
+    importance: dict[str, float] | None = None
+    design_points: tuple[DesignPoint, ...] = ()
+    sign_change: float | None = None
+
+    def misses(self, target_beta: float, tolerance: float = 1e-3) -> bool:
+        if self.sign_change is not None:
+            return self.sign_change < target_beta - tolerance
+        return super().misses(target_beta, tolerance)
+
+
+class Form(Method):
+    """Exact for a g that is linear in u. Curvature and further design points make it err, to either side."""
+
+    name = "form"
+    optimiser = "sora"
+    tolerance: Annotated[Positive, Field(le=1e-2)] = 1e-6
+    max_iterations: Count = 100
+    search_starts: Count = 12
+
+    def work(self, problem: Problem) -> str:
+        return f"a design point search in {len(problem.variables)} variables for each limit state"
+
+    def search(self, space: Space, event: str) -> Search:
+        return find_design_points(space, event, self.tolerance, self.max_iterations, self.search_starts)
+
+    def estimate(self, space: Space, events: Sequence[str]) -> dict[str, Estimate]:
+        def analyse(unit: int) -> Estimate:
+            if events[unit] in space.problem.systems:
+                return self._of_system(space, events[unit]).replace(evaluations=space.evaluator.evaluations)
+            search = self.search(space, events[unit])
+            estimate = form_estimate(space, search)
+            warnings = estimate.warnings
+            if search.converged:
+                warnings += (*_curvature_warnings(_curvature_factor(search)), *thinness_warnings(search))
+            return estimate.replace(evaluations=space.evaluator.evaluations, warnings=warnings)
+
+        return dict(zip(events, space.run.map("form", analyse, len(events)), strict=True))
+
+    def _of_system(self, space: Space, system: str) -> FormEstimate:
+        """The first-order probability of the whole system, not that of its nearest point."""
+        parts = take_apart(space, system, lambda member: self.search(space, member))
+        pf = math.nan if parts.fault else first_order_probability(parts)
+        if not math.isnan(pf):
+            # Members that are each too flat for a warning can earn one together.
+            factors = [math.prod(_curvature_factor(parts.jointly[m]) for m in cut) for cut in parts.joint_cuts]
+            warnings = parts.warnings + [CURVED_MEMBERS] * any(map(_curvature_warnings, factors))
+            return FormEstimate(method=self.name, pf=pf, beta=beta_of(pf), evaluations=0, warnings=tuple(warnings))
+        fault = parts.fault or "the system fails in too thin a region: use a sampling method"
+        status = parts.status if parts.fault else "not-converged"
+        return FormEstimate(method=self.name, status=status, pf=None, beta=None, evaluations=0, warnings=(fault,))
+
+    def target_points(
+        self, space: Space, targets: Mapping[str, float], previous: Sequence[TargetPoint] = ()
+    ) -> list[TargetPoint]:
+        events, settings = list(targets), (self.tolerance, self.max_iterations, self.search_starts)
+        found = space.run.map(
+            "inverse form",
+            lambda unit: find_target_points(space, events[unit], targets[events[unit]], previous, *settings),
+            len(events),
+        )
+        return [point for points in found for point in points]
+
+    def margins(self, space: Space, targets: Mapping[str, float]) -> tuple[Floats, Floats]:
+        events = list(targets)
+
+        def analyse(unit: int) -> tuple[float, Floats]:
+            search = self.search(space, events[unit])
+            if not search.points and search.crossing < FARTHEST:
+                return search.side * search.crossing, np.zeros(len(space.design))
+            if not search.points:
+                (beta,), (gradient,) = Columns(space).far_margins(events[unit], np.array([search.side]))
+                return float(beta), gradient
+            surface, landing = search.points[0].surface, search.points[0].landing
+            values, gradients = space.design_gradients([surface.output], landing.u[:, None] * (1 - 1e-9))
+            partials = gradients[0, :, 0] * (-1 / values[0, 0] ** 2 if isinstance(surface, PoleSurface) else 1)
+            return search.side * search.radius, partials / length(landing.gradient)
+
+        betas, gradients = zip(*space.run.map("form", analyse, len(events)), strict=True)
+        return np.array(betas) - list(targets.values()), np.array(gradients)
+
+
+def form_estimate(space: Space, search: Search) -> FormEstimate:
+    """The estimate that a search supports, with `evaluations` left at 0."""
+    status, warnings = _verdict(space, search)
+    beta = search.side * search.radius + 0.0 if status == "converged" else None
+    return FormEstimate(
+        method=Form.name,
+        status=status,
+        pf=None if beta is None else pf_of(beta),
+        beta=beta,
+        evaluations=0,
+        warnings=tuple(warnings),
+        importance=None if beta is None else _importance(space, search.points[0]),
+        sign_change=search.side * min(search.crossing, FARTHEST) if status == "not-converged" else None,
+        design_points=tuple(
+            DesignPoint(
+                beta=search.side * found.landing.radius + 0.0,
+                x=space.named_point(found.landing.u),
+                u=dict(zip(space.names, found.landing.u.tolist(), strict=True)),
+                on_domain=not isinstance(found.surface.output, str) or None,
+            )
+            for found in search.points
+        ),
+    )
+
+
+def _verdict(space: Space, search: Search) -> tuple[Status, list[str]]:
+    warnings = []
+    if search.undefined is not None:
+        distance = length(search.undefined)
+        if distance < min(search.radius, search.crossing) - 1e-3:
+            search.surface.refuse_undefined(search.undefined)
+            return "model-failed", [f"the model has no value at a distance of {distance:.3g}, nearer than any failure"]
+        place = ", ".join(
+            f"{name} = {value:.6g}" for name, value in list(space.named_point(search.undefined).items())[:8]
+        )
+        warnings.append(f"the model has no value at {place} (distance {distance:.3g}); FORM leaves that region out")
+    if not search.points and search.crossing == math.inf:
+        if search.side > 0:
+            return "no-failure-point", ["no failure point found: g was not negative anywhere that the search went"]
+        return "not-converged", ["no safe point found: g was negative everywhere that the search went"]
+    if not search.converged:
+        return "not-converged", [
+            *warnings,
+            f"the design point search did not converge; g changes sign within a distance of {search.crossing:.4g}; "
+            "it may have a kink, a step or noise there: use a sampling method",
+        ]
+    nearest, *others = (pf_of(found.landing.radius) for found in search.points)
+    if sum(others) > NOTABLE_SHARE * nearest:
+        warnings.append(
+            f"{len(search.points)} design points were found, and FORM counts only the nearest; together they give "
+            f"about {1 + sum(others) / nearest:.3g} times its probability: use a sampling method"
+        )
+    if search.points[0].landing.noisy:
+        warnings.append(
+            "noise in the model limits the accuracy of the design point; a larger finite-difference step may help"
+        )
+    return "converged", warnings
+
+
+def thinness_warnings(search: Search) -> list[str]:
+    """FORM and SORM count all that lies beyond a design point. Half and four fifths of that lie before those tried."""
+    if search.surface.costly or search.radius > FAR_OUT:
+        return []
+    landing = search.points[0].landing
+    depths = np.array([0.7, 1.6]) / hazard(np.array(landing.radius))
+    beyond = landing.u[:, None] - np.outer(landing.gradient / length(landing.gradient), depths)
+    if not (search.surface.values(beyond) > 0).any():
+        return []
+    effect = "lower" if search.side > 0 else "higher"
+    return [f"g changes sign again just beyond the design point, so Pf may be much {effect}: use a sampling method"]
+
+
+def _curvature_factor(search: Search) -> float:
+    """Breitung's Pf over FORM's; 1 if the curvatures are unknown."""
+    curvatures, beta = search.points[0].curvatures, search.side * search.radius
+    if curvatures is None or not np.isfinite(curvatures).all() or beta > FAR_OUT:
+        return 1.0
+    return float(breitung(beta, search.side * curvatures)) / pf_of(beta)
+
+
+def _curvature_warnings(factor: float) -> list[str]:
+    if 1 / NOTABLE_FACTOR < factor < NOTABLE_FACTOR:
+        return []
+    effect = f"Pf may be {factor:.2g} times that of FORM" if math.isfinite(factor) else "FORM can be far out"
+    return [f"g is strongly curved at the design point, so {effect}: use a sampling method"]
+
+
+def _importance(space: Space, found: Found) -> dict[str, float]:
+    """With correlation, the shares refer to the variables' own normal images, so their order does not matter."""
+    gradient, factor = found.landing.gradient, space.transform.factor
+    if factor is not None:
+        gradient = np.asarray(np.linalg.solve(factor.T, gradient), np.float64)
+    return dict(zip(space.names, np.square(gradient / length(gradient)).tolist(), strict=True))

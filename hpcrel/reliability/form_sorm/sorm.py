@@ -1,0 +1,179 @@
+"""The second-order reliability method: a paraboloid at every design point.
+
+Each paraboloid stands for the half-space of equal probability, and Pf is that of their union, so overlaps count once.
+Where members of a system must fail together, they are linearised at their joint design point.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy import special
+
+from hpcrel.base.settings import Count, Positive
+from hpcrel.evaluation.space import Space
+from hpcrel.model.problem import Problem
+from hpcrel.reliability.estimate import Estimate, beta_of, pf_of
+from hpcrel.reliability.form_sorm.form import (
+    CURVED_MEMBERS,
+    DesignPoint,
+    Form,
+    FormEstimate,
+    form_estimate,
+    thinness_warnings,
+)
+from hpcrel.reliability.form_sorm.paraboloid import Paraboloid, fit_paraboloid
+from hpcrel.reliability.form_sorm.polyhedra import Polyhedron, failure_region, union_probability
+from hpcrel.reliability.form_sorm.second_order import Formula, breitung, hohenbichler, tvedt
+from hpcrel.reliability.method import Method
+from hpcrel.reliability.search.cut_sets import take_apart
+from hpcrel.reliability.search.design_points import Search, find_design_points
+
+# In the order in which one stands in for another that is undefined.
+FORMULAS: dict[str, Formula] = {"tvedt": tvedt, "hohenbichler": hohenbichler, "breitung": breitung}
+NOTABLE_FACTOR = 1.2
+# A design point whose first-order probability is below this share of the nearest's may do without its curvatures.
+NEGLIGIBLE_SHARE = 0.01
+USE_SAMPLING = 'use method = "auto"'
+
+
+class CurvedPoint(DesignPoint):
+    """A positive curvature shrinks the failure region. `approximations` are each formula's Pf for this point alone."""
+
+    curvatures: tuple[float, ...]
+    approximations: dict[str, float]
+
+
+class SormEstimate(FormEstimate):
+    """`approximations` holds Pf by each formula, and `pf` is that of the one named by `approximation`."""
+
+    approximation: str | None = None
+    approximations: dict[str, float] | None = None
+
+
+class _Curved:
+    """The paraboloids of one limit state."""
+
+    def __init__(self, search: Search, starts: int) -> None:
+        self.side, self.paraboloids = search.side, [fit_paraboloid(found) for found in search.points]
+        self.warnings = []
+        if any(each.misfit > math.log(NOTABLE_FACTOR) for each in self.paraboloids if self._matters(each)):
+            self.warnings.append(
+                "the surface does not follow its paraboloid, through its shape or through noise in the model, so Pf "
+                f"may be well off: {USE_SAMPLING}"
+            )
+        if len(search.points) >= max(2, starts - 1):
+            self.warnings.append(f"there may be more design points than were found: {USE_SAMPLING}")
+
+    def _matters(self, paraboloid: Paraboloid) -> bool:
+        return pf_of(paraboloid.radius) >= NEGLIGIBLE_SHARE * pf_of(self.paraboloids[0].radius)
+
+    def region(self, formula: Formula, side: float) -> list[Polyhedron]:
+        """With `side` +1, what lies beyond the paraboloids; with the limit state's own side, where it fails."""
+        beyond = [float(formula(each.radius, each.curvatures)) for each in self.paraboloids]
+        beyond = [
+            pf_of(each.radius) if math.isnan(value) and not self._matters(each) else value
+            for each, value in zip(self.paraboloids, beyond, strict=True)
+        ]
+        return failure_region(side, np.array([each.normal for each in self.paraboloids]), -special.ndtri(beyond))
+
+    @property
+    def is_flat(self) -> bool:
+        return all(each.misfit + (1 + each.radius) * np.abs(each.curvatures).sum() < 0.1 for each in self.paraboloids)
+
+
+class Sorm(Method):
+    """Close for a smooth g and a large β. It gives no interval, and sees nothing far from the design points."""
+
+    name = "sorm"
+    approximation: Literal["tvedt", "hohenbichler", "breitung"] = "tvedt"
+    tolerance: Annotated[Positive, Field(le=1e-2)] = Form().tolerance
+    max_iterations: Count = Form().max_iterations
+    search_starts: Count = Form().search_starts
+
+    def work(self, problem: Problem) -> str:
+        return f"{Form().work(problem)}, and the curvatures at each design point"
+
+    def estimate(self, space: Space, events: Sequence[str]) -> dict[str, Estimate]:
+        def analyse(unit: int) -> Estimate:
+            treat = self._system if events[unit] in space.problem.systems else self._limit_state
+            return treat(space, events[unit]).replace(evaluations=space.evaluator.evaluations)
+
+        return dict(zip(events, space.run.map("sorm", analyse, len(events)), strict=True))
+
+    def _search(self, space: Space, name: str) -> Search:
+        return find_design_points(space, name, self.tolerance, self.max_iterations, self.search_starts)
+
+    def _limit_state(self, space: Space, name: str) -> Estimate:
+        search = self._search(space, name)
+        first_order, side = form_estimate(space, search), search.side
+        if first_order.status != "converged":
+            return first_order.replace(method=self.name)
+        curved = _Curved(search, self.search_starts)
+        points = tuple(
+            CurvedPoint(
+                **point.fields(),
+                curvatures=tuple((side * each.curvatures).tolist()),
+                approximations={key: float(f(point.beta, side * each.curvatures)) for key, f in FORMULAS.items()},
+            )
+            for point, each in zip(first_order.design_points, curved.paraboloids, strict=True)
+        )
+        beyond = {key: union_probability(curved.region(formula, 1.0)) for key, formula in FORMULAS.items()}
+        # FORM's remark that it counts only the nearest design point does not apply.
+        warnings = [text for text in first_order.warnings if "FORM counts only" not in text]
+        estimate = self._chosen(beyond, side, warnings + curved.warnings + thinness_warnings(search))
+        return estimate.replace(importance=first_order.importance, design_points=points)
+
+    def _system(self, space: Space, name: str) -> Estimate:
+        parts = take_apart(space, name, partial(self._search, space))
+        if parts.fault:
+            return self._undefined([parts.fault]).replace(status=parts.status)
+        alone = {member: _Curved(search, self.search_starts) for member, search in parts.alone.items()}
+        warnings = [f"for {member}, {text}" for member, curved in alone.items() for text in curved.warnings]
+        if not all(_Curved(search, self.search_starts).is_flat for search in parts.jointly.values()):
+            warnings.append(CURVED_MEMBERS)
+        values = {
+            key: union_probability(
+                [*parts.corners, *(region for each in alone.values() for region in each.region(formula, each.side))]
+            )
+            for key, formula in FORMULAS.items()
+        }
+        return self._chosen(values, 1.0, parts.warnings + warnings)
+
+    def _chosen(self, beyond: dict[str, float], side: float, warnings: list[str]) -> SormEstimate:
+        """`beyond` is each formula's probability of the side away from the origin."""
+        defined = {key: value for key, value in beyond.items() if value > 0}
+        if not defined:
+            return self._undefined(
+                [
+                    "SORM is undefined here: the surface has no curvature at a design point, bends around the origin "
+                    f"as fast as a sphere, or bounds too thin a region; {USE_SAMPLING}"
+                ]
+            )
+        chosen = self.approximation if self.approximation in defined else next(iter(defined))
+        if undefined := [key for key in beyond if key not in defined]:
+            warnings.append(
+                f"the surface bends so fast around the origin that {' and '.join(undefined)} gave no value, and "
+                f"{chosen} may be far off: {USE_SAMPLING}"
+            )
+        elif (factor := max(defined.values()) / min(defined.values())) > NOTABLE_FACTOR:
+            warnings.append(f"the three formulas differ by a factor of {factor:.3g}: {USE_SAMPLING}")
+        values = {key: value if side > 0 else 1 - value for key, value in beyond.items()}
+        beta = beta_of(beyond[chosen])
+        return SormEstimate(
+            method=self.name,
+            pf=values[chosen],
+            beta=None if beta is None else side * beta + 0.0,
+            evaluations=0,
+            warnings=tuple(warnings),
+            approximation=chosen,
+            approximations=values,
+        )
+
+    def _undefined(self, warnings: list[str]) -> SormEstimate:
+        return SormEstimate(
+            method=self.name, status="not-converged", pf=None, beta=None, evaluations=0, warnings=tuple(warnings)
+        )

@@ -1,0 +1,127 @@
+"""Crude Monte Carlo: Pf = failures / samples, for all limit states on shared samples, in constant memory."""
+
+import operator
+from collections.abc import Callable, Mapping, Sequence
+
+from hpcrel.base.arrays import Floats
+from hpcrel.base.errors import InputError
+from hpcrel.base.settings import Count
+from hpcrel.evaluation.evaluator import FAILED_RUNS
+from hpcrel.evaluation.space import Space
+from hpcrel.model.problem import Problem
+from hpcrel.reliability.estimate import Estimate, beta_of, pf_of
+from hpcrel.reliability.intervals import binomial_interval
+from hpcrel.reliability.method import Method
+from hpcrel.reliability.monte_carlo.histogram import Histogram, Tallier, Tally, choose_grids
+from hpcrel.reliability.monte_carlo.sampling import normal_blocks, samples_per_unit
+
+FIRST_SAMPLES = 1024
+FEW_FAILURES = 10
+
+
+class MonteCarloEstimate(Estimate):
+    """`failures` includes the `failed_runs`, at which the model gave no value. `cov` is the relative standard error."""
+
+    samples: int
+    failures: int
+    failed_runs: int | None = None
+    cov: float | None = None
+    histogram: Histogram
+
+
+class MonteCarlo(Method):
+    """Needs about 100 / Pf samples for an error of 10%. Its interval is exact."""
+
+    name = "monte-carlo"
+    divisible = True
+    samples: Count = 1_000_000
+
+    def work(self, problem: Problem) -> str:
+        return f"{self.samples:,} samples, which measure a Pf down to {min(1, 100 / self.samples):.0e} within about 10%"
+
+    def check_targets(self, problem: Problem, targets: Mapping[str, float]) -> None:
+        for event, beta in targets.items():
+            if self.samples * pf_of(beta) < FEW_FAILURES:
+                raise InputError(
+                    f"{self.samples:,} samples cannot resolve the target of {event}, Pf = {pf_of(beta):.3g}; "
+                    f'give about {100 / pf_of(beta):.0e}, or use method = "auto"',
+                    "analysis.samples",
+                )
+
+    def estimate(self, space: Space, events: Sequence[str]) -> dict[str, Estimate]:
+        tally, grids = self.tally(space, lambda u: sampled_values(space, events, u), list(events))
+        return {event: estimate_from(tally, row, grids) for row, event in enumerate(events)}
+
+    def tally(
+        self,
+        space: Space,
+        evaluate: Callable[[Floats], Floats],
+        basis: object,
+        grids_from: Callable[[Floats], Floats] = choose_grids,
+    ) -> tuple[Tally, Floats]:
+        """Count the rows that `evaluate` gives for the samples. `basis` says what they are; see `Run.fold`."""
+        run, unit_size = space.run, samples_per_unit(space)
+        first = min(self.samples, FIRST_SAMPLES, unit_size, space.block_size)
+
+        def first_samples() -> tuple[Tally, Floats]:
+            values = evaluate(next(normal_blocks(space, self.name, 0, first)))
+            tallier = Tallier(grids := grids_from(values))
+            tallier.add(values)
+            return tallier.tally(), grids
+
+        opening, grids = run.map("first samples", lambda _: first_samples(), 1)[0]
+
+        def work(unit: int, size: int) -> Tally:
+            tallier = Tallier(grids)
+            for u in normal_blocks(space, self.name, max(first, unit * unit_size), unit * unit_size + size):
+                tallier.add(evaluate(u))
+            return tallier.tally()
+
+        def status(rest: Tally) -> str:
+            so_far = opening + rest
+            return f"largest Pf {so_far.counts.sum(axis=1).max() / so_far.samples:.3g}"
+
+        basis = [basis, space.basis, grids]
+        return opening + run.fold(
+            "samples", work, operator.add, self.samples, unit_size, basis=basis, status=status
+        ), grids
+
+
+def sampled_values(space: Space, events: Sequence[str], u: Floats) -> Floats:
+    """The values, with NaN for failed runs if the problem says to go on after them."""
+    if space.problem.on_failure == "stop":
+        return space.values(events, u)
+    values = space.values(events, u, keep_nan=True)
+    space.run.tally[FAILED_RUNS] += int((values != values).any(axis=0).sum())
+    return values
+
+
+def estimate_from(tally: Tally, row: int, grids: Floats) -> MonteCarloEstimate:
+    samples, (negative, undefined) = tally.samples, tally.counts[row].tolist()
+    failures = negative + undefined
+    pf = failures / samples
+    ci95 = binomial_interval(negative, samples)[0], binomial_interval(failures, samples)[1]
+    warnings = []
+    if undefined:
+        warnings.append(
+            f"the model failed at {undefined:,} samples ({undefined / samples:.3%}), so Pf lies between "
+            f"{negative / samples:.4g} and {pf:.4g}"
+        )
+    if not failures:
+        warnings.append(f"no failure in {samples:,} samples: all that is known is that Pf is below {ci95[1]:.3g}")
+    elif failures < FEW_FAILURES:
+        warnings.append(f"only {failures} of {samples:,} samples failed: rely on the interval, not on the estimate")
+    return MonteCarloEstimate(
+        method=MonteCarlo.name,
+        pf=pf,
+        beta=beta_of(pf),
+        ci95=ci95,
+        pf_bounds=(negative / samples, pf) if undefined else None,
+        evaluations=samples,
+        warnings=tuple(warnings),
+        samples=samples,
+        failures=failures,
+        failed_runs=undefined or None,
+        cov=((1 - pf) / failures) ** 0.5 if failures else None,
+        histogram=tally.histogram(row, grids),
+    )

@@ -1,0 +1,176 @@
+"""Find all the design points of an event that matter: local searches from the origin, from probes and off saddles."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hpcrel.base.arrays import Floats
+from hpcrel.evaluation.compiler import Output, Part
+from hpcrel.evaluation.space import Space
+from hpcrel.reliability.search.local_search import NOISY_TOLERANCE, Landing, nearest_point
+from hpcrel.reliability.search.surface import FARTHEST, PoleSurface, Surface, length, scattered_directions
+
+# Points that lie this much farther out than the nearest add little to Pf.
+REACH = 1.5
+SAME_POINT = 0.05
+CLOSE_LOOK = 128
+_LADDER = (*np.arange(0.75, 8.5, 0.75).tolist(), 10.0, 12.0, 15.0, 20.0, 27.0, FARTHEST - 1)
+
+
+@dataclass(frozen=True)
+class Found:
+    """A design point of `surface`: an event's g, or the margin of a domain."""
+
+    surface: Surface
+    landing: Landing
+    curvatures: Floats | None = None
+
+
+@dataclass
+class Search:
+    """`side` is +1 if the origin is safe. `points` are nearest first. `crossing` is the nearest point known to lie on
+    the other side, and `undefined` the nearest at which the model has no value."""
+
+    surface: Surface
+    side: float
+    points: list[Found] = field(default_factory=list)
+    crossing: float = math.inf
+
+    @property
+    def undefined(self) -> Floats | None:
+        return self.surface.nearest_undefined
+
+    @property
+    def radius(self) -> float:
+        return self.points[0].landing.radius if self.points else math.inf
+
+    @property
+    def converged(self) -> bool:
+        """Whether a design point was found, and nothing that was seen contradicts its being the nearest."""
+        return bool(self.points) and self.radius <= self.crossing + 0.005
+
+
+def domains_of(space: Space, event: str) -> list[Output]:
+    names = [name for name in space.evaluator.compiler.members(event) if isinstance(name, str)]
+    return [Part("domain", name) for name in dict.fromkeys(names) if space.problem.limit_states[name].domain]
+
+
+def find_design_points(space: Space, event: str, tolerance: float, iterations: int, starts: int) -> Search:
+    """The edge of a domain is a failure surface too, and is searched as a smooth one of its own."""
+    tolerance = max(tolerance, NOISY_TOLERANCE * space.evaluator.noisy)
+    whole, origin = Surface(space, event), np.zeros(space.dimension)
+    centre = whole.value(origin)
+    if math.isnan(centre):
+        return Search(whole, -1.0)
+    search = Search(whole, 1.0 if centre >= 0 else -1.0)
+    surfaces = [whole, *(Surface(space, domain) for domain in domains_of(space, event))]
+    for surface in surfaces:
+        surface.side, surface.nearest_across = search.side, None
+    for surface in surfaces:
+        if surface is whole or surface.value(origin) >= 0:
+            _Explorer(search, surface, tolerance, iterations, starts).explore()
+    if (across := whole.nearest_across) is not None:
+        if whole.exact and length(across) < search.radius - 0.005:
+            _Explorer(search, PoleSurface(whole), tolerance, iterations, starts).descend(across)
+        search.crossing = min(search.crossing, length(across))
+    search.points = [found for found in search.points if found.landing.radius <= search.radius + REACH]
+    return search
+
+
+class _Explorer:
+    def __init__(self, search: Search, surface: Surface, tolerance: float, iterations: int, starts: int) -> None:
+        self.search, self.whole, self.surface = search, search.surface, surface
+        self.tolerance, self.iterations, self.starts_left = tolerance, iterations, starts
+        self.landings: list[Landing] = []
+
+    def explore(self) -> None:
+        self.descend(np.zeros(self.surface.dimension))
+        tried: list[Floats] = []
+        for inner, outer in self._probe():
+            if self.starts_left <= 0:
+                break
+            if not any(outer @ other > 0.9 * length(outer) * length(other) for other in tried) and self._is_news(outer):
+                tried.append(outer)
+                self.descend(self._bisect(inner, outer))
+        for _ in range(3):
+            nearest, radius = self._look_inside(), self.search.radius
+            if nearest is not None and length(nearest) < radius - 0.005:
+                self.descend(nearest)
+            if self.search.radius == radius:
+                break
+
+    def _look_inside(self) -> Floats | None:
+        """The nearest point known to lie across the surface, after a look just inside the nearest design point."""
+        if self.surface.exact and 1 < self.surface.dimension <= 10 and 0.02 < self.search.radius < math.inf:
+            self.surface.values((self.search.radius - 0.02) * scattered_directions(self.surface.dimension, CLOSE_LOOK))
+        return self.surface.nearest_across
+
+    def descend(self, start: Floats, escaping: int = 0) -> Landing | None:
+        self.starts_left -= 1
+        landing = nearest_point(self.surface, start, self.tolerance, self.iterations)
+        if not landing.converged:
+            if abs(landing.slack) < 1e-3 and self._changes_sign(landing):
+                self.search.crossing = min(self.search.crossing, landing.radius)
+            return None
+        if any(length(landing.u - known.u) < SAME_POINT * (1 + 4 * known.noisy) for known in self.landings):
+            return landing
+        self.landings.append(landing)
+        if landing.radius > self.search.radius + REACH:
+            return landing
+        escapes, curvatures = self.surface.escapes(landing.u, landing.gradient)
+        ends = [self.descend(escape, escaping + 1) for escape in escapes if escaping < 3]
+        if not self._changes_sign(landing):
+            return landing
+        was_saddle = any(end is not None and end.radius < landing.radius - 10 * self.tolerance for end in ends)
+        if landing.u @ landing.gradient <= 0 and not was_saddle:
+            self.search.points.append(Found(self.surface, landing, curvatures))
+            self.search.points.sort(key=lambda found: round(found.landing.radius, 5))
+        return landing
+
+    def _changes_sign(self, landing: Landing) -> bool:
+        """A surface that g only touches, as (a - 3)² does, bounds no failure region."""
+        downhill = -landing.gradient / length(landing.gradient)
+        return any(self.whole.value(landing.u + step * downhill) < 0 for step in (0.01, 0.001, 0.1))
+
+    def _probe(self) -> list[tuple[Floats, Floats]]:
+        """For each ray that crosses the surface, nearest first, the points before and after its first crossing."""
+        directions, radius = self.surface.probe_directions(), self.search.radius
+        mirrored = [-landing.u / landing.radius for landing in self.landings if landing.radius]
+        directions = np.column_stack([directions, *mirrored])
+        if self.surface.costly:
+            radii = [radius + 0.5] if radius < math.inf else [2.0, 4.0, 7.0]
+        else:
+            radii = sorted({*_LADDER, *(radius + step for step in (-0.02, 0.5, REACH) if 0 < radius + step < FARTHEST)})
+        brackets: list[tuple[Floats, Floats]] = []
+        for inner, outer in zip([0.0, *radii], radii, strict=False):
+            if inner >= radius + REACH or not directions.size:
+                break
+            values = self.surface.values(outer * directions)
+            order = [ray for ray in np.argsort(values, kind="stable") if values[ray] < 0]
+            brackets += [(inner * directions[:, ray], outer * directions[:, ray]) for ray in order]
+            directions, radius = directions[:, ~(values < 0)], min(radius, outer) if order else radius
+        return brackets
+
+    def _is_news(self, outer: Floats) -> bool:
+        """Whether no known design point predicts a crossing here and, where gradients are cheap, its direction."""
+        near = [
+            known
+            for known in self.landings
+            if outer @ known.u >= 0.9 * known.radius**2 and length(outer) >= known.radius
+        ]
+        if not near or not self.surface.exact or self.surface.dimension > 10:
+            return not near
+        gradient = self.surface.gradient(outer)[1]
+        if not 0 < length(gradient) < math.inf:
+            return False
+        return all((gradient / length(gradient)) @ known.gradient < 0.9 * length(known.gradient) for known in near)
+
+    def _bisect(self, inner: Floats, outer: Floats) -> Floats:
+        best = outer
+        for _ in range(2 if self.surface.costly else 5):
+            middle = (inner + outer) / 2
+            value = self.surface.value(middle)
+            best = middle if math.isfinite(value) else best
+            inner, outer = (middle, outer) if value >= 0 else (inner, middle)
+        return best

@@ -1,0 +1,158 @@
+"""Local searches in standard normal space: the nearest point of g = 0, and the lowest point of g on a sphere.
+
+Their first steps are those of HL-RF (Hasofer and Lind 1974; Rackwitz and Fiessler 1978) and of the advanced mean
+value method. A line search makes them safe, and BFGS in the tangent plane makes them fast on curved surfaces.
+Every test is a distance in u, so the scale of g does not matter.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcrel.base.arrays import Floats
+from hpcrel.reliability.search.surface import FARTHEST, Surface, length
+
+LONGEST_STEP = 4.0
+HALVINGS = 14
+# A search that can make no more progress is accepted within these errors. Beta errs by the square of the angle.
+STALLED_DISTANCE, STALLED_ANGLE, NOISY_ANGLE = 1e-3, 1e-3, 0.03
+# Solvers print about six digits, and a search for more would only chase their rounding.
+NOISY_TOLERANCE = 5e-4
+
+
+@dataclass(frozen=True)
+class Landing:
+    """Where a search ended. `noisy` means that it converged only as far as the model's noise allowed."""
+
+    u: Floats
+    value: float
+    gradient: Floats
+    converged: bool
+    noisy: bool = False
+
+    @property
+    def radius(self) -> float:
+        return length(self.u)
+
+    @property
+    def slack(self) -> float:
+        """The signed distance to g = 0, to first order."""
+        slope = length(self.gradient)
+        if 0 < slope < math.inf and math.isfinite(self.value):
+            return self.value / slope
+        return math.inf if self.value >= 0 else -math.inf
+
+
+class _InverseHessian:
+    def __init__(self) -> None:
+        self.pairs: list[tuple[Floats, Floats]] = []
+
+    def learn(self, step: Floats, change: Floats) -> None:
+        if step @ change > 1e-3 * (step @ step) > 0:
+            self.pairs = [*self.pairs[-19:], (step, change)]
+
+    def times(self, vector: Floats) -> Floats:
+        weights = []
+        for step, change in reversed(self.pairs):
+            weights.append((step @ vector) / (step @ change))
+            vector = vector - weights[-1] * change
+        for step, change in self.pairs:
+            vector = vector + (weights.pop() - (change @ vector) / (step @ change)) * step
+        return vector
+
+
+def _across(vector: Floats, unit: Floats) -> Floats:
+    return np.asarray(vector - (vector @ unit) * unit)
+
+
+def _usable(value: float, gradient: Floats) -> bool:
+    return math.isfinite(value) and 0 < length(gradient) < math.inf
+
+
+def _stalled(surface: Surface, u: Floats, value: float, gradient: Floats, distance: float, angle: float) -> Landing:
+    converged = distance < STALLED_DISTANCE and angle < (STALLED_ANGLE if surface.exact else NOISY_ANGLE)
+    return Landing(u, value, gradient, converged, noisy=converged and angle >= STALLED_ANGLE)
+
+
+def nearest_point(surface: Surface, start: Floats, tolerance: float, iterations: int) -> Landing:
+    """Minimise |u| subject to g(u) = 0."""
+    u, hessian = start, _InverseHessian()
+    value, gradient = surface.gradient(u)
+    for iteration in range(iterations + 1):
+        if not _usable(value, gradient) or length(u) > FARTHEST:
+            return Landing(u, value, gradient, converged=False)
+        slope = length(gradient)
+        downhill, distance = -gradient / slope, value / slope
+        aside = _across(u, downhill)
+        angle = length(aside) / max(1.0, length(u))
+        if abs(distance) <= tolerance and angle <= 10 * tolerance:
+            return Landing(u, value, gradient, converged=True)
+        if iteration == iterations:
+            break
+        move = min(max(distance, -LONGEST_STEP), LONGEST_STEP) * downhill - _across(hessian.times(aside), downhill)
+        trial = _lower_merit(surface, u, move, value, downhill, slope)
+        if trial is None and not hessian.pairs:
+            break
+        if trial is None:
+            hessian.pairs.clear()
+            continue
+        previous, step, u = gradient, _across(trial - u, downhill), trial
+        value, gradient = surface.gradient(u)
+        if length(step) > abs(distance) / 2 and _usable(value, gradient):
+            hessian.learn(step, step + _across(gradient - previous, downhill) * (u @ downhill) / slope)
+    return _stalled(surface, u, value, gradient, abs(distance), angle)
+
+
+def _lower_merit(
+    surface: Surface, u: Floats, move: Floats, value: float, downhill: Floats, slope: float
+) -> Floats | None:
+    """A point along `move` that lowers |u|²/2 + c|g| (Zhang and Der Kiureghian 1995), or None."""
+    move = move * min(1.0, 2 * LONGEST_STEP / length(move))
+    penalty = 2 * max(length(u), length(u + move))
+    merit = 0.5 * (u @ u) + penalty * abs(value) / slope
+    descent = u @ move - penalty * abs(move @ downhill)
+    bend, fraction = np.zeros_like(u), 1.0
+    for attempt in range(HALVINGS):
+        trial = u + fraction * move + fraction**2 * bend
+        found = surface.value(trial) / slope
+        if 0.5 * (trial @ trial) + penalty * abs(found) < merit + 1e-4 * fraction * descent:
+            return np.asarray(trial)
+        # On a curved surface even a good step leaves it, so the path is first bent back towards it.
+        if attempt == 0 and abs(value) / slope < abs(found) < length(move):
+            bend = found * downhill
+        else:
+            fraction /= 2
+    return None
+
+
+def lowest_point(surface: Surface, radius: float, start: Floats, tolerance: float, iterations: int) -> Landing:
+    """Minimise g(u) subject to |u| = radius."""
+    u, hessian = start * (radius / length(start)), _InverseHessian()
+    value, gradient = surface.gradient(u)
+    for iteration in range(iterations + 1):
+        if not _usable(value, gradient):
+            return Landing(u, value, gradient, converged=math.isfinite(value) and not gradient.any())
+        slope, outward = length(gradient), u / radius
+        tangent = _across(gradient, outward) / slope
+        if length(tangent) <= 10 * tolerance:
+            return Landing(u, value, gradient, converged=True)
+        if iteration == iterations:
+            break
+        move = -radius * _across(hessian.times(tangent), outward)
+        move *= min(1.0, radius / length(move))
+        for halving in range(HALVINGS):
+            trial = u + move / 2**halving
+            trial *= radius / length(trial)
+            if -math.inf < surface.value(trial) < value + 1e-4 * (gradient @ move) / 2**halving:
+                break
+        else:
+            if not hessian.pairs:
+                break
+            hessian.pairs.clear()
+            continue
+        step, u = (trial - u) / radius, trial
+        value, gradient = surface.gradient(u)
+        if _usable(value, gradient):
+            hessian.learn(step, _across(gradient, u / radius) / slope - tangent)
+    return _stalled(surface, u, value, gradient, 0.0, length(tangent))

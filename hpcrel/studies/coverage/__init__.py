@@ -1,0 +1,1 @@
+"""`task = "coverage"`: validation of the sampling rules by repeated design from simulated data."""
