@@ -7,6 +7,7 @@ from typing import Any
 from hpcrel.api import catalog
 from hpcrel.api.keys import sweep_grid, with_settings
 from hpcrel.base.errors import InputError, located, suggest
+from hpcrel.base.notices import Notice
 from hpcrel.base.settings import Settings, Whole
 from hpcrel.model.problem import Problem
 from hpcrel.model.variables import Observed
@@ -93,20 +94,26 @@ def _variable(table: Mapping[str, Any]) -> Any:
     raise InputError(f"this key is required; {suggest('', catalog.DISTRIBUTIONS)}", "distribution")
 
 
-def _task(analysis: dict[str, Any], problem: Problem) -> tuple[Task, tuple[str, ...]]:
+def _task(analysis: dict[str, Any], problem: Problem) -> tuple[Task, tuple[Notice, ...]]:
     task_type = catalog.look_up(catalog.TASKS, analysis.pop("task", "reliability"), "task")
     special = [METHOD_FOR[kind] for kind in ("uncertain", "observed") if problem.names_of(kind)]
     chosen = analysis.pop("method", None)
     used = set(task_type.model_fields)
     method = _method([*special, task_type.default_method][0] if chosen is None else chosen, "method", analysis, used)
     notes = []
-    for key in analysis.keys() - used:
+    for key in sorted(analysis.keys() - used):
         if key not in (known := _all_analysis_keys()):
             raise InputError(f"unknown key; {suggest(key, known)}", key)
         # Not an error, so that the task or the method of a job can be changed by --set or swept.
-        notes.append(f'analysis.{key} is not used by task "{task_type.name}" with method "{method.name}"')
+        notes.append(
+            Notice(
+                "unused-key",
+                f'analysis.{key} is not used by task "{task_type.name}" with method "{method.name}"',
+                about=f"analysis.{key}",
+            )
+        )
     own = {key: value for key, value in analysis.items() if key in task_type.model_fields}
-    return task_type(method=method, **own), tuple(sorted(notes))
+    return task_type(method=method, **own), tuple(notes)
 
 
 def _method(chosen: Any, key: str, analysis: Mapping[str, Any], used: set[str]) -> Method:

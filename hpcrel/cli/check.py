@@ -33,7 +33,8 @@ def execute(arguments: argparse.Namespace) -> int:
         inputs, space = understood(whole), nominal_space(job.problem)
         at_mean = dict(zip(job.problem.events, _at_mean(space), strict=True))
     if arguments.json:
-        sys.stdout.write(result_text(inputs | {"g_at_mean": describe(at_mean), "warnings": job.notes}))
+        notes = {"warnings": [note.text for note in job.notes], "notices": [note.to_dict() for note in job.notes]}
+        sys.stdout.write(result_text(inputs | {"g_at_mean": describe(at_mean)} | notes))
         return 0
     say(inputs["title"] or str(arguments.job), "bold")
     rows = [[name, value, "safe" if value >= 0 else "fails"] for name, value in at_mean.items()]
@@ -41,7 +42,7 @@ def execute(arguments: argparse.Namespace) -> int:
     show_tables(tables, most_rows=None)
     say(f"\nWork: {inputs['work']}.")
     for note in job.notes:
-        say(f"Warning: {note}", "yellow")
+        say(f"Warning: {note.text}", "yellow")
     return 0
 
 

@@ -7,6 +7,7 @@ method measures them; the cost is least only to first order.
 import math
 from collections.abc import Mapping, Sequence
 
+from hpcrel.base.notices import Notice
 from hpcrel.design.nested import nested
 from hpcrel.design.slsqp import Optimum
 from hpcrel.design.sora import sora
@@ -22,7 +23,6 @@ STRICT_ROUNDS = 4
 LOWEST_TARGET, LONGEST_STEP, ACTIVE, EXACT = 0.01, 1.5, 1e-2, 5e-4
 # A target counts as resolved if the interval ends below this many times its Pf.
 RESOLVED = 2.0
-NESTED = "calibrated nested"
 
 
 class _Guide(Form):
@@ -37,7 +37,7 @@ class _Guide(Form):
 def calibrated(space: Space, method: Method, targets: Mapping[str, float], start: Optimum) -> Optimum:
     corrected, optimum, cycles = dict(targets), start, start.cycles[:0]
     for round_number in range(MAX_ROUNDS):
-        found = _first_order(space, alike(method, _Guide()), corrected, optimum, optimum.optimiser == NESTED)
+        found = _first_order(space, alike(method, _Guide()), corrected, optimum, nest=optimum.nested)
         cycles += found.cycles
         optimum = found.replace(optimiser=f"calibrated {found.optimiser}", cycles=cycles)
         if optimum.status == "not-converged":
@@ -48,7 +48,14 @@ def calibrated(space: Space, method: Method, targets: Mapping[str, float], start
             alike(method, Form()).target_points(here, corrected, ()),
         )
         if failed := [event for event, estimate in measured.items() if math.isnan(estimate.index) or _void(estimate)]:
-            return _given_up(optimum, f'method "{method.name}" has no result for {", ".join(failed)} at this design')
+            return _given_up(
+                optimum,
+                Notice(
+                    "no-estimate",
+                    f'method "{method.name}" has no result for {", ".join(failed)} at this design',
+                    about=", ".join(failed),
+                ),
+            )
         before, rough = dict(corrected), []
         for event, target in targets.items():
             slack, estimate = min(point.slack for point in points if point.event == event), measured[event]
@@ -65,13 +72,25 @@ def calibrated(space: Space, method: Method, targets: Mapping[str, float], start
             if any(measured[event].misses(target) for event, target in targets.items()):
                 return optimum
         elif rough:
-            return _given_up(optimum, f"there are too few samples to resolve the target of {', '.join(rough)}")
+            return _given_up(
+                optimum,
+                Notice(
+                    "target-not-resolved",
+                    f"there are too few samples to resolve the target of {', '.join(rough)}",
+                    about=", ".join(rough),
+                ),
+            )
         if corrected == before:
             kinked = dict.fromkeys(point.event for point in points if not point.converged and point.slack <= ACTIVE)
             doubts = [
-                f"{event} is not smooth where it fails, so a cheaper design may meet its target" for event in kinked
+                Notice(
+                    "not-smooth",
+                    f"{event} is not smooth where it fails, so a cheaper design may meet its target",
+                    about=event,
+                )
+                for event in kinked
             ]
-            return optimum.replace(warnings=(*optimum.warnings, *doubts))
+            return optimum.noting(*doubts)
     return optimum.replace(status="not-converged")
 
 
@@ -87,9 +106,9 @@ def _void(estimate: Estimate) -> bool:
     return estimate.status not in ("converged", "no-failure-point")
 
 
-def _given_up(optimum: Optimum, why: str) -> Optimum:
+def _given_up(optimum: Optimum, why: Notice) -> Optimum:
     status = "infeasible" if optimum.status == "infeasible" else "not-converged"
-    return optimum.replace(status=status, warnings=(*optimum.warnings, why))
+    return optimum.replace(status=status).noting(why)
 
 
 def _excess(estimate: Estimate, target: float) -> float:

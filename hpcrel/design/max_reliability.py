@@ -8,11 +8,13 @@ import math
 from collections.abc import Callable
 
 from hpcrel.base.errors import InputError
+from hpcrel.base.notices import Notice
 from hpcrel.design.rbdo import AssessedDesign
 
 FIRST_TARGET, LOWEST_TARGET, HIGHEST_TARGET = 2.0, 0.01, 30.0
 RESOLUTION, SAMPLED_RESOLUTION, EDGE_RESOLUTION = 1e-5, 1e-2, 1e-3
 MAX_ROUNDS = 40
+COST_LIMIT = "analysis.cost_limit"
 
 # The cheapest design for a target, from a start; None for the first start. An InputError means out of reach.
 DesignFor = Callable[[float, AssessedDesign | None], AssessedDesign]
@@ -71,7 +73,8 @@ def _outcome(
             raise beyond or InputError("no design was tried")
         status = "infeasible" if _is_converged(beyond) else beyond.optimum.status
         words = "no design within the cost limit was found to be safe more often than not, and to meet all else"
-        return LOWEST_TARGET, beyond.replace(optimum=beyond.optimum.replace(status=status, warnings=(words,)))
+        notice = Notice("infeasible", words, about=COST_LIMIT)
+        return LOWEST_TARGET, beyond.replace(optimum=beyond.optimum.replace(status=status, notices=(notice,)))
     if isinstance(beyond, InputError):
         words = f"the cost limit is not used up, because no higher target can be set: {beyond.cause}"
     elif target >= HIGHEST_TARGET:
@@ -86,4 +89,4 @@ def _outcome(
         words = (
             "the cost limit is not used up, and a more reliable design may exist: the optimiser did not converge there"
         )
-    return target, best.replace(optimum=best.optimum.replace(warnings=(*best.optimum.warnings, words)))
+    return target, best.replace(optimum=best.optimum.noting(Notice("cost-limit-unused", words, about=COST_LIMIT)))

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError, ModelError
+from hpcrel.base.notices import Notice
 from hpcrel.base.records import Record
 from hpcrel.base.settings import Count, Number
 from hpcrel.design.landscape import landscape
@@ -16,7 +17,7 @@ from hpcrel.design.rbdo import AssessedDesign, Optimiser, assess, reliable_desig
 from hpcrel.design.slsqp import Cycle, Optimum, objective_at, scattered_designs
 from hpcrel.design.sora import deterministic_optimum
 from hpcrel.design.verification import Verification
-from hpcrel.epistemic.few_samples.sampling_rules import ITO_WARNING, ConservativeIndex, SamplingRule
+from hpcrel.epistemic.few_samples.sampling_rules import ITO_NOTICE, ConservativeIndex, SamplingRule
 from hpcrel.epistemic.ranges.p_box import prepare
 from hpcrel.evaluation.compiler import Part
 from hpcrel.evaluation.space import Space
@@ -132,12 +133,14 @@ class Optimize(TargetedTask, SamplingRule, Verification):
             indices = self._indices(space, targets)
         optimum, estimates = best.final.optimum, best.final.estimates
         raised = {event: index.cri for event, index in indices.items()}
-        warnings = [*optimum.warnings, *self._status_warnings(best, raised)]
-        warnings += _step_warnings(space)
-        warnings += [ITO_WARNING] if self.sampling_rule == "ito" and raised != targets else []
+        notices = [*optimum.notices, *self._status_notices(best, raised)]
+        notices += _step_notices(space)
+        if self.sampling_rule == "ito" and raised != targets:
+            notices.append(ITO_NOTICE)
         if optimum.status == "converged":
             estimates = self.verified(space.at(optimum.design), estimates, raised)
-            warnings += self.drift_warnings(space.at(optimum.design), targets, indices) if raised != targets else []
+            if raised != targets:
+                notices += self.drift_notices(space.at(optimum.design), targets, indices)
         designs = {label: _compared(assessed) for label, assessed in best.found.items()}
         axes, grid = landscape(
             space, [each.design for each in designs.values()] + [each.design for each in optimum.cycles]
@@ -145,7 +148,7 @@ class Optimize(TargetedTask, SamplingRule, Verification):
         return OptimizeResult(
             task=self.name,
             status=optimum.status,
-            warnings=tuple(warnings),
+            notices=tuple(notices),
             design=optimum.design,
             objective=optimum.objective,
             limit_states={
@@ -214,7 +217,7 @@ class Optimize(TargetedTask, SamplingRule, Verification):
         def design_for(target: float, last: AssessedDesign | None) -> AssessedDesign:
             self.method.check_targets(problem, wanted := raised(target))
             here, first = (start.at(last.optimum.design), last.optimum) if last else (start, _start(start, found))
-            return reliable_design(here, method, wanted, first.replace(cycles=(), warnings=()), self.optimiser)
+            return reliable_design(here, method, wanted, first.replace(cycles=(), notices=()), self.optimiser)
 
         reached, final = greatest_reliability(design_for, self.cost_limit, problem.objective.sign)
         if raised(reached) == (targets := self._aiming_at(problem, reached)):
@@ -222,30 +225,35 @@ class Optimize(TargetedTask, SamplingRule, Verification):
         aleatory = reliable_design(start, method, targets, _start(start, found), self.optimiser)
         return StartOutcome(found=found | {"aleatory": aleatory, "conservative": final}, reached=reached)
 
-    def _status_warnings(self, outcome: StartOutcome, targets: Mapping[str, float]) -> list[str]:
-        final, asked = outcome.final, self.required_beta
+    def _status_notices(self, outcome: StartOutcome, targets: Mapping[str, float]) -> list[Notice]:
+        final = outcome.final
+        asked = self.required_beta
         if final.optimum.status == "converged":
-            short = asked and outcome.reached and outcome.reached < asked - 1e-3
-            return (
-                [f"the cost limit allows beta {outcome.reached:.4g}, short of the target of {asked:.4g}"]
-                if short
-                else []
-            )
+            if asked and outcome.reached and outcome.reached < asked - 1e-3:
+                text = f"the cost limit allows beta {outcome.reached:.4g}, short of the target of {asked:.4g}"
+                return [Notice("target-missed", text, about="analysis.cost_limit")]
+            return []
         if final.optimum.status != "infeasible":
             return [
-                "the optimiser did not converge: the design shown is its last, and must not be used; "
-                "tighter bounds on the design, or a start nearer the answer, may help"
+                Notice(
+                    "optimiser-not-converged",
+                    "the optimiser did not converge: the design shown is its last, and must not be used; "
+                    "tighter bounds on the design, or a start nearer the answer, may help",
+                    about="design",
+                )
             ]
         missed = [event for event, target in targets.items() if final.estimates[event].misses(target)]
-        unmet = (
-            f"the target of {', '.join(missed)}"
-            if missed
-            else "the cost limit or " * bool(outcome.reached) + "the constraints"
-        )
-        return [f"no design was found within the bounds that meets all requirements; the one shown misses {unmet}"]
+        if missed:
+            unmet = f"the target of {', '.join(missed)}"
+        elif outcome.reached:
+            unmet = "the cost limit or the constraints"
+        else:
+            unmet = "the constraints"
+        text = f"no design was found within the bounds that meets all requirements; the one shown misses {unmet}"
+        return [Notice("infeasible", text, about=", ".join(missed) or "constraints")]
 
 
-def _step_warnings(space: Space) -> list[str]:
+def _step_notices(space: Space) -> list[Notice]:
     problem, compiler = space.problem, space.evaluator.compiler
     assert problem.objective is not None
     parts = [Part("formula", problem.objective.formula), *(Part("constraint", name) for name in problem.constraints)]
@@ -253,8 +261,12 @@ def _step_warnings(space: Space) -> list[str]:
     steps = [node for node in graph.ancestors(outputs) if graph.operations[node] in (Op.FLOOR, Op.CEIL)]
     rows = graph.rows_read(steps)
     return [
-        f"{name} passes through floor or ceil, whose steps give the optimiser no slope, so a better design may exist: "
-        "optimise without them, and round afterwards"
+        Notice(
+            "design-steps",
+            f"{name} passes through floor or ceil, whose steps give the optimiser no slope, so a better design may "
+            "exist: optimise without them, and round afterwards",
+            about=name,
+        )
         for row, name in enumerate(problem.design, start=len(problem.variables))
         if row in rows
     ]
@@ -268,8 +280,8 @@ def _rank(sign: float, outcome: StartOutcome) -> tuple[bool, float, float]:
 
 
 def with_target(estimate: Estimate, target: float, index: ConservativeIndex) -> Estimate:
-    warnings = estimate.warnings + index.warnings
-    return estimate.replace(target_beta=target, cri=index.cri, eri=index.cri - target, warnings=warnings)
+    notices = estimate.notices + index.notices
+    return estimate.replace(target_beta=target, cri=index.cri, eri=index.cri - target, notices=notices)
 
 
 def _deterministic(space: Space, method: Method, targets: Mapping[str, float]) -> AssessedDesign:

@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import Field, StrictStr
 
 from hpcrel.base.errors import InputError, located, suggest
-from hpcrel.base.records import Record
+from hpcrel.base.notices import Notice, Noticed
 from hpcrel.base.settings import Count, Number, Positive
 from hpcrel.design.optimize import Optimize
 from hpcrel.design.robust import VarianceBox, at_levels, transmitted_variance
@@ -33,7 +33,7 @@ MOST_NOISE_VARIABLES = 4
 ALIKE = 1e-4
 
 
-class FrontPoint(Record):
+class FrontPoint(Noticed):
     """The optimum for one `weight` or one `cost_limit`. With noise levels, each estimate is that of the worst."""
 
     weight: float | None = None
@@ -46,6 +46,7 @@ class FrontPoint(Record):
     loss: float
     limit_states: dict[str, Estimate]
     warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
     @property
     def label(self) -> str:
@@ -140,16 +141,26 @@ class Pareto(Optimize):
         cheapest = run.step("cheapest", lambda: self._point(problem, run, 1.0, None, {}))
         goals: list[tuple[float | None, float | None]] = [(w, None) for w in dict.fromkeys(self.weights) if w != 1]
         goals += [(None, limit) for limit in dict.fromkeys(self.cost_limits)]
-        front, warnings = [cheapest], []
+        front = [cheapest]
+        notices = []
         if cheapest.status != "converged":
             goals = []
         elif not self._is_listed:
             steadiest = run.step("steadiest", lambda: self._point(problem, run, 0.0, None, cheapest.design))
             if steadiest.status != "converged":
                 front.append(steadiest)
-                warnings.append("the design of least variance was not found; bound the design, or give cost_limits")
+                notices.append(
+                    Notice(
+                        "front-incomplete",
+                        "the design of least variance was not found; bound the design, or give cost_limits",
+                    )
+                )
             elif steadiest.variance >= (1 - ALIKE) * cheapest.variance:
-                warnings.append("the cheapest design has the least variance too, so there is nothing to trade")
+                notices.append(
+                    Notice(
+                        "no-trade-off", "the cheapest design has the least variance too, so there is nothing to trade"
+                    )
+                )
             else:
                 front.append(steadiest)
                 limits = np.linspace(cheapest.objective, steadiest.objective, self.front_points)[1:-1]
@@ -164,19 +175,19 @@ class Pareto(Optimize):
         front = [cheapest, *sorted(front[1:], key=lambda point: sign * point.objective)]
         front = [point.replace(dominated=any(_dominates(other, point, sign) for other in front)) for point in front]
         for point in front:
-            warnings += [f"{point.label}: {text}" for text in point.warnings]
+            notices += [notice.prefixed(f"{point.label}: ") for notice in point.notices]
             estimates = point.limit_states.items() if point is not front[0] else ()
-            warnings += [
-                f"{point.label}: {event}: {text}"
+            notices += [
+                notice.prefixed(f"{point.label}: {event}: ").by_default_about(event)
                 for event, estimate in estimates
-                for text in estimate.warnings
-                if text not in cheapest.limit_states[event].warnings
+                for notice in estimate.notices
+                if notice not in cheapest.limit_states[event].notices
             ]
         response = self.response(problem)
         return ParetoResult(
             task=self.name,
             status=overall(point.status for point in front),
-            warnings=tuple(warnings),
+            notices=tuple(notices),
             design=cheapest.design,
             objective=cheapest.objective,
             limit_states=cheapest.limit_states,
@@ -205,7 +216,7 @@ class Pareto(Optimize):
             variance=variance,
             loss=self.loss_factor * variance,
             limit_states=estimates,
-            warnings=found.warnings,
+            notices=found.notices,
         )
 
 

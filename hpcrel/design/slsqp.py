@@ -11,6 +11,7 @@ import numpy as np
 
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError, ModelError
+from hpcrel.base.notices import Notice
 from hpcrel.base.records import Record
 from hpcrel.evaluation.compiler import Output, Part
 from hpcrel.evaluation.space import Space
@@ -57,7 +58,12 @@ class Optimum(Record):
     status: Status
     optimiser: str = "slsqp"
     cycles: tuple[Cycle, ...] = ()
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
+    # Whether the search that found it is nested, so that a further one for other targets can start the same way.
+    nested: bool = False
+
+    def noting(self, *notices: Notice) -> "Optimum":
+        return self.replace(notices=(*self.notices, *notices))
 
 
 def objective_at(space: Space) -> float:
@@ -116,8 +122,13 @@ def least_cost(
         best = program.off_saddle(best)
     assert space.problem.objective is not None
     objective, cycles = space.problem.objective.sign * best.cost, best.path if nested else ()
-    warnings = tuple(f"the design shown breaks the constraint {name}" for name in best.broken)
-    return Optimum(design=best.design, objective=objective, status=best.status, cycles=cycles, warnings=warnings)
+    notices = tuple(
+        Notice("constraint-broken", f"the design shown breaks the constraint {name}", about=name)
+        for name in best.broken
+    )
+    return Optimum(
+        design=best.design, objective=objective, status=best.status, cycles=cycles, notices=notices, nested=nested
+    )
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from functools import partial
 import numpy as np
 
 from hpcrel.base.arrays import Floats
+from hpcrel.base.notices import Notice
 from hpcrel.design.slsqp import TINY, Cycle, Optimum, least_cost, objective_at
 from hpcrel.evaluation.compiler import Output, Part
 from hpcrel.evaluation.space import Space
@@ -29,6 +30,7 @@ AVERAGED_CYCLES = 4
 NOISE_TOLERANCE = 4.5
 # Distance over path length: about 1/3 for noise, and 1 for a straight line.
 STRAIGHT = 0.7
+NO_SLOPE = "no-slope"
 
 
 def deterministic_optimum(space: Space, events: Iterable[str]) -> Optimum:
@@ -130,14 +132,15 @@ def _sampled_cycles(
     cycles: list[Cycle] = []
     agreeing: list[list[ProbablePoint]] = []
     expected: dict[str, float] = {}
-    refusals, warnings = 0, points[0].warnings
+    refusals = 0
+    notices = points[0].notices
     for number in range(1, MAX_CYCLES + 1):
         here = space.at(optimum.design)
         slacks = _slacks(points, np.array([point.value - point.offset for point in points]))
         cycles.append(Cycle(design=optimum.design, objective=optimum.objective, slack=min(slacks.values())))
         if obstacle := _obstacle(here, points, slacks):
             return optimum.replace(
-                status="not-converged", optimiser="sora", cycles=tuple(cycles), warnings=(*warnings, obstacle)
+                status="not-converged", optimiser="sora", cycles=tuple(cycles), notices=(*notices, obstacle)
             )
         agrees = optimum.status == "converged" and _agree(points, slacks, expected)
         agreeing = [*agreeing, points][-AVERAGED_CYCLES:] if agrees else []
@@ -145,7 +148,7 @@ def _sampled_cycles(
             pooled = [point.replace(weight=point.weight / AVERAGED_CYCLES) for cycle in agreeing for point in cycle]
             optimum = shifted_optimum(here, pooled)
             cycles.append(Cycle(design=optimum.design, objective=optimum.objective))
-            return optimum.replace(optimiser="sora", cycles=tuple(cycles), warnings=optimum.warnings + warnings)
+            return optimum.replace(optimiser="sora", cycles=tuple(cycles), notices=optimum.notices + notices)
         optimum = shifted_optimum(here, points)
         refusals = 0 if optimum.status == "converged" else refusals + 1
         if refusals == AVERAGED_CYCLES or number == MAX_CYCLES:
@@ -158,7 +161,7 @@ def _sampled_cycles(
         with space.run.independent("cycle", number):
             points = _sampled(method.target_points(there, targets, points))
     status = "infeasible" if optimum.status == "infeasible" else "not-converged"
-    return optimum.replace(status=status, optimiser="sora", cycles=tuple(cycles), warnings=optimum.warnings + warnings)
+    return optimum.replace(status=status, optimiser="sora", cycles=tuple(cycles), notices=optimum.notices + notices)
 
 
 def _swinging(cycles: Sequence[Cycle]) -> bool:
@@ -175,16 +178,24 @@ def _drifting(space: Space, cycles: Sequence[Cycle]) -> bool:
     return bool(np.linalg.norm(path[-1] - path[0]) > max(STRAIGHT * travelled, 1e-3))
 
 
-def _obstacle(space: Space, points: Sequence[ProbablePoint], slacks: Mapping[str, float]) -> str | None:
+def _obstacle(space: Space, points: Sequence[ProbablePoint], slacks: Mapping[str, float]) -> Notice | None:
     """Why the points cannot lead to a design, which does not show that there is none."""
     for own in by_owner(points):
         event = own[0].owner
         if not all(point.converged for point in own):
-            return f"{event} has no finite value at its target probability, so splitting cannot tell where to move"
+            return Notice(
+                NO_SLOPE,
+                f"{event} has no finite value at its target probability, so splitting cannot tell where to move",
+                about=event,
+            )
         if slacks[event] < 0 and any(point.flat for point in own):
             slopes = space.run.step("slopes", partial(_at_points, own, space))[1]
             if not slopes.any():
-                return f"{event} is flat at its target probability, as on a step, and gives the optimiser no slope"
+                return Notice(
+                    NO_SLOPE,
+                    f"{event} is flat at its target probability, as on a step, and gives the optimiser no slope",
+                    about=event,
+                )
     return None
 
 

@@ -6,6 +6,7 @@ An optimiser leans on the errors of its method: it moves the design to where the
 from collections.abc import Mapping
 
 from hpcrel.base.errors import ModelError
+from hpcrel.base.notices import Notice
 from hpcrel.base.settings import Settings, Whole
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.auto import Auto, in_brief
@@ -22,9 +23,10 @@ FAR, ROUGH_SHARE, ROUGH_COV = 1.0, 0.05, 0.1
 # 99.9% over 95%, in standard errors: an optimum lies on its target, and a sound one must not be called unsafe.
 BEYOND_DOUBT = 3.2905 / 1.96
 SLIGHT, GROSS = 1.25, 2.0
-NOT_CHECKED = (
+NOT_CHECKED = Notice(
+    "unchecked",
     "the optimum was not checked by sampling, because the model is costly; to spend runs on that, set "
-    "check_evaluations = 500, say, in [analysis]"
+    "check_evaluations = 500, say, in [analysis]",
 )
 
 
@@ -36,7 +38,7 @@ class Verification(Settings):
     def verified(
         self, space: Space, estimates: Mapping[str, Estimate], targets: Mapping[str, float]
     ) -> dict[str, Estimate]:
-        """The `estimates` at the design of `space`, each with its `check` if it has a target, and with warnings.
+        """The `estimates` at the design of `space`, each with its `check` if it has a target, and with notices.
 
         `targets` are the indices that were designed for. Degrees of belief are no probabilities, and get no check;
         nor does an event on which no random variable acts.
@@ -45,17 +47,19 @@ class Verification(Settings):
         if self.check_evaluations == 0 or space.problem.names_of("uncertain"):
             return dict(estimates)
 
-        def work(unit: int) -> tuple[Estimate | None, list[str]]:
+        def work(unit: int) -> tuple[Estimate | None, list[Notice]]:
             return self._check(space, events[unit], estimates[events[unit]], targets[events[unit]])
 
         with space.run.independent("check"):
             found = space.run.map("checks", work, len(events), divisible=True)
         return dict(estimates) | {
-            event: estimates[event].replace(check=check, warnings=(*estimates[event].warnings, *warnings))
-            for event, (check, warnings) in zip(events, found, strict=True)
+            event: estimates[event].replace(check=check).noting(*notices)
+            for event, (check, notices) in zip(events, found, strict=True)
         }
 
-    def _check(self, space: Space, event: str, claimed: Estimate, target: float) -> tuple[Estimate | None, list[str]]:
+    def _check(
+        self, space: Space, event: str, claimed: Estimate, target: float
+    ) -> tuple[Estimate | None, list[Notice]]:
         budget = self.check_evaluations or affordable(space, event, *DEFAULT_BUDGETS)
         if not budget:
             return None, [NOT_CHECKED]
@@ -66,7 +70,11 @@ class Verification(Settings):
         try:
             found = space.run.step("check", lambda: self._sample(space, event, budget, target, claimed.index))
         except ModelError as error:
-            return None, [f"the optimum is in doubt, because the model failed in the check by sampling: {error}"]
+            return None, [
+                Notice(
+                    "unchecked", f"the optimum is in doubt, because the model failed in the check by sampling: {error}"
+                )
+            ]
         return found, verdict(found, target)
 
     def _sample(self, space: Space, event: str, budget: int, target: float, index: float) -> Estimate:
@@ -90,21 +98,30 @@ class Verification(Settings):
         return method.replace(inner=MonteCarlo(samples=max(1, total // count)))
 
 
-def verdict(check: Estimate, target: float) -> list[str]:
+def verdict(check: Estimate, target: float) -> list[Notice]:
     """The warning, if any, that a sampling estimate calls for."""
     allowed = pf_of(target)
     if check.status != "converged" or check.pf is None or check.ci95 is None:
-        return ["the check by sampling gave no result to trust: raise check_evaluations"]
+        return [Notice("unchecked", "the check by sampling gave no result to trust: raise check_evaluations")]
     low, high = check.ci95
     figures = f"Pf = {check.pf:.3g} (95% interval {low:.3g} to {high:.3g}) against a target of {allowed:.3g}"
     ratio = check.pf / allowed
     if not check.pf or check.pf * (low / check.pf) ** BEYOND_DOUBT <= pf_of(target - 1e-3):
-        in_doubt = check.pf and high > GROSS * allowed
-        return [f"the check by sampling is too rough to confirm the target: {figures}"] if in_doubt else []
+        if check.pf and high > GROSS * allowed:
+            return [Notice("unchecked", f"the check by sampling is too rough to confirm the target: {figures}")]
+        return []
     if ratio < SLIGHT:
-        return [f"the target is missed slightly, by {ratio - 1:.0%} in Pf: independent sampling finds {figures}"]
+        return [
+            Notice(
+                "refuted",
+                f"the target is missed slightly, by {ratio - 1:.0%} in Pf: independent sampling finds {figures}",
+            )
+        ]
     how = "the target is missed" if ratio < GROSS else "the design is unsafe: the target is missed"
     return [
-        f"{how} by a factor of {ratio:.3g} in Pf: independent sampling finds {figures}; "
-        'optimise with a sampling method, such as "splitting" or "auto"'
+        Notice(
+            "refuted",
+            f"{how} by a factor of {ratio:.3g} in Pf: independent sampling finds {figures}; "
+            'optimise with a sampling method, such as "splitting" or "auto"',
+        )
     ]

@@ -12,6 +12,7 @@ from typing import Annotated
 from pydantic import Field
 from scipy import special
 
+from hpcrel.base.notices import Notice
 from hpcrel.base.settings import Count, Probability
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
@@ -200,9 +201,9 @@ def _is_far_above(other: Estimate, weighted: ImportanceEstimate) -> bool:
 def _widened(weighted: ImportanceEstimate, other: Estimate) -> ImportanceEstimate:
     assert weighted.ci95 is not None
     assert other.ci95 is not None
-    warning = (
+    text = (
         f"{other.method} found Pf = {other.pf:.3g}, far above the estimate, which may have missed a way to fail: "
         "the interval is widened to hold both"
     )
     ci95 = weighted.ci95[0], max(weighted.ci95[1], other.ci95[1])
-    return weighted.replace(ci95=ci95, warnings=(*weighted.warnings, warning))
+    return weighted.replace(ci95=ci95).noting(Notice("missed-mode", text))

@@ -6,13 +6,13 @@ from typing import Literal
 
 from scipy import special
 
-from hpcrel.base.records import Record
+from hpcrel.base.notices import Notice, Noticed
 
 # Only "converged" is a result to trust.
 Status = Literal["converged", "not-converged", "no-failure-point", "infeasible", "model-failed", "stopped"]
 
 
-class Estimate(Record):
+class Estimate(Noticed):
     """`beta` is -Φ⁻¹(pf), and None where that is infinite or unknown. `ci95` is a 95% interval on `pf`.
 
     `check` is an independent estimate at an optimum. `reason` and `cross_checks` say why "auto" chose `method`.
@@ -35,6 +35,7 @@ class Estimate(Record):
     reason: str | None = None
     cross_checks: "tuple[Estimate, ...] | None" = None
     warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
     @property
     def index(self) -> float:

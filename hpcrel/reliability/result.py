@@ -5,12 +5,13 @@ from dataclasses import field
 from typing import Any, ClassVar
 
 from hpcrel.base.errors import HpcrelError
+from hpcrel.base.notices import Notice, Noticed
 from hpcrel.base.records import Record
 from hpcrel.base.version import FORMAT
 from hpcrel.reliability.estimate import Estimate, Status
 
 
-class Result(Record):
+class Result(Noticed):
     """`result[name]` is the Estimate of a limit state. Only `run` may differ between two runs of one job."""
 
     always_shown = ("objective",)
@@ -21,6 +22,7 @@ class Result(Record):
     task: str
     status: Status
     warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
     design: dict[str, float] = field(default_factory=dict)
     objective: float | None = None
     model_runs: int = 0

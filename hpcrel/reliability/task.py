@@ -34,7 +34,7 @@ class Task(Settings):
         return self.method.work(problem)
 
     def solve(self, problem: Problem, run: Run) -> Result:
-        """The limit states' warnings and the count of model runs are added to the result afterwards."""
+        """The limit states' notices and the count of model runs are added to the result afterwards."""
         raise NotImplementedError
 
 

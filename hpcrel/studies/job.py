@@ -1,11 +1,14 @@
 """A job: a problem, a task and a seed, perhaps on a surrogate."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 from hpcrel.base.errors import ModelError
+from hpcrel.base.notices import Notice
 from hpcrel.evaluation.evaluator import FAILED_RUNS, model_runs
 from hpcrel.model.problem import Problem
+from hpcrel.reliability.estimate import Estimate
 from hpcrel.reliability.result import Result
 from hpcrel.reliability.task import Task
 from hpcrel.runtime.run import Run
@@ -25,13 +28,13 @@ class StandIn(Protocol):
 
 @dataclass(frozen=True)
 class Job:
-    """`notes` are warnings from reading the job."""
+    """`notes` are notices from reading the job."""
 
     problem: Problem
     task: Task
     seed: int = 1
     surrogate: StandIn | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Notice, ...] = ()
 
     def __post_init__(self) -> None:
         self.task.check(self.problem)
@@ -63,15 +66,31 @@ class Job:
         finally:
             run.costly = costly
         spent = run.tally - before
-        concerned: dict[str, dict[str, None]] = {}
-        for event, estimate in result.limit_states.items():
-            for text in estimate.warnings:
-                concerned.setdefault(text, {})[event] = None
-        warnings = [*self.notes, *result.warnings]
-        warnings += [f"{', '.join(events)}: {text}" for text, events in concerned.items()]
+        notices = [*self.notes, *result.notices, *_of_limit_states(result)]
         if spent[FAILED_RUNS]:
-            warnings.append(f"the model gave no value at {spent[FAILED_RUNS]:,} points, which were counted as failures")
-        return result.replace(warnings=tuple(dict.fromkeys(warnings)), model_runs=model_runs(spent))
+            text = f"the model gave no value at {spent[FAILED_RUNS]:,} points, which were counted as failures"
+            notices.append(Notice("failed-runs", text, about="analysis.on_failure"))
+        return result.replace(
+            notices=tuple(dict.fromkeys(notice.by_default_about("analysis") for notice in notices)),
+            limit_states={event: _about(event, estimate) for event, estimate in result.limit_states.items()},
+            model_runs=model_runs(spent),
+        )
 
     def failed(self, error: ModelError) -> Result:
-        return Result(task=self.task.name, status="model-failed", warnings=(*self.notes, str(error)))
+        notice = Notice("model-failed", str(error), about="model")
+        return Result(task=self.task.name, status="model-failed", notices=(*self.notes, notice))
+
+
+def _about(event: str, estimate: Estimate) -> Estimate:
+    return estimate.replace(notices=[notice.by_default_about(event) for notice in estimate.notices])
+
+
+def _of_limit_states(result: Result) -> Iterator[Notice]:
+    """Each once, with all the limit states that it concerns."""
+    concerned: dict[Notice, dict[str, None]] = {}
+    for event, estimate in result.limit_states.items():
+        for notice in estimate.notices:
+            concerned.setdefault(notice, {})[event] = None
+    for notice, events in concerned.items():
+        names = ", ".join(events)
+        yield notice.prefixed(f"{names}: ").by_default_about(names)

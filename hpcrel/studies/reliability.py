@@ -1,5 +1,6 @@
 """`task = "reliability"`: the probability of failure at the starting design."""
 
+from hpcrel.base.notices import Notice
 from hpcrel.epistemic.ranges.p_box import prepare
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import overall, pf_of
@@ -16,25 +17,36 @@ class Reliability(TargetedTask):
 
     def solve(self, problem: Problem, run: Run) -> Result:
         method, space = prepare(self.method, problem, run)
-        estimates, warnings = method.estimate(space, problem.events), []
+        estimates = method.estimate(space, problem.events)
+        notices = []
         for event, target in self.targets(problem).items():
             estimate = estimates[event] = estimates[event].replace(target_beta=target)
             if estimate.status == "converged" and estimate.index < target - 1e-3:
                 doubt = "" if estimate.misses(target) else ", though by less than the sampling error"
-                warnings.append(f"{event}: the target of beta {target:.4g} is missed{doubt}")
+                notices.append(
+                    Notice("target-missed", f"{event}: the target of beta {target:.4g} is missed{doubt}", about=event)
+                )
             elif estimate.status == "converged" and estimate.ci95 and estimate.ci95[1] > pf_of(target - 1e-3):
-                warnings.append(
-                    f"{event}: the target of beta {target:.4g} may be missed, as the interval reaches past it"
+                notices.append(
+                    Notice(
+                        "target-in-doubt",
+                        f"{event}: the target of beta {target:.4g} may be missed, as the interval reaches past it",
+                        about=event,
+                    )
                 )
         if sizes := problem.sample_sizes:
-            warnings.append(
-                f"the parameters of {', '.join(sizes)} rest on few measurements, and are taken here as exact; "
-                'task = "confidence" shows how sure the result is'
+            notices.append(
+                Notice(
+                    "few-measurements",
+                    f"the parameters of {', '.join(sizes)} rest on few measurements, and are taken here as exact; "
+                    'task = "confidence" shows how sure the result is',
+                    about=", ".join(sizes),
+                )
             )
         return Result(
             task=self.name,
             status=overall(estimate.status for estimate in estimates.values()),
-            warnings=tuple(warnings),
+            notices=tuple(notices),
             design=space.design,
             limit_states=estimates,
         )

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from hpcrel.base.errors import InputError, ModelError, Stopped
+from hpcrel.base.notices import Notice
 from hpcrel.base.settings import describe
 from hpcrel.reliability.estimate import overall
 from hpcrel.reliability.result import Result
@@ -20,7 +21,7 @@ from hpcrel.runtime.world import World
 from hpcrel.studies.job import Job
 
 MAX_POINTS = 100_000
-SHOWN_WARNINGS = 10
+SHOWN_NOTICES = 10
 
 
 class SweepResult(Result):
@@ -110,19 +111,30 @@ class Sweep:
         )
 
     def combine(self, points: Sequence[Result]) -> Result:
-        places: dict[str, list[Result]] = {}
+        places: dict[Notice, list[Result]] = {}
         for point in points:
-            for text in point.warnings:
-                places.setdefault(text, []).append(point)
-        warnings = [_located_warning(text, where, len(points)) for text, where in places.items()]
-        if len(warnings) > SHOWN_WARNINGS:
-            warnings[SHOWN_WARNINGS:] = [f"{len(warnings) - SHOWN_WARNINGS:,} more warnings stand with their points"]
+            for notice in point.notices:
+                places.setdefault(notice, []).append(point)
+        notices = [_located(notice, where, len(points)) for notice, where in places.items()]
+        if len(notices) > SHOWN_NOTICES:
+            notices[SHOWN_NOTICES:] = [
+                Notice(
+                    "more-notices",
+                    f"{len(notices) - SHOWN_NOTICES:,} more warnings stand with their points",
+                    about="sweep",
+                )
+            ]
         if failed := sum(point.status != "converged" for point in points):
-            warnings.insert(0, f"{failed:,} of {len(points):,} points have no result to trust")
+            notices.insert(
+                0,
+                Notice(
+                    "points-untrusted", f"{failed:,} of {len(points):,} points have no result to trust", about="sweep"
+                ),
+            )
         return SweepResult(
             task=points[0].task,
             status=overall(point.status for point in points),
-            warnings=tuple(warnings),
+            notices=tuple(notices),
             model_runs=sum(point.model_runs for point in points),
             points=tuple(points),
         )
@@ -143,7 +155,8 @@ def _at_point(error: InputError, settings: Mapping[str, Any]) -> InputError:
     return InputError(f"{error.cause} (in the sweep, at {_words(settings)})", error.key, error.file)
 
 
-def _located_warning(text: str, where: Sequence[Result], count: int) -> str:
+def _located(notice: Notice, where: Sequence[Result], count: int) -> Notice:
     if len(where) == count:
-        return text
-    return f"at {_words(where[0].settings)}{f' and {len(where) - 1:,} more' if len(where) > 1 else ''}: {text}"
+        return notice
+    others = f" and {len(where) - 1:,} more" if len(where) > 1 else ""
+    return notice.prefixed(f"at {_words(where[0].settings)}{others}: ")

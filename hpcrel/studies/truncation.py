@@ -115,8 +115,8 @@ def _compare(tally: Tally, grids: Floats, row: int, count: int) -> TruncationEst
     whole, within = estimate_from(tally, row, grids), estimate_from(tally, count + row, grids)
     both = int(tally.counts[2 * count + row].sum())
     low, high = paired_difference_interval(whole.failures - both, within.failures - both, tally.samples)
-    warnings = [f"without truncation, {text}" for text in whole.warnings]
-    warnings += [f"with truncation, {text}" for text in within.warnings]
+    notices = [notice.prefixed("without truncation, ") for notice in whole.notices]
+    notices += [notice.prefixed("with truncation, ") for notice in within.notices]
     return TruncationEstimate(
         method=within.method,
         pf=within.pf,
@@ -124,7 +124,7 @@ def _compare(tally: Tally, grids: Floats, row: int, count: int) -> TruncationEst
         ci95=within.ci95,
         pf_bounds=within.pf_bounds,
         evaluations=2 * tally.samples,
-        warnings=whole.warnings if whole.warnings == within.warnings else tuple(warnings),
+        notices=whole.notices if whole.notices == within.notices else tuple(notices),
         untruncated=whole,
         truncated=within,
         difference=Difference(pf=(whole.failures - within.failures) / tally.samples, ci95=(low, high)),

@@ -98,4 +98,4 @@ def test_the_wording_follows_the_size_of_the_miss(ratio, spread, words):
     said = verdict(
         hr.Estimate(method="importance", pf=pf, beta=None, ci95=(pf / spread, pf * spread), evaluations=1), 3
     )
-    assert said == [] if words is None else words in said[0]
+    assert said == [] if words is None else words in said[0].text

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from hpcrel.base.arrays import Floats
+from hpcrel.base.notices import Notice
 from hpcrel.base.records import Record
 from hpcrel.evaluation.space import Space
 from hpcrel.model.variables import Observed
@@ -35,7 +36,7 @@ class Conditional(Record):
     error: float | None = None
     slopes: Floats | None = None
     status: Status = "converged"
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
 
 def observations(space: Space) -> Columns:
@@ -55,11 +56,11 @@ def conditionals(inner: Method, columns: Columns, events: Sequence[str]) -> dict
         found.update((event, _by_form(inner, columns, event, slopes)) for event in single)
     claimed = {event: float(each.pf.mean()) for event, each in found.items() if each.status == "converged"}
     for event, share in contradictions(columns, claimed, NEGLIGIBLE_FAILURES / columns.count).items():
-        warning = (
+        text = (
             f'method "{inner.name}" does not suit this g: it gives the observations a mean Pf of {claimed[event]:.2g}, '
             f'where a quick sampling of the formula finds {share:.2g}; use a sampler, such as inner = "monte-carlo"'
         )
-        found[event] = found[event].replace(warnings=(warning, *found[event].warnings))
+        found[event] = found[event].replace(notices=(Notice("refuted", text), *found[event].notices))
     if rest := [event for event in events if event not in found]:
         found.update(zip(rest, _one_by_one(inner, columns, rest), strict=True))
     return found
@@ -97,8 +98,11 @@ def _in_batches(columns: Columns, work: Callable[[Columns], T]) -> list[T]:
     )
 
 
-def _failed_words(failed: int, count: int, cause: str) -> list[str]:
-    return [f"{failed:,} of {count:,} observations were counted as failures, because {cause}"] if failed else []
+def _failed_notices(failed: int, count: int, cause: str) -> list[Notice]:
+    if not failed:
+        return []
+    text = f"{failed:,} of {count:,} observations were counted as failures, because {cause}"
+    return [Notice("observations-unresolved", text)]
 
 
 def _by_edr(inner: Edr, columns: Columns, events: Sequence[str], slopes: bool) -> list[Conditional]:
@@ -108,27 +112,27 @@ def _by_edr(inner: Edr, columns: Columns, events: Sequence[str], slopes: bool) -
     omitted, spreads = np.hstack([part.omitted for part in parts]), np.hstack([part.moments[1] for part in parts])
     found = []
     for row, event in enumerate(events):
-        status, warnings = doubts(columns.space, event, float(omitted[row].max()))
+        status, notices = doubts(columns.space, event, float(omitted[row].max()))
         cause = "g had no finite value, or did not vary, at EDR's points"
-        warnings += _failed_words(int((~(spreads[row] > 0)).sum()), columns.count, cause)
-        found.append(Conditional(pf=pf[row], slopes=gradients[row], status=status, warnings=tuple(warnings)))
+        notices += _failed_notices(int((~(spreads[row] > 0)).sum()), columns.count, cause)
+        found.append(Conditional(pf=pf[row], slopes=gradients[row], status=status, notices=tuple(notices)))
     return found
 
 
 def _by_form(inner: Form, columns: Columns, event: str, slopes: bool) -> Conditional:
     parts = _in_batches(columns, lambda part: _search(inner, part, event, slopes, trial=False))
     responses, lost = Responses.joined([part[0] for part in parts], axis=2), sum(part[1] for part in parts)
-    warnings = _failed_words(lost, columns.count, "their design point searches did not converge; use sampling")
+    notices = _failed_notices(lost, columns.count, "their design point searches did not converge; use sampling")
     if not lost and not columns.space.evaluator.costly:
         # The full search knows of further design points and of noise; they matter most where beta is near 0.
         estimate = inner.estimate(columns.one(int(np.abs(responses.shapes[0, 0]).argmin())), [event])[event]
         if estimate.status == "converged":
-            warnings += [f"at the most critical observation, {text}" for text in estimate.warnings]
+            notices += [notice.prefixed("at the most critical observation, ") for notice in estimate.notices]
     return Conditional(
         pf=responses.tails()[0, 0],
         slopes=responses.failure_slopes()[0] if slopes else None,
         status="not-converged" if lost else "converged",
-        warnings=tuple(warnings),
+        notices=tuple(notices),
     )
 
 
@@ -182,9 +186,10 @@ def _one_by_one(inner: Method, columns: Columns, events: Sequence[str]) -> list[
         pf, errors, statuses = zip(*outcomes, strict=True)
         known = [error for error in errors if error is not None]
         unsure = sum(status != "converged" for status in statuses)
-        warning = f'method "{inner.name}" has no result to trust for {unsure:,} of {columns.count:,} observations'
         error = math.hypot(*known) / columns.count if known else None
-        found.append(
-            Conditional(pf=np.array(pf), error=error, status=overall(statuses), warnings=(warning,) * (unsure > 0))
-        )
+        conditional = Conditional(pf=np.array(pf), error=error, status=overall(statuses))
+        if unsure:
+            text = f'method "{inner.name}" has no result to trust for {unsure:,} of {columns.count:,} observations'
+            conditional = conditional.replace(notices=(Notice("observations-unresolved", text),))
+        found.append(conditional)
     return found

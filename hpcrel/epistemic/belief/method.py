@@ -13,6 +13,7 @@ from typing import Literal
 import numpy as np
 
 from hpcrel.base.arrays import Floats
+from hpcrel.base.notices import Notice
 from hpcrel.epistemic.belief.fobra import first_order, index_slopes
 from hpcrel.epistemic.belief.worst_case import WIDEST, Cube
 from hpcrel.evaluation.space import Space
@@ -27,9 +28,10 @@ from hpcrel.reliability.search.design_points import domains_of
 NOTABLE_RATIO = 1.02
 KEPT_POINTS = 12
 
-BOX_WARNING = (
+BOX_NOTICE = Notice(
+    "not-monotone",
     "g is not monotone, so the reliability is that of the box rule, which weighs an unlikely set as its most plausible "
-    'point; under another convention the belief in failure can be twice as large (belief_rule = "guaranteed")'
+    'point; under another convention the belief in failure can be twice as large (belief_rule = "guaranteed")',
 )
 
 
@@ -76,30 +78,42 @@ class Belief(Method):
         return dict(zip(events, found, strict=True))
 
     def _estimate(self, space: Space, event: str) -> Estimate:
-        box, fobra, warnings = _box(space, event), math.nan, []
+        box = _box(space, event)
+        fobra = math.nan
+        notices = []
         rule, index, u = "exact" if box.monotone else "box", box.index, box.u
         if self.belief_rule == "fobra":
             fobra, u, _ = first_order(space, event, thorough=True)
             rule, index = "fobra", fobra
             if belief_of(-box.index) > NOTABLE_RATIO * belief_of(-fobra) and box.index < 10:
-                warnings.append(
-                    f"FOBRA errs on the unsafe side: it gives a reliability of {belief_of(fobra):.6g}, where the "
-                    f"{'exact value is' if box.monotone else 'box rule gives'} {belief_of(box.index):.6g}"
+                notices.append(
+                    Notice(
+                        "fobra-unsafe",
+                        f"FOBRA errs on the unsafe side: it gives a reliability of {belief_of(fobra):.6g}, where the "
+                        f"{'exact value is' if box.monotone else 'box rule gives'} {belief_of(box.index):.6g}",
+                    )
                 )
         elif not space.evaluator.costly:
             fobra = first_order(space, event, thorough=False)[0]
         if self.belief_rule == "guaranteed":
             rule, index = "guaranteed", -index_of(min(1.0, 2 * belief_of(-box.index)))
         known = not math.isnan(index)
-        warnings += [BOX_WARNING] if rule == "box" and known else []
-        warnings += [] if known else ["the search for the worst point did not converge; g may have a step or noise"]
+        if not known:
+            notices.append(
+                Notice(
+                    "search-not-converged",
+                    "the search for the worst point did not converge; g may have a step or noise",
+                )
+            )
+        elif rule == "box":
+            notices.append(BOX_NOTICE)
         return BeliefEstimate(
             method=self.name,
             status="converged" if known else "not-converged",
             pf=_reliability(-index),
             beta=None if (beta := beta_of(belief_of(-abs(index)))) is None else math.copysign(beta, index),
             evaluations=space.evaluator.evaluations,
-            warnings=tuple(warnings),
+            notices=tuple(notices),
             reliability=_reliability(index),
             rule=rule,
             gamma=index if math.isfinite(index) else None,

@@ -12,13 +12,14 @@ from scipy import special
 
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError
+from hpcrel.base.notices import Notice
 from hpcrel.base.records import Record
 from hpcrel.base.settings import Count
 from hpcrel.epistemic.few_samples.draws import Drawing, Measurements
 from hpcrel.epistemic.few_samples.index_tally import IndexTally, add_each
 from hpcrel.epistemic.few_samples.realised import Layout, RealisedSpace
 from hpcrel.epistemic.few_samples.realised_form import RealisedForm
-from hpcrel.epistemic.few_samples.sampling_rules import ITO_WARNING, FewMeasurements
+from hpcrel.epistemic.few_samples.sampling_rules import ITO_NOTICE, FewMeasurements
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
@@ -156,7 +157,7 @@ class Confidence(OuterLoop):
         return ConfidenceResult(
             task=self.name,
             status=overall(estimate.status for estimate in estimates.values()),
-            warnings=(ITO_WARNING,) if self.sampling_rule == "ito" else (),
+            notices=(ITO_NOTICE,) if self.sampling_rule == "ito" else (),
             design=space.design,
             limit_states=estimates,
             sampling_rule=self.sampling_rule,
@@ -215,26 +216,45 @@ class Confidence(OuterLoop):
         # With the estimated parameters there may be no failure point, and yet one with others.
         if nominal.status != "converged" and not (nominal.status == "no-failure-point" and tally.mean_pf > 0):
             status = nominal.status
-        warnings = list(nominal.warnings)
+        notices = list(nominal.notices)
         if tally.unknown:
-            warnings.append(
-                f"{tally.unknown:,} of {tally.count:,} realisations did not converge or had too few samples; "
-                "they are counted as missing the target"
+            notices.append(
+                Notice(
+                    "realisations-unresolved",
+                    f"{tally.unknown:,} of {tally.count:,} realisations did not converge or had too few samples; "
+                    "they are counted as missing the target",
+                )
             )
         if missed:
-            warnings.append("other parameters bring up more design points than FORM can follow: use a sampling method")
+            notices.append(
+                Notice(
+                    "more-design-points",
+                    "other parameters bring up more design points than FORM can follow: use a sampling method",
+                )
+            )
         if (doubts := counts[f"doubts about {event}"]) > NOTABLE_DOUBT * tally.count:
-            warnings.append(
-                f"in {doubts:,} of {tally.count:,} realisations the target lies within the sampling error of Pf, which "
-                "blurs the distribution; give the inner method more samples"
+            notices.append(
+                Notice(
+                    "inner-too-rough",
+                    f"in {doubts:,} of {tally.count:,} realisations the target lies within the sampling error of Pf, "
+                    "which blurs the distribution; give the inner method more samples",
+                )
             )
         if tally.count * min(self.confidence, 1 - self.confidence) < FEWEST_IN_TAIL:
-            warnings.append(f"{tally.count:,} realisations are too few to fix the quantiles; raise realisations")
+            notices.append(
+                Notice(
+                    "few-realisations",
+                    f"{tally.count:,} realisations are too few to fix the quantiles; raise realisations",
+                )
+            )
         histogram, assured = tally.histogram(), _quantile(tally, 1 - self.confidence)
         if nominal.ci95 and assured.beta == math.inf:
-            warnings.append(
-                "most realisations saw no failure, so the assured Pf is not 0 but below what the inner method can "
-                "resolve; give it more samples"
+            notices.append(
+                Notice(
+                    "no-failure-seen",
+                    "most realisations saw no failure, so the assured Pf is not 0 but below what the inner method can "
+                    "resolve; give it more samples",
+                )
             )
         return ConfidenceEstimate(
             method=nominal.method,
@@ -244,7 +264,7 @@ class Confidence(OuterLoop):
             ci95=nominal.ci95,
             evaluations=nominal.evaluations + counts[f"evaluations of {event}"],
             target_beta=target,
-            warnings=tuple(warnings),
+            notices=tuple(notices),
             confidence=None if target is None else tally.share,
             confidence_ci95=None if target is None else tally.ci95,
             assured=assured,

@@ -3,7 +3,7 @@
 import bisect
 
 from hpcrel.epistemic.few_samples.direction_index import tolerance_factor
-from hpcrel.epistemic.few_samples.sampling_rules import ITO_WARNING, ConservativeIndex, SamplingRule
+from hpcrel.epistemic.few_samples.sampling_rules import ITO_NOTICE, ConservativeIndex, SamplingRule
 from hpcrel.epistemic.ranges.p_box import prepare
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate, overall
@@ -59,7 +59,7 @@ class Eri(TargetedTask, SamplingRule):
             task=self.name,
             # The index of a limit state that cannot fail near this design is still of use.
             status=overall(each.status for each in estimates.values() if each.status != "no-failure-point"),
-            warnings=(ITO_WARNING,) if self.sampling_rule == "ito" else (),
+            notices=(ITO_NOTICE,) if self.sampling_rule == "ito" else (),
             design=space.design,
             limit_states=estimates,
             sampling_rule=self.sampling_rule,
@@ -81,5 +81,5 @@ def _with_index(estimate: Estimate, target: float, index: ConservativeIndex) -> 
         target_beta=target,
         cri=index.cri,
         eri=index.cri - target,
-        warnings=estimate.warnings + index.warnings,
+        notices=estimate.notices + index.notices,
     )

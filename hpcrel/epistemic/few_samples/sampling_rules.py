@@ -12,6 +12,7 @@ from pydantic import Field
 
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError
+from hpcrel.base.notices import Notice
 from hpcrel.base.records import Record
 from hpcrel.base.settings import Count, Probability, Settings
 from hpcrel.epistemic.few_samples.direction_index import DirectionIndex, Rule, tolerance_factor
@@ -24,9 +25,11 @@ from hpcrel.reliability.method import TargetPoint
 from hpcrel.reliability.search.cut_sets import series_members
 from hpcrel.reliability.search.surface import FARTHEST, length
 
-ITO_WARNING = (
+ITO_NOTICE = Notice(
+    "biased-option",
     'sampling_rule "ito" is the rule as published: in repeated sampling it achieves about 79% confidence where it '
-    'claims 90%, and less with many variables; "tolerance" achieves what it claims'
+    'claims 90%, and less with many variables; "tolerance" achieves what it claims',
+    about="analysis.sampling_rule",
 )
 MAX_ROUNDS = 30
 INDEX_TOLERANCE, DIRECTION_TOLERANCE = 5e-4, 1e-3
@@ -38,7 +41,7 @@ AMPLE = 50
 class ConservativeIndex(Record):
     cri: float
     converged: bool = True
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
 
 class FewMeasurements(Settings):
@@ -98,24 +101,28 @@ class SamplingRule(FewMeasurements):
             measurements, np.array(rows), alone, self.sampling_rule, target, self.confidence, self.realisations
         )
 
-    def drift_warnings(
+    def drift_notices(
         self, space: Space, targets: Mapping[str, float], indices: Mapping[str, ConservativeIndex]
-    ) -> list[str]:
+    ) -> list[Notice]:
         """For `indices` that were found at another design, and are too low for an event that matters at this one."""
-        warnings = []
+        notices = []
         for event, target in targets.items():
             try:
                 here = self.conservative_index(space, event, target).cri
             except InputError as error:
-                warnings.append(f"at this design, {error.cause}")
+                notices.append(Notice("index-drift", f"at this design, {error.cause}", about=event))
                 continue
             risen = here > indices[event].cri + NOTABLE_DRIFT
             if risen and worst_point(_at_worst(space, event, here), event, here).slack < 0:
-                warnings.append(
-                    f"{event}: the conservative index was {indices[event].cri:.3f} at the start, but is {here:.3f} at "
-                    "this design, which does not reach it; run again with this design as the start"
+                notices.append(
+                    Notice(
+                        "index-drift",
+                        f"{event}: the conservative index was {indices[event].cri:.3f} at the start, but is {here:.3f} "
+                        "at this design, which does not reach it; run again with this design as the start",
+                        about=event,
+                    )
                 )
-        return warnings
+        return notices
 
     def _iterated(self, rule: DirectionIndex, event: str) -> ConservativeIndex:
         space, index, settled = rule.measurements.space, rule.target, False
@@ -136,22 +143,39 @@ class SamplingRule(FewMeasurements):
         converged = settled and points[0].converged
         if self.sampling_rule != "ito":
             index = self._for_other_ways(rule, event, index, points)
-        warnings = (
-            [] if converged else [f"the conservative index of {index:.4g} is uncertain: its search did not converge"]
-        )
+        notices = []
+        if not converged:
+            notices.append(
+                Notice(
+                    "search-not-converged",
+                    f"the conservative index of {index:.4g} is uncertain: its search did not converge",
+                )
+            )
         if rule.draws and self.realisations * min(self.confidence, 1 - self.confidence) < 50:
-            warnings.append(f"{self.realisations:,} realisations are too few to fix the conservative index well")
+            notices.append(
+                Notice(
+                    "few-realisations",
+                    f"{self.realisations:,} realisations are too few to fix the conservative index well",
+                )
+            )
         if self.sampling_rule == "satterthwaite" and not rule.draws and _is_uneven(rule, event):
-            warnings.append(
-                'sampling_rule "satterthwaite" falls short where few measurements stand beside variables that are '
-                'better known, to about 83% for a claimed 90% with 10 measurements; use "posterior"'
+            notices.append(
+                Notice(
+                    "rule-falls-short",
+                    'sampling_rule "satterthwaite" falls short where few measurements stand beside variables that are '
+                    'better known, to about 83% for a claimed 90% with 10 measurements; use "posterior"',
+                )
             )
         if others := [space.names[row] for row in rule.used if not rule.measurements.families[row].gaussian]:
-            warnings.append(
-                f"the law of {', '.join(others)} is not plainly normal or lognormal, so the conservative index rests "
-                "on a parametric bootstrap that takes its shape as known"
+            notices.append(
+                Notice(
+                    "shape-taken-as-known",
+                    f"the law of {', '.join(others)} is not plainly normal or lognormal, so the conservative index "
+                    "rests on a parametric bootstrap that takes its shape as known",
+                    about=", ".join(others),
+                )
             )
-        return ConservativeIndex(cri=index, converged=converged, warnings=tuple(warnings))
+        return ConservativeIndex(cri=index, converged=converged, notices=tuple(notices))
 
     def _for_other_ways(self, rule: DirectionIndex, event: str, index: float, points: list[TargetPoint]) -> float:
         """`index` is that of the first of `points`. A way to fail that rests more on the measurements needs a higher

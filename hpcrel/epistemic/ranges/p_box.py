@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import InstanceOf
 
 from hpcrel.base.arrays import Floats
+from hpcrel.base.notices import Notice
 from hpcrel.epistemic.ranges.box_search import BoxSearch, Place
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.space import Space
@@ -104,18 +105,20 @@ class WorstCase(Method):
         worst = worst.replace(evaluations=sum(each.evaluations for each in results.values()))
         for place, each in results.items():
             if each.status not in ("converged", "no-failure-point"):
-                warning = f"the bounds on Pf are unknown: there is no result at {_words(search.parameters(place))}"
-                return each.replace(evaluations=worst.evaluations, warnings=(warning, *each.warnings))
+                text = f"the bounds on Pf are unknown: there is no result at {_words(search.parameters(place))}"
+                return each.replace(
+                    evaluations=worst.evaluations, notices=(Notice("bounds-unknown", text), *each.notices)
+                )
         if worst.pf is None:
             return worst
-        doubts = [f"at the lower bound, {text}" for text in best.warnings if text not in worst.warnings]
+        doubts = [notice.prefixed("at the lower bound, ") for notice in best.notices if notice not in worst.notices]
         if worst.pf == 0 and worst.ci95:
-            warning = "no trial of the parameters saw a failure, so the search for their worst values had no lead"
-            return worst.replace(pf_bounds=(0.0, worst.ci95[1]), warnings=(*worst.warnings, warning))
+            text = "no trial of the parameters saw a failure, so the search for their worst values had no lead"
+            return worst.replace(pf_bounds=(0.0, worst.ci95[1])).noting(Notice("no-failure-seen", text))
         return worst.replace(
             pf_bounds=(best.pf_bounds[0] if best.pf_bounds else best.pf or 0.0, worst.pf),
             worst_parameters={".".join(key): value for key, value in parameters.items()},
-            warnings=(*worst.warnings, *doubts),
+            notices=(*worst.notices, *doubts),
         )
 
     def target_points(

@@ -10,6 +10,7 @@ import numpy as np
 
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError
+from hpcrel.base.notices import Notice
 from hpcrel.base.records import Record
 from hpcrel.evaluation.derivatives import gradient
 from hpcrel.evaluation.space import DESIGN_SPREAD, Space
@@ -173,17 +174,25 @@ def _shapes(moments: Floats) -> Floats:
         return np.array([np.clip(np.nan_to_num(moments[0] / moments[1]), -CERTAIN, CERTAIN), *moments[2:]])
 
 
-def doubts(space: Space, event: str, omitted: float) -> tuple[Status, list[str]]:
+def doubts(space: Space, event: str, omitted: float) -> tuple[Status, list[Notice]]:
     """What the formula itself tells of the error of the sum of cuts."""
-    compiler, warnings = space.evaluator.compiler, []
+    compiler = space.evaluator.compiler
+    notices = []
     if any(compiler.graph.operations[node] in KINKS for node in compiler.graph.ancestors([compiler.node(event)])):
-        warnings.append("g has a kink, a step or a domain, which EDR's smooth cuts can miss; check it by sampling")
-    if omitted > NOTABLE_SHARE:
-        warnings.append(
-            f"EDR omits products of variables, which hold about {omitted:.0%} of the variance of g; "
-            "it may err to either side, so check it by sampling"
+        notices.append(
+            Notice(
+                "not-smooth", "g has a kink, a step or a domain, which EDR's smooth cuts can miss; check it by sampling"
+            )
         )
-    return "not-converged" if omitted > RUINOUS_SHARE else "converged", warnings
+    if omitted > NOTABLE_SHARE:
+        notices.append(
+            Notice(
+                "edr-interactions",
+                f"EDR omits products of variables, which hold about {omitted:.0%} of the variance of g; "
+                "it may err to either side, so check it by sampling",
+            )
+        )
+    return "not-converged" if omitted > RUINOUS_SHARE else "converged", notices
 
 
 def _is_linear(space: Space, event: str) -> bool:
@@ -198,32 +207,45 @@ def _checked(space: Space, estimates: Mapping[str, EdrEstimate]) -> dict[str, Es
     checked: dict[str, Estimate] = dict(estimates)
     for event, share in contradictions(Columns(space), claimed).items():
         counted = f"Pf near {share:.2g}" if share else "no failure"
-        warning = f"EDR does not suit this g: a quick sampling of its formula finds {counted}; use a sampler"
-        checked[event] = estimates[event].replace(warnings=(warning, *estimates[event].warnings))
+        notice = Notice(
+            "refuted", f"EDR does not suit this g: a quick sampling of its formula finds {counted}; use a sampler"
+        )
+        checked[event] = estimates[event].replace(notices=(notice, *estimates[event].notices))
     return checked
 
 
 def _estimate(space: Space, event: str, found: Reduction, row: int) -> EdrEstimate:
     mean, std, skewness, kurtosis = found.moments[:, row, 0].tolist()
-    status, warnings = doubts(space, event, float(found.omitted[row, 0]))
+    status, notices = doubts(space, event, float(found.omitted[row, 0]))
     blank = EdrEstimate(method=Edr.name, pf=None, beta=None, evaluations=space.evaluator.evaluations)
     if np.isnan(mean):
-        cause = "g has no finite value at some of EDR's points, so it has no moments; use a sampling method"
-        return blank.replace(status="not-converged", warnings=(cause,))
+        cause = Notice(
+            "edr-undefined",
+            "g has no finite value at some of EDR's points, so it has no moments; use a sampling method",
+        )
+        return blank.replace(status="not-converged", notices=(cause,))
     if not Columns(space).is_blurred(event):
         return blank.replace(pf=float(mean < 0))
     if std == 0 or status != "converged":
-        flat = "g does not vary along any axis through the mean, so EDR can tell nothing; use a sampling method"
-        return blank.replace(status="not-converged", warnings=tuple(warnings) if std else (flat,))
+        flat = Notice(
+            "edr-undefined",
+            "g does not vary along any axis through the mean, so EDR can tell nothing; use a sampling method",
+        )
+        return blank.replace(status="not-converged", notices=tuple(notices) if std else (flat,))
     pf, reliability, _ = found.responses.tails()[:, row, 0].tolist()
     kind, z = pearson_type(skewness, kurtosis), np.linspace(-5, 5, 201)
     if pf < FAR_TAIL and not (kind == "normal" and _is_linear(space, event)):
-        warnings.append(f"four moments say little about a Pf below {FAR_TAIL:g}: take it only as a sign of a small one")
+        notices.append(
+            Notice(
+                "edr-far-tail",
+                f"four moments say little about a Pf below {FAR_TAIL:g}: take it only as a sign of a small one",
+            )
+        )
     index = beta_of(min(pf, reliability))
     return blank.replace(
         pf=pf,
         beta=-index if index and pf > reliability else index,
-        warnings=tuple(warnings),
+        notices=tuple(notices),
         moments={"mean": mean, "std": std, "skewness": skewness, "kurtosis": kurtosis},
         pearson_type=kind,
         density=np.array([mean + std * z, pearson(z, skewness, kurtosis)[2] / std]),

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from hpcrel.base.arrays import Floats
+from hpcrel.base.notices import Notice
 from hpcrel.base.records import Record
 from hpcrel.base.settings import Count, Positive
 from hpcrel.evaluation.space import Space
@@ -25,7 +26,10 @@ from hpcrel.reliability.search.surface import FARTHEST, PoleSurface, length
 NOTABLE_SHARE = 0.02
 # So is a second-order correction of this size, unless beta is so large that no decision turns on it.
 NOTABLE_FACTOR, FAR_OUT = 1.5, 7.0
-CURVED_MEMBERS = 'joint failures are taken to first order, and the members are curved: use method = "auto"'
+SEVERAL_DESIGN_POINTS = "several-design-points"
+CURVED_MEMBERS = Notice(
+    "curved-members", 'joint failures are taken to first order, and the members are curved: use method = "auto"'
+)
 
 
 class DesignPoint(Record):
@@ -74,10 +78,9 @@ class Form(Method):
                 return self._of_system(space, events[unit]).replace(evaluations=space.evaluator.evaluations)
             search = self.search(space, events[unit])
             estimate = form_estimate(space, search)
-            warnings = estimate.warnings
             if search.converged:
-                warnings += (*_curvature_warnings(_curvature_factor(search)), *thinness_warnings(search))
-            return estimate.replace(evaluations=space.evaluator.evaluations, warnings=warnings)
+                estimate = estimate.noting(*_curvature_notices(_curvature_factor(search)), *thinness_notices(search))
+            return estimate.replace(evaluations=space.evaluator.evaluations)
 
         return dict(zip(events, space.run.map("form", analyse, len(events)), strict=True))
 
@@ -88,11 +91,13 @@ class Form(Method):
         if not math.isnan(pf):
             # Members that are each too flat for a warning can earn one together.
             factors = [math.prod(_curvature_factor(parts.jointly[m]) for m in cut) for cut in parts.joint_cuts]
-            warnings = parts.warnings + [CURVED_MEMBERS] * any(map(_curvature_warnings, factors))
-            return FormEstimate(method=self.name, pf=pf, beta=beta_of(pf), evaluations=0, warnings=tuple(warnings))
-        fault = parts.fault or "the system fails in too thin a region: use a sampling method"
+            notices = list(parts.notices)
+            if any(map(_curvature_notices, factors)):
+                notices.append(CURVED_MEMBERS)
+            return FormEstimate(method=self.name, pf=pf, beta=beta_of(pf), evaluations=0, notices=tuple(notices))
+        fault = parts.fault or Notice("thin-region", "the system fails in too thin a region: use a sampling method")
         status = parts.status if parts.fault else "not-converged"
-        return FormEstimate(method=self.name, status=status, pf=None, beta=None, evaluations=0, warnings=(fault,))
+        return FormEstimate(method=self.name, status=status, pf=None, beta=None, evaluations=0, notices=(fault,))
 
     def target_points(
         self, space: Space, targets: Mapping[str, float], previous: Sequence[TargetPoint] = ()
@@ -126,7 +131,7 @@ class Form(Method):
 
 def form_estimate(space: Space, search: Search) -> FormEstimate:
     """The estimate that a search supports, with `evaluations` left at 0."""
-    status, warnings = _verdict(space, search)
+    status, notices = _verdict(space, search)
     beta = search.side * search.radius + 0.0 if status == "converged" else None
     return FormEstimate(
         method=Form.name,
@@ -134,7 +139,7 @@ def form_estimate(space: Space, search: Search) -> FormEstimate:
         pf=None if beta is None else pf_of(beta),
         beta=beta,
         evaluations=0,
-        warnings=tuple(warnings),
+        notices=tuple(notices),
         importance=None if beta is None else _importance(space, search.points[0]),
         sign_change=search.side * min(search.crossing, FARTHEST) if status == "not-converged" else None,
         design_points=tuple(
@@ -149,41 +154,64 @@ def form_estimate(space: Space, search: Search) -> FormEstimate:
     )
 
 
-def _verdict(space: Space, search: Search) -> tuple[Status, list[str]]:
-    warnings = []
+def _verdict(space: Space, search: Search) -> tuple[Status, list[Notice]]:
+    notices = []
     if search.undefined is not None:
         distance = length(search.undefined)
         if distance < min(search.radius, search.crossing) - 1e-3:
             search.surface.refuse_undefined(search.undefined)
-            return "model-failed", [f"the model has no value at a distance of {distance:.3g}, nearer than any failure"]
+            return "model-failed", [
+                Notice(
+                    "model-undefined",
+                    f"the model has no value at a distance of {distance:.3g}, nearer than any failure",
+                )
+            ]
         place = ", ".join(
             f"{name} = {value:.6g}" for name, value in list(space.named_point(search.undefined).items())[:8]
         )
-        warnings.append(f"the model has no value at {place} (distance {distance:.3g}); FORM leaves that region out")
+        notices.append(
+            Notice(
+                "region-left-out",
+                f"the model has no value at {place} (distance {distance:.3g}); FORM leaves that region out",
+            )
+        )
     if not search.points and search.crossing == math.inf:
         if search.side > 0:
-            return "no-failure-point", ["no failure point found: g was not negative anywhere that the search went"]
-        return "not-converged", ["no safe point found: g was negative everywhere that the search went"]
+            return "no-failure-point", [
+                Notice("no-failure-point", "no failure point found: g was not negative anywhere that the search went")
+            ]
+        return "not-converged", [
+            Notice("no-safe-point", "no safe point found: g was negative everywhere that the search went")
+        ]
     if not search.converged:
         return "not-converged", [
-            *warnings,
-            f"the design point search did not converge; g changes sign within a distance of {search.crossing:.4g}; "
-            "it may have a kink, a step or noise there: use a sampling method",
+            *notices,
+            Notice(
+                "search-not-converged",
+                f"the design point search did not converge; g changes sign within a distance of {search.crossing:.4g}; "
+                "it may have a kink, a step or noise there: use a sampling method",
+            ),
         ]
     nearest, *others = (pf_of(found.landing.radius) for found in search.points)
     if sum(others) > NOTABLE_SHARE * nearest:
-        warnings.append(
-            f"{len(search.points)} design points were found, and FORM counts only the nearest; together they give "
-            f"about {1 + sum(others) / nearest:.3g} times its probability: use a sampling method"
+        notices.append(
+            Notice(
+                SEVERAL_DESIGN_POINTS,
+                f"{len(search.points)} design points were found, and FORM counts only the nearest; together they give "
+                f"about {1 + sum(others) / nearest:.3g} times its probability: use a sampling method",
+            )
         )
     if search.points[0].landing.noisy:
-        warnings.append(
-            "noise in the model limits the accuracy of the design point; a larger finite-difference step may help"
+        notices.append(
+            Notice(
+                "noisy-model",
+                "noise in the model limits the accuracy of the design point; a larger finite-difference step may help",
+            )
         )
-    return "converged", warnings
+    return "converged", notices
 
 
-def thinness_warnings(search: Search) -> list[str]:
+def thinness_notices(search: Search) -> list[Notice]:
     """FORM and SORM count all that lies beyond a design point. Half and four fifths of that lie before those tried."""
     if search.surface.costly or search.radius > FAR_OUT:
         return []
@@ -193,7 +221,12 @@ def thinness_warnings(search: Search) -> list[str]:
     if not (search.surface.values(beyond) > 0).any():
         return []
     effect = "lower" if search.side > 0 else "higher"
-    return [f"g changes sign again just beyond the design point, so Pf may be much {effect}: use a sampling method"]
+    return [
+        Notice(
+            "thin-region",
+            f"g changes sign again just beyond the design point, so Pf may be much {effect}: use a sampling method",
+        )
+    ]
 
 
 def _curvature_factor(search: Search) -> float:
@@ -204,11 +237,11 @@ def _curvature_factor(search: Search) -> float:
     return float(breitung(beta, search.side * curvatures)) / pf_of(beta)
 
 
-def _curvature_warnings(factor: float) -> list[str]:
+def _curvature_notices(factor: float) -> list[Notice]:
     if 1 / NOTABLE_FACTOR < factor < NOTABLE_FACTOR:
         return []
     effect = f"Pf may be {factor:.2g} times that of FORM" if math.isfinite(factor) else "FORM can be far out"
-    return [f"g is strongly curved at the design point, so {effect}: use a sampling method"]
+    return [Notice("curved-surface", f"g is strongly curved at the design point, so {effect}: use a sampling method")]
 
 
 def _importance(space: Space, found: Found) -> dict[str, float]:

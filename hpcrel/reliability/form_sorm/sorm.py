@@ -13,17 +13,19 @@ import numpy as np
 from pydantic import Field
 from scipy import special
 
+from hpcrel.base.notices import Notice
 from hpcrel.base.settings import Count, Positive
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate, beta_of, pf_of
 from hpcrel.reliability.form_sorm.form import (
     CURVED_MEMBERS,
+    SEVERAL_DESIGN_POINTS,
     DesignPoint,
     Form,
     FormEstimate,
     form_estimate,
-    thinness_warnings,
+    thinness_notices,
 )
 from hpcrel.reliability.form_sorm.paraboloid import Paraboloid, fit_paraboloid
 from hpcrel.reliability.form_sorm.polyhedra import Polyhedron, failure_region, union_probability
@@ -59,14 +61,19 @@ class _Curved:
 
     def __init__(self, search: Search, starts: int) -> None:
         self.side, self.paraboloids = search.side, [fit_paraboloid(found) for found in search.points]
-        self.warnings = []
+        self.notices = []
         if any(each.misfit > math.log(NOTABLE_FACTOR) for each in self.paraboloids if self._matters(each)):
-            self.warnings.append(
-                "the surface does not follow its paraboloid, through its shape or through noise in the model, so Pf "
-                f"may be well off: {USE_SAMPLING}"
+            self.notices.append(
+                Notice(
+                    "paraboloid-misfit",
+                    "the surface does not follow its paraboloid, through its shape or through noise in the model, so "
+                    f"Pf may be well off: {USE_SAMPLING}",
+                )
             )
         if len(search.points) >= max(2, starts - 1):
-            self.warnings.append(f"there may be more design points than were found: {USE_SAMPLING}")
+            self.notices.append(
+                Notice("more-design-points", f"there may be more design points than were found: {USE_SAMPLING}")
+            )
 
     def _matters(self, paraboloid: Paraboloid) -> bool:
         return pf_of(paraboloid.radius) >= NEGLIGIBLE_SHARE * pf_of(self.paraboloids[0].radius)
@@ -123,8 +130,8 @@ class Sorm(Method):
         )
         beyond = {key: union_probability(curved.region(formula, 1.0)) for key, formula in FORMULAS.items()}
         # FORM's remark that it counts only the nearest design point does not apply.
-        warnings = [text for text in first_order.warnings if "FORM counts only" not in text]
-        estimate = self._chosen(beyond, side, warnings + curved.warnings + thinness_warnings(search))
+        notices = [notice for notice in first_order.notices if notice.code != SEVERAL_DESIGN_POINTS]
+        estimate = self._chosen(beyond, side, notices + curved.notices + thinness_notices(search))
         return estimate.replace(importance=first_order.importance, design_points=points)
 
     def _system(self, space: Space, name: str) -> Estimate:
@@ -132,35 +139,43 @@ class Sorm(Method):
         if parts.fault:
             return self._undefined([parts.fault]).replace(status=parts.status)
         alone = {member: _Curved(search, self.search_starts) for member, search in parts.alone.items()}
-        warnings = [f"for {member}, {text}" for member, curved in alone.items() for text in curved.warnings]
+        notices = [notice.prefixed(f"for {member}, ") for member, curved in alone.items() for notice in curved.notices]
         if not all(_Curved(search, self.search_starts).is_flat for search in parts.jointly.values()):
-            warnings.append(CURVED_MEMBERS)
+            notices.append(CURVED_MEMBERS)
         values = {
             key: union_probability(
                 [*parts.corners, *(region for each in alone.values() for region in each.region(formula, each.side))]
             )
             for key, formula in FORMULAS.items()
         }
-        return self._chosen(values, 1.0, parts.warnings + warnings)
+        return self._chosen(values, 1.0, parts.notices + notices)
 
-    def _chosen(self, beyond: dict[str, float], side: float, warnings: list[str]) -> SormEstimate:
+    def _chosen(self, beyond: dict[str, float], side: float, notices: list[Notice]) -> SormEstimate:
         """`beyond` is each formula's probability of the side away from the origin."""
         defined = {key: value for key, value in beyond.items() if value > 0}
         if not defined:
             return self._undefined(
                 [
-                    "SORM is undefined here: the surface has no curvature at a design point, bends around the origin "
-                    f"as fast as a sphere, or bounds too thin a region; {USE_SAMPLING}"
+                    Notice(
+                        "sorm-undefined",
+                        "SORM is undefined here: the surface has no curvature at a design point, bends around the "
+                        f"origin as fast as a sphere, or bounds too thin a region; {USE_SAMPLING}",
+                    )
                 ]
             )
         chosen = self.approximation if self.approximation in defined else next(iter(defined))
         if undefined := [key for key in beyond if key not in defined]:
-            warnings.append(
-                f"the surface bends so fast around the origin that {' and '.join(undefined)} gave no value, and "
-                f"{chosen} may be far off: {USE_SAMPLING}"
+            notices.append(
+                Notice(
+                    "sorm-formula-undefined",
+                    f"the surface bends so fast around the origin that {' and '.join(undefined)} gave no value, and "
+                    f"{chosen} may be far off: {USE_SAMPLING}",
+                )
             )
         elif (factor := max(defined.values()) / min(defined.values())) > NOTABLE_FACTOR:
-            warnings.append(f"the three formulas differ by a factor of {factor:.3g}: {USE_SAMPLING}")
+            notices.append(
+                Notice("sorm-formulas-differ", f"the three formulas differ by a factor of {factor:.3g}: {USE_SAMPLING}")
+            )
         values = {key: value if side > 0 else 1 - value for key, value in beyond.items()}
         beta = beta_of(beyond[chosen])
         return SormEstimate(
@@ -168,12 +183,12 @@ class Sorm(Method):
             pf=values[chosen],
             beta=None if beta is None else side * beta + 0.0,
             evaluations=0,
-            warnings=tuple(warnings),
+            notices=tuple(notices),
             approximation=chosen,
             approximations=values,
         )
 
-    def _undefined(self, warnings: list[str]) -> SormEstimate:
+    def _undefined(self, notices: list[Notice]) -> SormEstimate:
         return SormEstimate(
-            method=self.name, status="not-converged", pf=None, beta=None, evaluations=0, warnings=tuple(warnings)
+            method=self.name, status="not-converged", pf=None, beta=None, evaluations=0, notices=tuple(notices)
         )

@@ -12,6 +12,7 @@ from pydantic import Field
 
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import ModelError
+from hpcrel.base.notices import Notice
 from hpcrel.base.settings import Count
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
@@ -92,14 +93,17 @@ def weighted_estimate(space: Space, event: str, proposal: Proposal, drawn: Weigh
         return sorted(map(as_pf, ends))
 
     pf, lowest = as_pf(sums.mean * scale), as_pf(drawn.hopeful.mean * scale)
-    status, warnings = _verdict(proposal, sums, interval(sums))
+    status, notices = _verdict(proposal, sums, interval(sums))
     in_doubt = drawn.failed_at is not None and pf - lowest > NEGLIGIBLE_SHARE * pf
     if in_doubt and drawn.failed_at is not None:
         if space.problem.on_failure == "stop":
             space.values([event], drawn.failed_at[:, None])
             raise ModelError(f"{event} failed once and not when tried again", space.named_point(drawn.failed_at))
-        warnings.append(
-            f"the model failed with probability {pf - lowest:.3g}, so Pf lies between {lowest:.4g} and {pf:.4g}"
+        notices.append(
+            Notice(
+                "failed-runs",
+                f"the model failed with probability {pf - lowest:.3g}, so Pf lies between {lowest:.4g} and {pf:.4g}",
+            )
         )
     beta, first_order = beta_of(sums.mean * scale), proposal.first_order
     return ImportanceEstimate(
@@ -110,7 +114,7 @@ def weighted_estimate(space: Space, event: str, proposal: Proposal, drawn: Weigh
         ci95=(min(interval(drawn.hopeful)[0], pf), interval(sums)[1]),
         pf_bounds=(lowest, pf) if in_doubt else None,
         evaluations=proposal.evaluations + sums.samples,
-        warnings=tuple(warnings),
+        notices=tuple(notices),
         importance=first_order.importance if first_order else None,
         design_points=first_order.design_points if first_order else (),
         samples=sums.samples,
@@ -128,15 +132,17 @@ def _bound_without_hits(samples: int) -> float:
     return binomial_interval(0, samples)[1] / STANDARD
 
 
-def _verdict(proposal: Proposal, sums: WeightSums, interval: Sequence[float]) -> tuple[Status, list[str]]:
+def _verdict(proposal: Proposal, sums: WeightSums, interval: Sequence[float]) -> tuple[Status, list[Notice]]:
     if not sums.total:
         known = f"no failure was seen: all that is known is that Pf is below {interval[1]:.3g}"
         if proposal.side < 0:
             known = f"no safe point was seen: all that is known is that Pf is above {interval[0]:.6g}"
-        return "converged", [known]
+        return "converged", [Notice("no-failure-seen", known)]
     if sums.effective >= FEW:
         return "converged", []
     text = f"the weights are worth only {sums.effective:.3g} equal ones"
     if sums.effective >= TOO_FEW:
-        return "converged", [f"{text}, so the interval is rough"]
-    return "not-converged", [f"{text}, too few for an interval: allow more evaluations, or try splitting"]
+        return "converged", [Notice("uneven-weights", f"{text}, so the interval is rough")]
+    return "not-converged", [
+        Notice("uneven-weights", f"{text}, too few for an interval: allow more evaluations, or try splitting")
+    ]

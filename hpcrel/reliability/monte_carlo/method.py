@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError
+from hpcrel.base.notices import Notice
 from hpcrel.base.settings import Count
 from hpcrel.evaluation.evaluator import FAILED_RUNS
 from hpcrel.evaluation.space import Space
@@ -101,16 +102,29 @@ def estimate_from(tally: Tally, row: int, grids: Floats) -> MonteCarloEstimate:
     failures = negative + undefined
     pf = failures / samples
     ci95 = binomial_interval(negative, samples)[0], binomial_interval(failures, samples)[1]
-    warnings = []
+    notices = []
     if undefined:
-        warnings.append(
-            f"the model failed at {undefined:,} samples ({undefined / samples:.3%}), so Pf lies between "
-            f"{negative / samples:.4g} and {pf:.4g}"
+        notices.append(
+            Notice(
+                "failed-runs",
+                f"the model failed at {undefined:,} samples ({undefined / samples:.3%}), so Pf lies between "
+                f"{negative / samples:.4g} and {pf:.4g}",
+            )
         )
     if not failures:
-        warnings.append(f"no failure in {samples:,} samples: all that is known is that Pf is below {ci95[1]:.3g}")
+        notices.append(
+            Notice(
+                "no-failure-seen",
+                f"no failure in {samples:,} samples: all that is known is that Pf is below {ci95[1]:.3g}",
+            )
+        )
     elif failures < FEW_FAILURES:
-        warnings.append(f"only {failures} of {samples:,} samples failed: rely on the interval, not on the estimate")
+        notices.append(
+            Notice(
+                "few-failures",
+                f"only {failures} of {samples:,} samples failed: rely on the interval, not on the estimate",
+            )
+        )
     return MonteCarloEstimate(
         method=MonteCarlo.name,
         pf=pf,
@@ -118,7 +132,7 @@ def estimate_from(tally: Tally, row: int, grids: Floats) -> MonteCarloEstimate:
         ci95=ci95,
         pf_bounds=(negative / samples, pf) if undefined else None,
         evaluations=samples,
-        warnings=tuple(warnings),
+        notices=tuple(notices),
         samples=samples,
         failures=failures,
         failed_runs=undefined or None,

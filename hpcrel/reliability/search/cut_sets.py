@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hpcrel.base.arrays import Floats
+from hpcrel.base.notices import Notice
 from hpcrel.evaluation.compiler import Output
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
@@ -63,14 +64,16 @@ class SystemParts:
     jointly: dict[str, Search] = field(default_factory=dict)
     joint_cuts: list[CutSet] = field(default_factory=list)
     corners: list[Polyhedron] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     status: Status = "converged"
-    fault: str = ""
+    fault: Notice | None = None
 
 
 def take_apart(space: Space, system: str, search: Callable[[str], Search]) -> SystemParts:
     def refusal(fault: str) -> SystemParts:
-        return SystemParts(status="not-converged", fault=f"{fault}: use a sampling method")
+        return SystemParts(
+            status="not-converged", fault=Notice("system-not-resolved", f"{fault}: use a sampling method")
+        )
 
     if (cuts := cut_sets(space.problem, system)) is None:
         return refusal("the system has too many cut sets")
@@ -78,10 +81,16 @@ def take_apart(space: Space, system: str, search: Callable[[str], Search]) -> Sy
     for member, found in searches.items():
         if found.undefined is not None and length(found.undefined) < min(found.radius, found.crossing) - 1e-3:
             found.surface.refuse_undefined(found.undefined)
-            return SystemParts(status="model-failed", fault=f"{member} has no value at a point nearer than any failure")
+            return SystemParts(
+                status="model-failed",
+                fault=Notice("model-undefined", f"{member} has no value at a point nearer than any failure"),
+            )
     sound = {m for m, found in searches.items() if found.side > 0 and not found.points and found.crossing == math.inf}
     if not (cuts := [cut for cut in cuts if sound.isdisjoint(cut)]):
-        return SystemParts(status="no-failure-point", fault="no failure point found: the system was safe everywhere")
+        return SystemParts(
+            status="no-failure-point",
+            fault=Notice("no-failure-point", "no failure point found: the system was safe everywhere"),
+        )
     if unsolved := sorted({member for cut in cuts for member in cut if not searches[member].converged}):
         return refusal(f"the design point search did not converge for {', '.join(unsolved)}")
     parts = SystemParts()
@@ -95,8 +104,11 @@ def take_apart(space: Space, system: str, search: Callable[[str], Search]) -> Sy
             if not corners:
                 return refusal(f"no point was found at which {', '.join(cut)} all fail")
             if not complete:
-                parts.warnings.append(
-                    f"{', '.join(cut)} may fail together in ways that were not found: use a sampling method"
+                parts.notices.append(
+                    Notice(
+                        "more-design-points",
+                        f"{', '.join(cut)} may fail together in ways that were not found: use a sampling method",
+                    )
                 )
             parts.joint_cuts.append(cut)
             parts.corners += corners

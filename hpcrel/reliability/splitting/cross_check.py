@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from hpcrel.base.arrays import Floats
+from hpcrel.base.notices import Notice
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.estimate import beta_of
 from hpcrel.reliability.intervals import weighted_interval
@@ -36,14 +37,14 @@ def cross_checked(space: Space, event: str, estimate: SplittingEstimate) -> Spli
     low, high = space.run.map("lookout", lambda _: _interval(surface, count // 2, radius, highest), 1)[0]
     if low <= highest:
         return estimate
-    warning = (
+    text = (
         f"a wide sample shows that Pf is above {low:.3g}, so the particles missed a way to fail: the interval is "
         'widened, but only roughly; use method = "auto"'
     )
     return estimate.replace(
         status="not-converged" if low > GROSS * highest else estimate.status,
         ci95=(lowest, min(high, 1.0)),
-        warnings=(*estimate.warnings, warning),
+        notices=(*estimate.notices, Notice("missed-mode", text)),
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from hpcrel.base.errors import InputError
+from hpcrel.base.notices import Notice
 from hpcrel.base.settings import Count, Probability
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
@@ -35,14 +36,20 @@ FADED = 0.01
 # Only constraints within this much beta of their target share a population: the source leaves the others out.
 NEARLY_ACTIVE = 1.0
 
-ASTRAY_WARNING = "the quantile is too high: Pf shows that its particles missed a way to fail; use more of them"
-SHIFT_WARNING = (
-    'shift = "published" is biased: the centroid of a curved contour lies off it, so the cycles settle where Pf is not '
-    'the target, often on the unsafe side; use shift = "corrected"'
+ASTRAY_NOTICE = Notice(
+    "missed-mode", "the quantile is too high: Pf shows that its particles missed a way to fail; use more of them"
 )
-SHARED_WARNING = (
+SHIFT_NOTICE = Notice(
+    "biased-option",
+    'shift = "published" is biased: the centroid of a curved contour lies off it, so the cycles settle where Pf is not '
+    'the target, often on the unsafe side; use shift = "corrected"',
+    about="analysis.shift",
+)
+SHARED_NOTICE = Notice(
+    "biased-option",
     'population = "shared" is biased: it takes the constraints as independent, and where they share variables Pf can '
-    'be many times the target; use population = "separate"'
+    'be many times the target; use population = "separate"',
+    about="analysis.population",
 )
 
 
@@ -116,11 +123,12 @@ class Splitting(Method):
         estimate = cross_checked(space, event, descent.of_event(space, event).estimate)
         if self.target_cov and estimate.cov and estimate.cov > 1.25 * self.target_cov:
             missed = f"the error is {estimate.cov:.2%}, above target_cov, with {descent.particles:,} particles a level"
-            estimate = estimate.replace(warnings=(*estimate.warnings, missed))
+            estimate = estimate.noting(Notice("target-cov-missed", missed))
         if self.quantile:
             found = event_quantile(space, event, self.quantile, self._particles_for(self.quantile), self._share)
-            contradicted = found.ci95[0] >= 0 and estimate.misses(beta_of(self.quantile) or 0.0)
-            estimate = estimate.replace(quantile=found, warnings=estimate.warnings + (ASTRAY_WARNING,) * contradicted)
+            estimate = estimate.replace(quantile=found)
+            if found.ci95[0] >= 0 and estimate.misses(beta_of(self.quantile) or 0.0):
+                estimate = estimate.noting(ASTRAY_NOTICE)
         return estimate.replace(evaluations=space.evaluator.evaluations)
 
     def _size_by_pilot(self, space: Space, event: str, target_cov: float) -> int:
@@ -145,8 +153,16 @@ class Splitting(Method):
         active = {event: targets[event] for event in events if any(p.slack < NEARLY_ACTIVE for p in found[event])}
         if self.population == "shared" and len(active) > 1:
             found |= space.run.step("shared", partial(self._shared_points, space, active))
-        warnings = (SHIFT_WARNING,) * (self.shift == "published") + (SHARED_WARNING,) * (self.population == "shared")
-        return [point.replace(warnings=warnings) for points in found.values() for point in points]
+        return [point.replace(notices=self._biases) for points in found.values() for point in points]
+
+    @property
+    def _biases(self) -> tuple[Notice, ...]:
+        notices = []
+        if self.shift == "published":
+            notices.append(SHIFT_NOTICE)
+        if self.population == "shared":
+            notices.append(SHARED_NOTICE)
+        return tuple(notices)
 
     def _event_points(
         self, space: Space, event: str, beta: float, earlier: Sequence[ProbablePoint]

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from hpcrel.base.arrays import Floats
+from hpcrel.base.notices import Notice
 from hpcrel.base.records import Record
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.estimate import Estimate, beta_of, pf_of
@@ -172,19 +173,30 @@ def _estimate(outcomes: Sequence[RouteOutcome], particles: int, evaluations: int
     high = total + math.hypot(*(each.ci95[1] - each.pf for each in outcomes))
     pf, lowest, high = min(total, 1.0), min(defined, 1.0), min(high, 1.0)
     ancestors = 1 / sum((each.pf / total) ** 2 / each.ancestors for each in outcomes if each.pf) if pf else None
-    warnings = []
+    notices = []
     if defined < total:
-        warnings.append(
-            f"the model gives no value with a probability of {total - defined:.4g} ({total - defined:.3%}), so Pf lies "
-            f"between {lowest:.4g} and {pf:.4g}"
+        notices.append(
+            Notice(
+                "failed-runs",
+                f"the model gives no value with a probability of {total - defined:.4g} ({total - defined:.3%}), so Pf "
+                f"lies between {lowest:.4g} and {pf:.4g}",
+            )
         )
     if ancestors is None:
         ending = max(outcomes, key=lambda each: each.ci95[1]).ending
-        warnings.append(f"no failure was reached, and {ending}: all that is known is that Pf is below {high:.3g}")
+        notices.append(
+            Notice(
+                "no-failure-seen",
+                f"no failure was reached, and {ending}: all that is known is that Pf is below {high:.3g}",
+            )
+        )
     elif ancestors < FEW_ANCESTORS:
-        warnings.append(
-            f"the failures descend from only about {ancestors:.0f} of the first particles, so the estimate is rough "
-            "and a way to fail may have been missed: rely on the interval, and use more particles"
+        notices.append(
+            Notice(
+                "few-ancestors",
+                f"the failures descend from only about {ancestors:.0f} of the first particles, so the estimate is "
+                "rough and a way to fail may have been missed: rely on the interval, and use more particles",
+            )
         )
     return SplittingEstimate(
         method=NAME,
@@ -193,7 +205,7 @@ def _estimate(outcomes: Sequence[RouteOutcome], particles: int, evaluations: int
         ci95=(min(max(low, 0.0), lowest), high),
         pf_bounds=(lowest, pf) if defined < total else None,
         evaluations=evaluations,
-        warnings=tuple(warnings),
+        notices=tuple(notices),
         particles=particles,
         cov=math.hypot(*(each.pf * each.cov for each in outcomes)) / total if pf else None,
         ancestors=ancestors,

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from hpcrel.base.arrays import Floats, Integers
+from hpcrel.base.notices import Notice
 from hpcrel.evaluation.compiler import Output
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.method import TargetPoint
@@ -42,7 +43,7 @@ class ProbablePoint(TargetPoint):
     offset: float
     noise: float
     flat: bool
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
 
 def probable_points(

@@ -12,6 +12,7 @@ from pydantic import StrictBool
 
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError
+from hpcrel.base.notices import Notice
 from hpcrel.base.records import Record
 from hpcrel.base.settings import Count
 from hpcrel.epistemic.few_samples.confidence import MOST_UNKNOWN, OuterLoop
@@ -19,7 +20,7 @@ from hpcrel.epistemic.few_samples.direction_index import Rule
 from hpcrel.epistemic.few_samples.draws import Measurements
 from hpcrel.epistemic.few_samples.index_tally import IndexTally, add_each
 from hpcrel.epistemic.few_samples.realised import Layout
-from hpcrel.epistemic.few_samples.sampling_rules import ITO_WARNING, SamplingRule
+from hpcrel.epistemic.few_samples.sampling_rules import ITO_NOTICE, SamplingRule
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
@@ -126,17 +127,18 @@ class Coverage(OuterLoop):
         laws = MovingLaws(Layout(space, measurements.families))
         study = RepeatedDesign(self.method, measurements, laws, self.require_targets(problem))
         plans = run.map("rules", lambda unit: self._plan(study, self.rules[unit]), len(self.rules), divisible=False)
-        rules, warnings = {}, [ITO_WARNING] * (self.sampling_rule == "ito")
+        rules = {}
+        notices = [ITO_NOTICE] if self.sampling_rule == "ito" else []
         for rule, plan in zip(self.rules, plans, strict=True):
             if isinstance(plan, str):
-                warnings.append(f'rule "{rule}" is left out: {plan}')
+                notices.append(Notice("rule-left-out", f'rule "{rule}" is left out: {plan}', about="analysis.rules"))
                 continue
             rules[rule] = self._summary(study, self._tally(study, rule, plan))
-            warnings += [f'rule "{rule}": {text}' for text in _warnings(plan, rules[rule], self.count(problem))]
+            notices += [each.prefixed(f'rule "{rule}": ') for each in _notices(plan, rules[rule], self.count(problem))]
         return CoverageResult(
             task=self.name,
             status=overall(estimate.status for estimate in rules[self.sampling_rule].limit_states.values()),
-            warnings=tuple(warnings),
+            notices=tuple(notices),
             limit_states=dict(rules[self.sampling_rule].limit_states),
             sampling_rule=self.sampling_rule,
             confidence=self.confidence,
@@ -214,16 +216,24 @@ class Coverage(OuterLoop):
         )
 
 
-def _warnings(plan: DesignPlan, summary: RuleCoverage, total: int) -> list[str]:
-    warnings = [
-        f"the index of {event} is fitted to the data sets only within {fit.error:.2g}, which blurs its coverage"
+def _notices(plan: DesignPlan, summary: RuleCoverage, total: int) -> list[Notice]:
+    notices = [
+        Notice(
+            "index-fit-rough",
+            f"the index of {event} is fitted to the data sets only within {fit.error:.2g}, which blurs its coverage",
+            about=event,
+        )
         for event, fit in plan.fits.items()
         if fit.error > NOTABLE_FIT_ERROR
     ]
     for count, fate in ((summary.infeasible, "allow no design"), (summary.not_converged, "did not converge")):
         if count:
-            warnings.append(f"{count:,} of {total:,} data sets {fate}, and count as missing the target")
-    return warnings
+            notices.append(
+                Notice(
+                    "data-sets-unresolved", f"{count:,} of {total:,} data sets {fate}, and count as missing the target"
+                )
+            )
+    return notices
 
 
 def _counted(found: Outcomes, targets: Floats) -> CoverageTally:

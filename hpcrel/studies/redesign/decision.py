@@ -34,14 +34,14 @@ def decide(process: Process, plan: Plan, result: float, target_beta: float | Non
             f"the test result is {distance:.3g} standard deviations from the predicted {prototype.predicted:.4g}: "
             "check that it is the margin at the test point, and then add it to the tests and fit the error model anew"
         )
-        doubts.append(Doubt(text, "not-converged" if distance > INCREDIBLE else "converged"))
+        doubts.append(Doubt("test-surprising", text, "not-converged" if distance > INCREDIBLE else "converged"))
     if target_beta is not None and (excess := decision.pf / pf_of(target_beta)) > NOTABLE_EXCESS:
         text = (
             f"given this test result, the expected Pf of the final design is {decision.pf:.3g}, {excess:.3g} times "
             "the target, which the margins meet only on average over all results"
         )
-        doubts.append(Doubt(text))
+        doubts.append(Doubt("target-missed", text))
     if short[0]:
         text = f"after this test no design was found that has the redesign margin; the best has {decision.margin:.4g}"
-        doubts.append(Doubt(text, "infeasible"))
+        doubts.append(Doubt("infeasible", text, "infeasible"))
     return decision, doubts

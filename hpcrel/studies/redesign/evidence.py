@@ -7,6 +7,7 @@ import numpy as np
 
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError, ModelError, located
+from hpcrel.base.notices import Notice
 from hpcrel.base.records import Record
 from hpcrel.design.slsqp import scattered_designs
 from hpcrel.evaluation.space import Space
@@ -26,7 +27,7 @@ class Evidence(Record):
     low: Floats
     high: Floats
     box: Floats
-    warnings: tuple[str, ...]
+    notices: tuple[Notice, ...]
 
 
 def test_count(settings: ErrorModel, problem: Problem) -> int:
@@ -85,17 +86,26 @@ def gather_evidence(settings: ErrorModel, space: Space, reach: float) -> Evidenc
     results = evaluator.values(outputs, points, keep_nan=problem.on_failure != "stop")
     low, high = results[0], (results if table is None else table)[-1]
     domain = problem.limit_states[outputs[0]].domain
-    usable, warnings = np.isfinite(low) & np.isfinite(high), []
+    usable, notices = np.isfinite(low) & np.isfinite(high), []
     if usable.sum() < FEWEST_TESTS:
         raise ModelError(f"only {usable.sum()} of {usable.size} points have a finite value of both models")
     if not usable.all():
-        warnings.append(f"a model has no finite value at {(~usable).sum()} of {usable.size} points, which are left out")
-    if (high_fidelity := settings.high_fidelity) and problem.limit_states[high_fidelity].domain not in (None, domain):
-        warnings.append(
-            f"the domain of {high_fidelity} only limits where that model is run; for points outside it to count as "
-            f"failures, give it to {outputs[0]} too"
+        notices.append(
+            Notice(
+                "failed-runs",
+                f"a model has no finite value at {(~usable).sum()} of {usable.size} points, which are left out",
+            )
         )
-    return Evidence(points=points[:, usable], low=low[usable], high=high[usable], box=box, warnings=tuple(warnings))
+    if (high_fidelity := settings.high_fidelity) and problem.limit_states[high_fidelity].domain not in (None, domain):
+        notices.append(
+            Notice(
+                "domain-not-counted",
+                f"the domain of {high_fidelity} only limits where that model is run; for points outside it to count as "
+                f"failures, give it to {outputs[0]} too",
+                about=high_fidelity,
+            )
+        )
+    return Evidence(points=points[:, usable], low=low[usable], high=high[usable], box=box, notices=tuple(notices))
 
 
 def scattered(box: Floats, count: int, generator: np.random.Generator) -> Floats:

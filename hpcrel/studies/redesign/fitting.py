@@ -9,6 +9,7 @@ import numpy as np
 
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError
+from hpcrel.base.notices import Notice
 from hpcrel.base.records import Record
 from hpcrel.runtime.run import Run
 from hpcrel.studies.redesign.evidence import Evidence
@@ -56,8 +57,8 @@ def fit_error(settings: ErrorModel, evidence: Evidence, names: tuple[str, ...], 
 
 def describe_error(
     settings: ErrorModel, error: Kriging, ranges: dict[str, tuple[float, float]], tested: Floats, slope: float, run: Run
-) -> tuple[FittedError, list[str]]:
-    """The summary and the warnings, for a test at the point `tested` (the error's inputs, 1). `slope` is g per beta."""
+) -> tuple[FittedError, list[Notice]]:
+    """The summary and the notices, for a test at the point `tested` (the error's inputs, 1). `slope` is g per beta."""
     names, widths = list(ranges), np.diff(list(ranges.values()))[:, 0]
     residuals, spreads = error.leave_one_out()
     summary = FittedError(
@@ -73,14 +74,18 @@ def describe_error(
         errors=error.values,
         left_out=error.values - residuals,
     )
-    warnings = []
+    notices = []
     if (misfit := math.sqrt(np.mean(np.square(residuals / spreads)))) > NOTABLE_MISFIT:
-        warnings.append(
-            f"the error model is overconfident: it misses a result that is left out by {misfit:.2g} of its standard "
-            "deviations, on average; raise std, shorten the length_scales or add tests"
+        notices.append(
+            Notice(
+                "error-model-overconfident",
+                f"the error model is overconfident: it misses a result that is left out by {misfit:.2g} of its "
+                "standard deviations, on average; raise std, shorten the length_scales or add tests",
+                about="analysis.error_model",
+            )
         )
     if settings.length_scales is not None:
-        return summary, warnings
+        return summary, notices
 
     profiles = run.map(
         "profiles", lambda unit: _profile(error, unit // 2, 1 if unit % 2 else -1), 2 * len(names), divisible=False
@@ -93,13 +98,17 @@ def describe_error(
     ]
     least, most = float(min(summary.test_std, *stds)), float(max(summary.test_std, *stds))
     if most > max(NOTABLE_RATIO * least, HARMLESS * slope):
-        warnings.append(
-            f"the {summary.tests} results determine the error model poorly: among the fits that they allow, the "
-            f"standard deviation of the test ranges from {least:.2g} to {most:.2g} (the best fit has "
-            f"{summary.test_std:.2g}); add tests, or try other length_scales"
+        notices.append(
+            Notice(
+                "error-model-uncertain",
+                f"the {summary.tests} results determine the error model poorly: among the fits that they allow, the "
+                f"standard deviation of the test ranges from {least:.2g} to {most:.2g} (the best fit has "
+                f"{summary.test_std:.2g}); add tests, or try other length_scales",
+                about="analysis.error_model",
+            )
         )
     intervals = {name: (lowest, highest) for name, (lowest, highest) in zip(names, ends, strict=True)}
-    return summary.replace(length_scale_ci95=intervals, test_std_range=(least, most)), warnings
+    return summary.replace(length_scale_ci95=intervals, test_std_range=(least, most)), notices
 
 
 def _profile(error: Kriging, axis: int, side: int) -> Profile:

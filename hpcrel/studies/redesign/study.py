@@ -105,7 +105,7 @@ class Study:
         return RedesignResult(
             task=task.name,
             status=status,
-            warnings=(*(doubt.text for doubt in doubts), *self.evidence.warnings, *remarks),
+            notices=(*(doubt.notice for doubt in doubts), *self.evidence.notices, *remarks),
             design=named(space, plan.prototype.design),
             objective=stated.objective,
             limit_states={process.model.cheap.name: self._estimate(exact, simulated).replace(status=status)},
@@ -174,11 +174,12 @@ class Study:
         task = self.task
         if task.margins and self.target is not None and stated.pf > 1.01 * pf_of(self.target):
             yield Doubt(
-                f"these margins miss the target: the expected Pf is {stated.pf:.4g}, not {pf_of(self.target):.4g}"
+                "target-missed",
+                f"these margins miss the target: the expected Pf is {stated.pf:.4g}, not {pf_of(self.target):.4g}",
             )
         if task.target_cov is not None and not simulated.cov <= task.target_cov:
             text = f"{simulated.realisations:,} futures give a cov of {simulated.cov:.3g}, and no more are drawn"
-            yield Doubt(text, "not-converged" if task.route == "futures" else "converged")
+            yield Doubt("target-cov-missed", text, "not-converged" if task.route == "futures" else "converged")
 
     def _estimate(self, exact: Outlook, simulated: SimulatedOutlook) -> Estimate:
         """The expected Pf by the chosen route."""
@@ -199,9 +200,11 @@ class Study:
 def _about_choice(choice: Choice, goal: str) -> Iterator[Doubt]:
     if choice.status != "converged":
         text = f"no margins were found that meet {goal}; the least expected Pf is {choice.outlook.pf:.4g}"
-        yield Doubt(text, choice.status)
+        yield Doubt("infeasible", text, choice.status)
     elif not choice.settled:
-        yield Doubt(f"the search did not settle: its margins meet {goal}, but cheaper ones may exist")
+        yield Doubt(
+            "margins-not-settled", f"the search did not settle: its margins meet {goal}, but cheaper ones may exist"
+        )
 
 
 def _point(strategy: Strategy, limit: float, choice: Choice) -> TradeOffPoint:

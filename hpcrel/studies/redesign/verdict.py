@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcrel.base.arrays import Floats
+from hpcrel.base.notices import Notice
 from hpcrel.reliability.estimate import Status, pf_of
 from hpcrel.reliability.form_sorm.form import NOTABLE_SHARE
 from hpcrel.reliability.search.surface import length
@@ -23,19 +24,28 @@ NOTABLE, GROSS = 0.03, 0.25
 
 @dataclass(frozen=True)
 class Doubt:
+    """A notice, and the status that it leaves the result with."""
+
+    code: str
     text: str
     status: Status = "converged"
+
+    @property
+    def notice(self) -> Notice:
+        return Notice(self.code, self.text)
 
 
 def about_plan(process: Process, plan: Plan, error: FittedError, pf: float) -> Iterator[Doubt]:
     model, prototype = process.model, plan.prototype
     if not process.meets_constraints(prototype.design):
-        yield Doubt("no design was found within the bounds that meets the constraints", "infeasible")
+        yield Doubt("infeasible", "no design was found within the bounds that meets the constraints", "infeasible")
     elif not process.reaches(prototype.predicted, plan.margins.initial):
         text = f"no design was found that has the initial margin; the one shown has {prototype.predicted:.4g}"
-        yield Doubt(text, "infeasible")
+        yield Doubt("infeasible", text, "infeasible")
     elif not process.reaches(plan.margins.initial, prototype.predicted):
-        yield Doubt(f"the initial margin does not bind: the cheapest design has {prototype.predicted:.4g}")
+        yield Doubt(
+            "margin-idle", f"the initial margin does not bind: the cheapest design has {prototype.predicted:.4g}"
+        )
 
     yield from _about_design_points(process, plan, pf)
     process = process.moved_to(prototype.design)
@@ -45,7 +55,10 @@ def about_plan(process: Process, plan: Plan, error: FittedError, pf: float) -> I
             name: (low - 0.05 * (high - low), high + 0.05 * (high - low)) for name, (low, high) in error.ranges.items()
         }
         if outside := [name for name, value in values.items() if not limits[name][0] <= value <= limits[name][1]]:
-            yield Doubt(f"the error model extrapolates: the {label} point is outside the range of {', '.join(outside)}")
+            yield Doubt(
+                "extrapolation",
+                f"the error model extrapolates: the {label} point is outside the range of {', '.join(outside)}",
+            )
 
     if model.cheap.stand_in:
         miss = stand_in_error(process, prototype)
@@ -53,6 +66,7 @@ def about_plan(process: Process, plan: Plan, error: FittedError, pf: float) -> I
         share = miss / process.footing.slope * max(1.0, process.footing.beta)
         if share > NOTABLE:
             yield Doubt(
+                "surrogate-uncertain",
                 f"Kriging stands in for the costly low-fidelity model and misses it by {miss:.2g}, which may change Pf "
                 f"by {share:.0%}; raise low_fidelity_runs",
                 "not-converged" if share > GROSS else "converged",
@@ -72,7 +86,7 @@ def _about_design_points(process: Process, plan: Plan, pf: float) -> Iterator[Do
         if design is plan.prototype.design and search.undefined is not None:
             yield from _about_undefined(model, design, search.undefined, bearings, pf)
         if search.crossing < math.inf and not search.converged:
-            yield Doubt("a design has no smooth design point, which both routes need", "not-converged")
+            yield Doubt("not-smooth", "a design has no smooth design point, which both routes need", "not-converged")
             return
         if search.side < 0 or not search.points:
             continue
@@ -83,6 +97,7 @@ def _about_design_points(process: Process, plan: Plan, pf: float) -> Iterator[Do
         followed = np.unique(cosines.argmax(axis=0)[(cosines.max(axis=0) > 0.5) | ~bearings.any(axis=0)])
         if beyond[followed].sum() < (1 - NOTABLE_SHARE) * beyond.sum():
             yield Doubt(
+                "missed-mode",
                 "a design has a way of failing that the first one tried had not, and both routes miss it; narrow the "
                 "design bounds, or study each way of failing on its own",
                 "not-converged",
@@ -102,6 +117,7 @@ def _about_undefined(model: ErringModel, design: Floats, u: Floats, bearings: Fl
     if np.isnan(values[edge]) and share > NOTABLE * pf and not followed:
         model.cheap.refuse_undefined(points[:, [edge]])
         yield Doubt(
+            "region-left-out",
             f"the model has no value with a probability of about {share:.2g}, which both routes leave out; state that "
             "region as a domain",
             "not-converged" if share > GROSS * pf else "converged",
@@ -111,7 +127,9 @@ def _about_undefined(model: ErringModel, design: Floats, u: Floats, bearings: Fl
 def about_quadrature(outlook: Outlook, case: str, decisive: bool = True) -> Iterator[Doubt]:
     if (error := outlook.pf_error or 0.0) > AGREEMENT:
         status: Status = "not-converged" if error > GROSS and decisive else "converged"
-        yield Doubt(f"the quadrature of the expected Pf{case} is good to about {error:.1%} only", status)
+        yield Doubt(
+            "quadrature-rough", f"the quadrature of the expected Pf{case} is good to about {error:.1%} only", status
+        )
 
 
 def about_routes(route: Route, exact: Outlook, futures: SimulatedOutlook, method: str) -> Iterator[Doubt]:
@@ -126,21 +144,28 @@ def about_routes(route: Route, exact: Outlook, futures: SimulatedOutlook, method
         if method != "form":
             cause = "the surface is far from a paraboloid, or rare futures decide Pf: raise realisations"
         yield Doubt(
+            "routes-differ",
             f"the expected Pf is {exact.pf:.4g} by quadrature and {futures.pf:.4g} over the futures; {cause}",
             "not-converged" if refuted else "converged",
         )
     elif route == "futures" and futures.cov > 0.1:
         status: Status = "not-converged" if exact.pf > 2 * futures.pf else "converged"
-        yield Doubt(f"the futures give Pf to {futures.cov:.0%} only (quadrature: {exact.pf:.4g})", status)
+        yield Doubt(
+            "few-realisations", f"the futures give Pf to {futures.cov:.0%} only (quadrature: {exact.pf:.4g})", status
+        )
     if futures.unsolved:
         yield Doubt(
+            "realisations-unresolved",
             f"no design point was found in {futures.unsolved:,} futures, which count with the nearest failure seen",
             "not-converged" if route == "futures" and futures.unsolved > 0.01 * futures.realisations else "converged",
         )
     if futures.first_order_only:
-        yield Doubt(f"SORM is undefined in {futures.first_order_only:,} futures, which count with FORM's Pf")
+        yield Doubt(
+            "sorm-undefined", f"SORM is undefined in {futures.first_order_only:,} futures, which count with FORM's Pf"
+        )
     if exact.unattained > 1e-3:
         yield Doubt(
+            "margin-unattained",
             f"with a probability of about {exact.unattained:.1%}, no redesign reaches its margin; the design that "
-            "comes nearest is then taken, and counts with its own Pf"
+            "comes nearest is then taken, and counts with its own Pf",
         )

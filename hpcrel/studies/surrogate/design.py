@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hpcrel.base.notices import Notice
 from hpcrel.design.optimize import OptimizeResult
 from hpcrel.design.pareto import Pareto, ParetoResult
 from hpcrel.design.robust import variance_probes
@@ -132,7 +133,7 @@ class DesignStudy(Study):
     ) -> tuple[Result, dict[str, Any]]:
         if result.status != "converged":
             text = "this outcome is the surrogate's: the model itself may allow a design that it does not"
-            return result.replace(warnings=(*result.warnings, text)), {"confirmed": False}
+            return result.noting(Notice("unchecked", text, about="surrogate")), {"confirmed": False}
         faults: dict[str, list[str]] = {candidate.label: [] for candidate in candidates}
         for point in points or ():
             if not point.confirmed:
@@ -146,17 +147,31 @@ class DesignStudy(Study):
             faults[candidate.label] += ["no runs were left to try it on the model"] if points is None else []
             faults[candidate.label] += self._doubts(candidate, estimates if candidate is candidates[0] else {})
         failed = {label for label, found in faults.items() if found}
-        warnings = [
-            f"the design ({label}) is not confirmed: {'; '.join(faults[label])}" for label in faults if label in failed
+        notices = [
+            Notice(
+                "design-not-confirmed",
+                f"the design ({label}) is not confirmed: {'; '.join(faults[label])}",
+                about="design",
+            )
+            for label in faults
+            if label in failed
         ]
         if failed:
             more = "raise surrogate.max_runs" if self.plan.strategy == "eri" else 'use strategy = "eri"'
-            warnings.append(f"an unconfirmed design must not be used: {more}")
+            notices.append(
+                Notice("design-not-confirmed", f"an unconfirmed design must not be used: {more}", about="design")
+            )
         elif self.plan.strategy == "lifted":
-            warnings.append("g was lowered by the surrogate's likely error, so a cheaper design may meet the targets")
+            notices.append(
+                Notice(
+                    "surrogate-lifted",
+                    "g was lowered by the surrogate's likely error, so a cheaper design may meet the targets",
+                    about="surrogate",
+                )
+            )
         result = self._marked(result, failed).replace(
             status="not-converged" if failed else "converged",
-            warnings=(*result.warnings, *warnings),
+            notices=(*result.notices, *notices),
             limit_states=estimates,
         )
         return result, {"confirmed": not failed, "confirmations": tuple(points or ())}
@@ -184,7 +199,7 @@ class DesignStudy(Study):
                 text = (
                     "it does not bind the design, so the surrogate was not refined for it, and its beta is only rough"
                 )
-                estimates[event] = estimate.replace(warnings=(*estimate.warnings, text))
+                estimates[event] = estimate.noting(Notice("surrogate-not-refined", text))
         doubts = [f"the surrogate leaves beta of {event} in doubt by {error:.2g}" for event, error in errors.items()]
         if candidate.aim.probes and candidate.aim.probes(emulator, candidate.design, 3 * tolerance):
             doubts.append("the surrogate leaves its variance in doubt")

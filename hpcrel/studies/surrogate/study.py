@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from hpcrel.base.arrays import Floats
+from hpcrel.base.notices import Notice
 from hpcrel.design.slsqp import scattered_designs
 from hpcrel.evaluation.evaluator import MODEL_RUNS
 from hpcrel.model.problem import Problem
@@ -75,16 +76,24 @@ class Study:
         # Formulas that stay exact are not runs of the model, though an evaluator counts them so.
         self.run.tally[MODEL_RUNS] = before + learner.runs
         failed = int(np.isnan(learner.knowledge.values).any(axis=0).sum())
-        warnings = list(result.warnings)
+        notices = list(result.notices)
         if failed:
-            warnings.append(
-                f"the model failed in {failed} of its runs; points near those count as failed too, "
-                "so the edge of that region is only approximate"
+            notices.append(
+                Notice(
+                    "failed-runs",
+                    f"the model failed in {failed} of its runs; points near those count as failed too, "
+                    "so the edge of that region is only approximate",
+                    about="surrogate",
+                )
             )
         if others := [name for name, variable in self.problem.variables.items() if variable.kind != "random"]:
-            warnings.append(
-                f"the surrogate was placed and judged with normal laws standing in for {', '.join(others)}, so it is "
-                "less certain at their extremes than its stated error"
+            notices.append(
+                Notice(
+                    "surrogate-stand-in-laws",
+                    f"the surrogate was placed and judged with normal laws standing in for {', '.join(others)}, so it "
+                    "is less certain at their extremes than its stated error",
+                    about=", ".join(others),
+                )
             )
         summary = SurrogateSummary(
             strategy=self.plan.strategy,
@@ -100,7 +109,7 @@ class Study:
             history=self.history,
             **extras,
         )
-        return result.replace(warnings=tuple(warnings), surrogate=summary)
+        return result.replace(notices=tuple(notices), surrogate=summary)
 
     @property
     def designing(self) -> bool:
@@ -141,7 +150,7 @@ class Study:
         if plan.roaming:
             result = self.on_surrogate()
             text = "this task's designs rest on the surrogate alone, unconfirmed: judge it by its leave-one-out error"
-            return result.replace(warnings=(*result.warnings, text)), {}
+            return result.noting(Notice("unchecked", text, about="surrogate")), {}
         if plan.sequential and self.task.name == "eri" and self.targets:
             self.sampling.improve(Aim(self.targets), self.start, move=False)
         surface = self.surface(self.start, dict.fromkeys(self.problem.events, NEGLIGIBLE))
@@ -153,33 +162,51 @@ class Study:
     def _with_error(self, result: Result, surveys: Sequence[Survey], refined: bool) -> Result:
         plan, estimates, status = self.plan, dict(result.limit_states), result.status
         for event, survey in worst_surveys(surveys).items():
-            pf, warnings = estimates[event].pf if event in estimates else None, []
+            pf, notices = estimates[event].pf if event in estimates else None, []
             self.errors[event] = band_error(survey, pf, NEGLIGIBLE, self.all_random)
             if survey.band[1] <= NEGLIGIBLE:
-                warnings.append(f"on the surrogate Pf is below {NEGLIGIBLE:g}, and it is not refined so far out")
+                notices.append(
+                    Notice(
+                        "surrogate-far-tail",
+                        f"on the surrogate Pf is below {NEGLIGIBLE:g}, and it is not refined so far out",
+                    )
+                )
             elif survey.is_wide(plan.tolerance, NEGLIGIBLE):
                 low, high = survey.band_about(pf)
-                warnings.append(
-                    f"the surrogate leaves Pf anywhere from {low:.3g} to {high:.3g}; raise surrogate.max_runs, or "
-                    "surrogate.tolerance if that is close enough"
+                notices.append(
+                    Notice(
+                        "surrogate-uncertain",
+                        f"the surrogate leaves Pf anywhere from {low:.3g} to {high:.3g}; raise surrogate.max_runs, or "
+                        "surrogate.tolerance if that is close enough",
+                    )
                 )
                 useless = survey.beta_error > USELESS and self.task.name == "reliability" and plan.strategy != "lifted"
                 status = "not-converged" if status == "converged" and (plan.sequential or useless) else status
             if survey.band[1] > NEGLIGIBLE and survey.hole_share > HOLE_SHARE:
-                warnings.append(
-                    "the edge of the region where the model gives no finite value is rough, so Pf is in doubt and "
-                    "probably too high; describe that region by a domain, or raise surrogate.max_runs"
+                notices.append(
+                    Notice(
+                        "surrogate-rough-edge",
+                        "the edge of the region where the model gives no finite value is rough, so Pf is in doubt and "
+                        "probably too high; describe that region by a domain, or raise surrogate.max_runs",
+                    )
                 )
                 status = "not-converged" if status == "converged" and plan.sequential else status
             if survey.band[1] > NEGLIGIBLE and not refined and (names := self._extrapolated(survey)):
-                warnings.append(
-                    f"failure lies beyond the range of the runs in {', '.join(names)}, so Pf holds only if the model "
-                    'goes on as smoothly there; allow runs with strategy = "eri"'
+                notices.append(
+                    Notice(
+                        "extrapolation",
+                        f"failure lies beyond the range of the runs in {', '.join(names)}, so Pf holds only if the "
+                        'model goes on as smoothly there; allow runs with strategy = "eri"',
+                    )
                 )
             if plan.strategy == "lifted":
-                warnings.append("g was lowered by the surrogate's likely error, so Pf errs on the high side")
+                notices.append(
+                    Notice(
+                        "surrogate-lifted", "g was lowered by the surrogate's likely error, so Pf errs on the high side"
+                    )
+                )
             if event in estimates:
-                estimates[event] = widened(estimates[event], survey, warnings)
+                estimates[event] = widened(estimates[event], survey, notices)
         return result.replace(status=status, limit_states=estimates)
 
     def _extrapolated(self, survey: Survey) -> list[str]:
@@ -199,9 +226,9 @@ def _reachable(variable: DesignVariable) -> tuple[float, float]:
     return max(variable.lower, variable.initial - span), min(variable.upper, variable.initial + span)
 
 
-def widened(estimate: Estimate, survey: Survey, warnings: Sequence[str] = ()) -> Estimate:
+def widened(estimate: Estimate, survey: Survey, notices: Sequence[Notice] = ()) -> Estimate:
     """An interval on Pf must cover the surrogate's error as well as that of sampling."""
-    estimate = estimate.replace(warnings=(*estimate.warnings, *warnings))
+    estimate = estimate.noting(*notices)
     if estimate.ci95 is None:
         return estimate
     low, high = estimate.ci95
