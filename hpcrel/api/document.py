@@ -55,6 +55,7 @@ def build_job(document: Mapping[str, Any]) -> Job:
     if "on_failure" in analysis:
         fields["on_failure"] = analysis.pop("on_failure")
     problem = Problem(**fields)
+    keys_without_method = _keys_without_method(analysis, problem)
     with located("analysis"):
         task, notes = _task(analysis, problem)
     surrogate = document.get("surrogate")
@@ -62,7 +63,19 @@ def build_job(document: Mapping[str, Any]) -> Job:
         table = _table(document, "surrogate")
         with located("surrogate"):
             surrogate = catalog.load(catalog.SURROGATE)(**table)
-    return Job(problem, task, _Seed(seed=document.get("seed", 1)).seed, surrogate, notes)  # type: ignore[arg-type]
+    seed = _Seed(seed=document.get("seed", 1)).seed
+    return Job(problem, task, seed, surrogate, notes, keys_without_method)  # type: ignore[arg-type]
+
+
+def _keys_without_method(analysis: Mapping[str, Any], problem: Problem) -> frozenset[str] | None:
+    if analysis.get("method") is not None or _required_methods(problem):
+        return None
+    return frozenset(key for key, value in analysis.items() if value is not None and key != "method")
+
+
+def _required_methods(problem: Problem) -> list[str]:
+    """Those that the kinds of the variables call for."""
+    return [METHOD_FOR[kind] for kind in ("uncertain", "observed") if problem.names_of(kind)]
 
 
 def _misplaced(key: str, document: Mapping[str, Any]) -> str | None:
@@ -96,7 +109,7 @@ def _variable(table: Mapping[str, Any]) -> Any:
 
 def _task(analysis: dict[str, Any], problem: Problem) -> tuple[Task, tuple[Notice, ...]]:
     task_type = catalog.look_up(catalog.TASKS, analysis.pop("task", "reliability"), "task")
-    special = [METHOD_FOR[kind] for kind in ("uncertain", "observed") if problem.names_of(kind)]
+    special = _required_methods(problem)
     chosen = analysis.pop("method", None)
     used = set(task_type.model_fields)
     method = _method([*special, task_type.default_method][0] if chosen is None else chosen, "method", analysis, used)

@@ -3,10 +3,14 @@
 import logging
 from pathlib import Path
 
+from hpcrel.api.identity import job_identity
 from hpcrel.api.understanding import understood
 from hpcrel.base.errors import ModelError
+from hpcrel.base.version import __version__
 from hpcrel.reliability.result import Result
 from hpcrel.report.elements import Arrays, Document
+from hpcrel.runtime.checkpoint import Checkpoint
+from hpcrel.runtime.folder import REPORT
 from hpcrel.runtime.session import Execution, open_session
 from hpcrel.runtime.world import World, portable
 from hpcrel.studies.job import Job
@@ -16,8 +20,12 @@ from hpcrel.studies.sweep import Sweep
 def execute(job: Job | Sweep, execution: Execution, world: World) -> tuple[Result, ModelError | None]:
     """The result on every rank, whatever its status, and the model's error if that ended the run."""
     with world.guard():
-        description, inputs = job.describe(), understood(job)
-    with open_session(description, execution, world) as session:
+        description = job.describe()
+        identity = job_identity(job, description)
+        inputs = understood(job)
+    with open_session(description, execution, world, identity) as session:
+        if session.inherited and execution.out is not None:
+            return _inherited_result(session.inherited, execution.out, world), None
         failure = None
         try:
             with world.guard():
@@ -30,6 +38,23 @@ def execute(job: Job | Sweep, execution: Execution, world: World) -> tuple[Resul
         if execution.out is not None and world.rank == 0:
             _try_report(execution.out, document, arrays)
     return result, failure
+
+
+def _inherited_result(stored: Checkpoint, folder: Path, world: World) -> Result:
+    """The result that another version of hpcrel computed."""
+    from hpcrel.runtime.restore import restore
+
+    assert stored.result is not None
+    if world.rank == 0:
+        logging.getLogger("hpcrel").warning(
+            "hpcrel: the result in %s was computed by hpcrel %s; for one of version %s, run into another folder",
+            folder,
+            stored.versions["hpcrel"],
+            __version__,
+        )
+        if not (folder / REPORT).exists():
+            _try_report(folder, stored.result, stored.arrays)
+    return restore(Result, stored.result, stored.arrays)
 
 
 def _try_report(folder: Path, document: Document, arrays: Arrays) -> None:

@@ -46,7 +46,7 @@ class Settings(BaseModel):
         return type(self)(**{**{name: getattr(self, name) for name in self.model_fields_set}, **changes})
 
     def describe(self) -> dict[str, Any]:
-        """All that a result depends on, as plain data. A checkpoint is resumed only if this is unchanged."""
+        """All that a result depends on, as plain data. Across versions, `identity` stands in for it."""
         fields = {name: describe(getattr(self, name)) for name in type(self).model_fields}
         return {"type": type(self).__name__} | {name: value for name, value in fields.items() if value is not None}
 

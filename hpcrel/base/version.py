@@ -1,4 +1,4 @@
 """The release, and the version of the stored formats."""
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 FORMAT = 1

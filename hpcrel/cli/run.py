@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hpcrel.base.errors import InputError, Stopped, located
-from hpcrel.base.version import FORMAT
+from hpcrel.base.version import FORMAT, __version__
 from hpcrel.cli import options
 from hpcrel.cli.main import report_error
 from hpcrel.cli.output import results_only
@@ -18,6 +18,7 @@ from hpcrel.runtime.shared_imports import shared_imports
 from hpcrel.runtime.world import World
 
 if TYPE_CHECKING:
+    from hpcrel.reliability.result import Result
     from hpcrel.runtime.session import Execution
     from hpcrel.studies.job import Job
     from hpcrel.studies.sweep import Sweep
@@ -97,12 +98,21 @@ def _run(arguments: argparse.Namespace, world: World) -> int:
         raise
     if world.rank == 0:
         if arguments.json or failure is None:
-            _show(result.to_dict(), out, arguments.json)
+            _show(_document(result, out), out, arguments.json)
         if failure:
             report_error(failure)
         elif arguments.json and result.status != "converged":
             report_error(AnalysisError(result))
     return 0 if result.status == "converged" else 3
+
+
+def _document(result: "Result", out: Path) -> dict[str, Any]:
+    """The result of another version is shown as it is stored, without the keys that were added since."""
+    from hpcrel.runtime.folder import stored_result
+
+    if result.run and result.run["versions"]["hpcrel"] != __version__:
+        return stored_result(out) or result.to_dict()
+    return result.to_dict()
 
 
 def _load(arguments: argparse.Namespace, world: World) -> "Job | Sweep":
@@ -121,6 +131,7 @@ def _load(arguments: argparse.Namespace, world: World) -> "Job | Sweep":
 
 def _run_part(sweep: Any, chosen: tuple[int, int], execution: "Execution", world: World) -> int:
     """A part only fills its journal. The merge makes the result and the report."""
+    from hpcrel.api.identity import job_identity
     from hpcrel.runtime.parts import Part
     from hpcrel.runtime.session import open_session
 
@@ -128,9 +139,10 @@ def _run_part(sweep: Any, chosen: tuple[int, int], execution: "Execution", world
     if part.parts > sweep.count:
         raise InputError(f"has {sweep.count:,} points, too few for {part.parts:,} parts", "sweep")
     assert execution.out is not None
-    with open_session(
-        part.describe(sweep.describe()), execution.replace(out=part.folder(execution.out)), world
-    ) as session:
+    description = sweep.describe()
+    identity = part.describe(job_identity(sweep, description))
+    in_part = execution.replace(out=part.folder(execution.out))
+    with open_session(part.describe(description), in_part, world, identity) as session:
         points = sweep.solve_points(session.run, part.units(sweep.count))
         status = world.on_first(lambda: sweep.combine(points).status)
         session.store({"format": FORMAT, "status": status, "part": list(part), "run": session.provenance()}, {})
@@ -147,6 +159,8 @@ def _show(result: dict[str, Any], out: Path | None, as_json: bool) -> None:
         from hpcrel.report.terminal import say, show_result
 
         show_result(result)
+        if (version := result["run"]["versions"]["hpcrel"]) != __version__:
+            say(f"This result was computed by hpcrel {version}.")
         if out is not None:
             say(f"Results are in {out}")
     sys.stdout.flush()

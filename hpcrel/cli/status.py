@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from hpcrel.base.version import __version__
 from hpcrel.runtime.folder import result_text
 from hpcrel.runtime.progress import duration, one_line
 from hpcrel.runtime.status import status_of
@@ -42,6 +43,8 @@ def _lines(folder: Path, status: dict[str, Any]) -> Iterator[str]:
 
         yield f"  {headline(result)}"
         yield from (f"  Warning: {warning}" for warning in result["warnings"])
+        if (version := result.get("run", {}).get("versions", {}).get("hpcrel", __version__)) != __version__:
+            yield f"  This result was computed by hpcrel {version}."
     for loop in () if result else status["progress"]:
         line = f"  {loop['name']}: {loop['done']:,} of {loop['total']:,} ({loop['done'] / max(1, loop['total']):.0%})"
         if loop["seconds_left"] is not None:

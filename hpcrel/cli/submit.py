@@ -6,6 +6,7 @@ import subprocess
 import sys
 from collections.abc import Sequence
 
+from hpcrel.api.identity import job_identity
 from hpcrel.api.job_file import load_job
 from hpcrel.api.understanding import understood
 from hpcrel.base.errors import InputError, located
@@ -70,7 +71,9 @@ def execute(arguments: argparse.Namespace) -> int:
         os.environ.update(_after(request.setup))
         with results_only(), located(file=str(arguments.job)):
             job = load_job(arguments.job, dict(arguments.settings))
-            description, work = job.describe(), understood(job)["work"]
+            description = job.describe()
+            identity = job_identity(job, description)
+            work = understood(job)["work"]
             if arguments.array and not isinstance(job, Sweep):
                 raise InputError("--array needs a job with a [sweep]")
         parts = array_parts(job.count, arguments.array, request) if arguments.array and isinstance(job, Sweep) else None
@@ -85,7 +88,11 @@ def execute(arguments: argparse.Namespace) -> int:
     if ask("sbatch", "--version") is None:
         raise InputError("sbatch does not work here: submit from a login node, or see the script with --dry-run")
     submission.refuse_if_queued()
-    with reserved_folder(description, out, arguments.fresh):
+    with reserved_folder(description, out, arguments.fresh, identity) as inherited:
+        if inherited:
+            print(f"Nothing was submitted: hpcrel {inherited.versions['hpcrel']} has finished this job.")
+            print(f"See its result with: hpcrel report {shell_word(str(out))}")
+            return 0
         submission.write(scripts)
     first, *merge = submission.queue()
     array = f" as an array of {parts:,} tasks, and job {merge[0]} to merge them" if merge else ""

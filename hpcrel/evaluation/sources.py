@@ -12,6 +12,7 @@ import numpy as np
 
 from hpcrel.base.arrays import Floats, Integers
 from hpcrel.base.errors import ModelError
+from hpcrel.base.identity import identity
 from hpcrel.evaluation.run_log import ModelRun, RunLog, key_of, log_of
 from hpcrel.model.black_box import BlackBox
 from hpcrel.model.problem import Problem
@@ -63,7 +64,7 @@ class Source:
     @cached_property
     def identity(self) -> str:
         """A file name that changes with all that the outputs depend on, besides the inputs."""
-        box = {key: value for key, value in self.box.describe().items() if key != "step"}
+        box = {key: value for key, value in identity(self.box).items() if key != "step"}
         content = fingerprint({"label": self.label, "box": box, "constants": self.constants})
         return f"{re.sub(r'[^A-Za-z0-9_]+', '-', self.label)[:60]}-{content[:16]}"
 

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from hpcrel.base.settings import Settings, describe
+from hpcrel.base.identity import identity
+from hpcrel.base.settings import Settings
 from hpcrel.model.files import digest
 
 _CHANGING_METHODS = ("append", "extend", "add", "update", "setdefault", "pop", "clear")
@@ -25,7 +26,7 @@ def _trace(value: Any, seen: dict[int, Any]) -> str:
     if isinstance(value, np.ndarray):
         return digest(value.tobytes()) if value.dtype != object else _trace(value.tolist(), seen)
     if value is None or isinstance(value, str | bytes | int | float | complex | np.generic | Settings):
-        return repr(describe(value))
+        return repr(identity(value))
     if id(value) in seen:
         return ""
     seen[id(value)] = value

@@ -1,7 +1,7 @@
 """How a job differs from the one in a checkpoint, and which differences leave finished work valid."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 EXTENDABLE_KEYS = ("samples", "realisations")
@@ -15,6 +15,10 @@ class Change(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.key} was {_brief(self.old)} and is now {_brief(self.new)}"
+
+    @property
+    def is_addition(self) -> bool:
+        return self.old is _ABSENT
 
     @property
     def extends(self) -> bool:
@@ -41,11 +45,6 @@ def listed(changes: Sequence[Change]) -> str:
     if not (changes := [change for change in changes if change.key != "swept_problems"]):
         return "a file that the sweep names has changed"
     return "; ".join(map(str, changes[:4])) + (f"; and {len(changes) - 4:,} more" if len(changes) > 4 else "")
-
-
-def same_series(old: Mapping[str, str], new: Mapping[str, str]) -> bool:
-    """Whether two sets of versions agree on what a journal's units mean: hpcrel x.y.z does with every other z."""
-    return old["hpcrel"].split(".")[:2] == new["hpcrel"].split(".")[:2]
 
 
 def _brief(value: Any) -> str:

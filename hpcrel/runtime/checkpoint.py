@@ -20,7 +20,7 @@ from hpcrel.runtime.packing import Packed
 
 # HDF5 leaves this space at the start of a file to its user. A digest there lets damage be found before HDF5 reads it.
 HEADER_BYTES = 512
-TEXTS = ("job", "versions", "history", "progress", "result")
+TEXTS = ("job", "identity", "versions", "history", "progress", "result")
 HEADER = "hpcrel checkpoint, sha256 of the rest: {}\n"
 
 
@@ -38,6 +38,8 @@ class Checkpoint:
     arrays: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     # Over all attempts: `seconds`, `earlier_versions`, and the `state` in which the last one left the run.
     history: dict[str, Any] = field(default_factory=dict)
+    # The job in the form that is the same in every version.
+    identity: dict[str, Any] | None = None
 
 
 def fingerprint(job: Mapping[str, Any]) -> str:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from hpcrel.base.errors import InputError, Stopped, StorageError
 from hpcrel.runtime import lock, parts, signals
-from hpcrel.runtime.changes import differences, listed, same_series
+from hpcrel.runtime.changes import differences, listed
 from hpcrel.runtime.checkpoint import (
     Checkpoint,
     DamagedCheckpoint,
@@ -24,6 +24,7 @@ from hpcrel.runtime.files import read_json, write_atomically
 from hpcrel.runtime.journal import extendable_part, flatten, outline
 from hpcrel.runtime.progress import Progress
 from hpcrel.runtime.slurm import scheduler
+from hpcrel.runtime.upgrade import job_changes, lasting_units, same_series
 
 CHECKPOINT, PREVIOUS, RESULT, REPORT = "run.h5", "run.previous.h5", "result.json", "report.html"
 REPORT_FILES = "report.files"
@@ -31,6 +32,7 @@ REPORT_FILES = "report.files"
 PREVIOUS_RESULT = "result.previous.json"
 # Everything else that a run keeps, such as populations and solver runs, goes in this subfolder.
 WORK = "run.work"
+POPULATIONS = "populations"
 # For `hpcrel status`: small, and fresher than the checkpoint.
 NEWS, NEWS_SECONDS = ".progress.json", 3.0
 # For the batch script: this attempt has saved new work, and the run should go on.
@@ -57,6 +59,8 @@ class OutputFolder:
     def __init__(self, path: Path, checkpoint: Checkpoint, every: float, progress: Progress) -> None:
         self.path, self.checkpoint, self.every, self.progress = path, checkpoint, every, progress
         self.resumed = self.repeating = False
+        # The run as another series finished it. Its result stands, and the folder is left as it is.
+        self.inherited: Checkpoint | None = None
         self.checkpoint_seconds = 0.0
         self._clock = self._saved = self._news_due = time.monotonic()
         self._pause = 0.0
@@ -114,10 +118,10 @@ class OutputFolder:
     def _adopt(self, stored: Checkpoint, for_later: bool) -> bool:
         """Go on from `stored`. Returns False if it is to be replaced instead."""
         own = self.checkpoint
-        changes = list(differences(stored.job, own.job))
+        changes = job_changes(stored, own)
         refused = [change for change in changes if not change.extends]
         failed = stored.history["state"] == "failed"
-        if changes and same_series(stored.versions, own.versions) and scheduler.was_submitted_for(self.path):
+        if changes and scheduler.was_submitted_for(self.path):
             raise InputError(
                 f"the job has changed since it was submitted: {listed(changes)}. Submit it again, as it was or as it is"
             )
@@ -125,30 +129,44 @@ class OutputFolder:
             if not (self.path / WORK).exists():
                 return False
             # All the work is in the parts, so they say whose folder this is.
-            if refused and any(parts.whole_job(part.job) == own.job for part in self._parts()):
+            if refused and any(not job_changes(part, own) for part in self._parts()):
                 return True
         if refused and failed and stored.history["seconds"] < FALSE_START_SECONDS:
             self.progress.note(f"replacing the run in {self.path}, which failed at its start")
             return False
-        # Before the differences: another series may describe the same job in other words.
-        if not same_series(stored.versions, own.versions):
-            raise InputError(
-                f"{self.path} holds a run of hpcrel {stored.versions['hpcrel']}, whose work version "
-                f"{own.versions['hpcrel']} cannot go on with. {_WAY_OUT}, or go back to that version"
-                + ("" if stored.result is None else ". Its result can still be read, with hpcrel report")
-            )
         if refused:
             raise InputError(f"{self.path} holds a run of a different job: {listed(refused)}. {_WAY_OUT}")
         if changes and stored.result is not None and not failed:
             write_atomically(self.path / PREVIOUS_RESULT, result_text(stored.result).encode())
-        own.journal = extendable_part(stored.journal) if changes else stored.journal
+        if same_series(stored, own):
+            own.journal = extendable_part(stored.journal) if changes else stored.journal
+            if not changes and (for_later or not failed):
+                own.result = stored.result
+                own.arrays = stored.arrays
+            self.repeating = stored.result is not None and not changes
+        elif stored.result is None or failed or changes or "part" in own.job:
+            # The result of a part is its journal, which the merge could not use.
+            self._upgrade(stored)
+        else:
+            self._inherit(stored, stored.result)
+            return True
         own.history = stored.history | {"state": "running"}
-        if not changes and (for_later or not failed):
-            own.result, own.arrays = stored.result, stored.arrays
-        self.resumed, self.repeating = True, stored.result is not None and not changes
+        self.resumed = True
         self.progress.note(f"{'extending' if changes else 'resuming'} the run in {self.path}")
         self._note_versions(stored)
         return True
+
+    def _inherit(self, stored: Checkpoint, result: dict[str, Any]) -> None:
+        self.inherited = stored
+        self.checkpoint.result = result
+        if read_json(self.path / RESULT) is None:
+            write_atomically(self.path / RESULT, result_text(result).encode())
+
+    def _upgrade(self, stored: Checkpoint) -> None:
+        self.checkpoint.journal = lasting_units(stored, self.checkpoint)
+        shutil.rmtree(self.path / WORK / POPULATIONS, ignore_errors=True)
+        kept = "Monte Carlo's sums and any logged model runs" if self.checkpoint.journal else "any logged model runs"
+        self.progress.note(f"hpcrel {stored.versions['hpcrel']} began this run: only {kept} are kept")
 
     def _note_versions(self, stored: Checkpoint) -> None:
         own = self.checkpoint
@@ -161,12 +179,12 @@ class OutputFolder:
     def _parts(self) -> Iterator[Checkpoint]:
         for folder in parts.part_folders(self.path):
             if part := newest_checkpoint(folder, self.progress.note):
-                yield part
+                yield parts.as_whole(part)
 
     def _refuse_foreign_parts(self) -> None:
         refused = []
         for part in self._parts():
-            changes = differences(parts.whole_job(part.job), self.checkpoint.job)
+            changes = job_changes(part, self.checkpoint)
             if not (refused := [change for change in changes if not change.extends]):
                 return
         if refused:
@@ -175,10 +193,14 @@ class OutputFolder:
     def _absorb_parts(self) -> None:
         own, seconds = self.checkpoint, 0.0
         for part in self._parts():
-            if parts.whole_job(part.job) == own.job and same_series(part.versions, own.versions):
+            if job_changes(part, own):
+                continue
+            if same_series(part, own):
                 parts.absorb(own.journal, part.journal)
-                self._note_versions(part)
-                seconds += part.history["seconds"]
+            else:
+                parts.absorb_sums(own.journal, lasting_units(part, own))
+            self._note_versions(part)
+            seconds += part.history["seconds"]
         own.history["seconds"] = max(own.history["seconds"], seconds)
 
     def _contents(self) -> tuple[int, int]:

@@ -5,13 +5,18 @@ A caller always gets a value that went through this form, so a fresh and a repla
 
 import importlib
 import json
+import pkgutil
 from collections.abc import Mapping
+from contextlib import suppress
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hpcrel.base.records import Record
+
+RECORD_PACKAGES = ("reliability", "surrogate", "epistemic", "design", "studies")
 
 
 class Packed(NamedTuple):
@@ -62,7 +67,20 @@ def unpack(packed: Packed) -> Any:
 
 
 def _record_type(qualified: str) -> type[Record]:
+    """A record is known by its name. Its module only spares the search, and may have moved."""
     module, _, name = qualified.rpartition(".")
     if name not in Record.types and module.startswith("hpcrel."):
-        importlib.import_module(module)
+        with suppress(ModuleNotFoundError):
+            importlib.import_module(module)
+    if name not in Record.types:
+        import_record_types()
     return Record.types[name]
+
+
+@cache
+def import_record_types() -> None:
+    """Fill `Record.types`, which otherwise holds only what the job has needed so far."""
+    for name in RECORD_PACKAGES:
+        package = importlib.import_module(f"hpcrel.{name}")
+        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            importlib.import_module(module.name)

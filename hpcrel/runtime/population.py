@@ -26,7 +26,7 @@ import numpy as np
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import HpcrelError, ModelError
 from hpcrel.runtime import pairwise, signals
-from hpcrel.runtime.folder import WORK
+from hpcrel.runtime.folder import POPULATIONS, WORK
 from hpcrel.runtime.packing import pack
 from hpcrel.runtime.population_files import Columns, read_rows, write_rows
 from hpcrel.runtime.progress import Progress
@@ -35,8 +35,6 @@ from hpcrel.runtime.selection import joined, order_statistic
 from hpcrel.runtime.world import portable
 
 T = TypeVar("T")
-
-POPULATIONS = "populations"
 
 
 def in_a_loop(run: Run) -> bool:

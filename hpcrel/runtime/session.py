@@ -5,7 +5,7 @@ import sys
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
 from importlib import metadata
 from pathlib import Path
@@ -52,6 +52,8 @@ class Session:
     folder: OutputFolder | None  # on rank 0 only
     resumed: bool
     started: float
+    # The run as another series finished it, without its journal. Then nothing is to be computed or stored.
+    inherited: Checkpoint | None = None
 
     def provenance(self) -> dict[str, Any]:
         """The `run` entry of a result: all that may differ between two runs of one job."""
@@ -79,8 +81,10 @@ def start_kernels() -> None:
 
 
 @contextmanager
-def open_session(job: dict[str, Any], execution: Execution, world: World) -> Iterator[Session]:
-    """`job` describes all that the result depends on."""
+def open_session(
+    job: dict[str, Any], execution: Execution, world: World, identity: dict[str, Any] | None = None
+) -> Iterator[Session]:
+    """`job` describes all that the result depends on, and `identity` is its form for other versions."""
     start_kernels()
     started = time.monotonic()
     progress = visible_progress() if execution.progress and world.rank == 0 else Progress()
@@ -91,20 +95,21 @@ def open_session(job: dict[str, Any], execution: Execution, world: World) -> Ite
         if execution.out is not None:
             stack.enter_context(signals.listening(pass_on=True))
 
-        def prepare() -> tuple[Node, bool, bool]:
+        def prepare() -> tuple[Node, bool, bool, Checkpoint | None]:
             nonlocal folder
             if execution.out is None:
-                return {}, False, False
-            checkpoint = Checkpoint(job, package_versions())
+                return {}, False, False, None
+            checkpoint = Checkpoint(job, package_versions(), identity=identity)
             folder = OutputFolder(execution.out, checkpoint, execution.checkpoint_every, progress)
             stack.callback(folder.close)
             folder.open(execution.fresh)
-            return shared_part(checkpoint.journal), folder.resumed, folder.repeating
+            inherited = replace(folder.inherited, journal={}) if folder.inherited else None
+            return shared_part(checkpoint.journal), folder.resumed, folder.repeating, inherited
 
         with world.guard():
             if world.size > 1 and len(world.reduce({fingerprint(job)}, set.union)) > 1:
                 world.raise_everywhere(InputError("the ranks were given different jobs, or see different files"))
-            journal, resumed, repeating = world.on_first(prepare)
+            journal, resumed, repeating, inherited = world.on_first(prepare)
             run = Run(
                 world,
                 folder.checkpoint.journal if folder else journal,
@@ -116,19 +121,25 @@ def open_session(job: dict[str, Any], execution: Execution, world: World) -> Ite
             run.repeating = repeating
         try:
             with world.guard():
-                yield Session(run, world, folder, resumed, started)
+                yield Session(run, world, folder, resumed, started, inherited)
         except BaseException as error:
             world.on_first(partial(folder.abandon, error) if folder else lambda: None)
             raise
 
 
 @contextmanager
-def reserved_folder(job: dict[str, Any], out: Path, fresh: bool) -> Iterator[None]:
-    """Hold the folder of a run that is to start later, and refuse it now if that run would have to."""
-    with closing(OutputFolder(out, Checkpoint(job, package_versions()), 0.0, visible_progress())) as folder:
+def reserved_folder(
+    job: dict[str, Any], out: Path, fresh: bool, identity: dict[str, Any] | None = None
+) -> Iterator[Checkpoint | None]:
+    """Hold the folder of a run that is to start later, and refuse it now if that run would have to.
+
+    Gives the checkpoint if another series has finished the run.
+    """
+    checkpoint = Checkpoint(job, package_versions(), identity=identity)
+    with closing(OutputFolder(out, checkpoint, 0.0, visible_progress())) as folder:
         folder.open(fresh, for_later=True)
         folder.abandon(signals.stopped())
-        yield
+        yield folder.inherited
 
 
 @contextmanager

@@ -35,6 +35,8 @@ class Job:
     seed: int = 1
     surrogate: StandIn | None = None
     notes: tuple[Notice, ...] = ()
+    # The keys that [analysis] states, if it leaves the method to the task's default.
+    keys_without_method: frozenset[str] | None = None
 
     def __post_init__(self) -> None:
         self.task.check(self.problem)

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from hpcrel.base.errors import InputError, ModelError, Stopped
+from hpcrel.base.identity import identity
 from hpcrel.base.notices import Notice
 from hpcrel.base.settings import describe
 from hpcrel.reliability.estimate import overall
@@ -73,7 +74,7 @@ class Sweep:
         first, total = self.settings(0), 0
         variants = [(key, value) for key, values in self.grid.items() for value in values]
         for number in range(world.rank, len(variants), world.size):
-            problem = self.job(first | dict([variants[number]])).problem.describe()
+            problem = identity(self.job(first | dict([variants[number]])).problem)
             total ^= int(fingerprint({str(number): problem}), 16)
         return replace(self, digest=f"{world.reduce(total, operator.xor):064x}")
 

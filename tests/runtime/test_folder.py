@@ -80,9 +80,18 @@ def test_a_second_ctrl_c_gets_the_user_out_of_an_endless_unit(tmp_path):
         assert (process.returncode, process.stderr.read()) == (130, b"")
 
 
-def test_a_signal_that_comes_too_late_reaches_the_callers_handler(tmp_path):
-    with pytest.raises(KeyboardInterrupt), session.open_session({}, session.Execution(out=tmp_path), session.World()):
-        send(signal.SIGINT)()
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_that_comes_too_late_reaches_the_callers_handler(number, tmp_path):
+    # The test brings its own handler: a process that a shell starts in the background inherits SIGINT as ignored.
+    received = []
+    inherited = signal.signal(number, lambda got, _: received.append(got))
+    try:
+        with session.open_session({}, session.Execution(out=tmp_path), session.World()):
+            send(number)()
+            assert received == []
+    finally:
+        signal.signal(number, inherited)
+    assert received == [number]
 
 
 def test_a_second_run_is_refused_but_a_dead_one_does_not_block(tmp_path, capfd):
@@ -256,8 +265,11 @@ def test_a_change_of_library_is_recorded_in_the_result(tmp_path):
         assert [versions["numpy"] for versions in Model().run(tmp_path).run["earlier_versions"]] == ["1.0"]
 
 
-def test_the_work_of_another_series_of_hpcrel_is_not_mixed_in(tmp_path):
-    stopped_halfway(Model(), tmp_path)
-    with_version(tmp_path, "hpcrel", "0.9.0")
-    with pytest.raises(hr.InputError, match=r"holds a run of hpcrel 0\.9\.0"):
-        Model().run(tmp_path)
+@pytest.mark.parametrize("version", ["0.9.0", "99.0.0"])
+def test_sums_of_a_series_that_is_not_declared_are_not_mixed_in(version, tmp_path):
+    model = Model()
+    stopped_halfway(model, tmp_path)
+    with_version(tmp_path, "hpcrel", version)
+    resumed = model.run(tmp_path)
+    assert model.points == 20 * UNIT
+    assert digits(resumed) == digits(model.run())

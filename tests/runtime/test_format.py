@@ -14,6 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import h5py
+import numpy as np
 import pytest
 
 import hpcrel as hr
@@ -120,19 +121,15 @@ def test_the_documents_name_all_that_is_stored(tmp_path):
 
 
 def test_the_work_in_a_checkpoint_of_format_1_is_used(tmp_path, monkeypatch):
-    """If this fails, stored units have changed their meaning: raise the minor version, so that they are refused."""
+    """If this fails, Monte Carlo's stored sums are lost: see "Changing hpcrel" in docs/formats.md."""
     shutil.copy(FORMAT_1 / "run.h5", tmp_path)
     job = FORMAT_1 / "job.toml"
-    if not hr.__version__.startswith("1.0."):
-        with pytest.raises(hr.InputError, match=r"holds a run of hpcrel 1\.0\."):
-            hr.run_job(job, out=tmp_path)
-        return
     for settings, most in (({}, 0), ({"analysis.samples": 5e6}, 3e6)):
         with monkeypatch.context() as patch:
             drawn = count_samples(patch)
             hr.run_job(job, settings, out=tmp_path)
         assert sum(drawn) <= most
-        assert assert_serial_digits(tmp_path, job, settings)["resumed"]
+    assert assert_serial_digits(tmp_path, job, settings)["resumed"]
 
 
 def count_samples(patch):
@@ -145,13 +142,30 @@ def count_samples(patch):
     return drawn
 
 
-def test_a_later_series_points_to_the_result_that_it_cannot_extend(tmp_path, monkeypatch):
-    stored = read_checkpoint(FORMAT_1 / "run.h5")
-    stored.job["analysis"]["type"] = "FormerName"
-    write_checkpoint(tmp_path / "run.h5", stored)
-    monkeypatch.setitem(session.package_versions(), "hpcrel", "1.99.0")
-    with pytest.raises(hr.InputError, match=r"hpcrel 1\.0\.0.*can still be read"):
-        hr.run_job(FORMAT_1 / "job.toml", out=tmp_path)
+@pytest.mark.parametrize("name", [name for name in FINISHED if name != "model-failed"])
+def test_the_same_job_gives_the_stored_result_whole_and_computes_nothing(name, tmp_path, monkeypatch):
+    """If this is refused as a different job, see "Changing hpcrel" in docs/formats.md."""
+    path = thaw(name, tmp_path)
+    content = path.read_bytes()
+    stored = read_checkpoint(path)
+    monkeypatch.delattr(session.Run, "_next_key")
+    result = bundled(*FINISHED[name], out=tmp_path)
+    assert path.read_bytes() == content
+    assert json.loads((tmp_path / "result.json").read_text()) == stored.result
+    assert leaves(stored.result).items() <= leaves(result.to_dict()).items()
+    assert result.arrays().keys() == stored.arrays.keys()
+    for place, array in result.arrays().items():
+        np.testing.assert_array_equal(array, stored.arrays[place])
+    for event, estimate in stored.result["limit_states"].items():
+        assert result[event].pf == estimate["pf"]
+        assert all(hasattr(result[event], key) for key in estimate)
+
+
+def leaves(value, path=""):
+    if not isinstance(value, dict | list):
+        return {path: value}
+    items = value.items() if isinstance(value, dict) else enumerate(value)
+    return {place: leaf for key, item in items for place, leaf in leaves(item, f"{path}/{key}").items()}
 
 
 def test_a_result_outlives_its_checkpoints_but_a_later_format_is_refused(tmp_path, capfd):
