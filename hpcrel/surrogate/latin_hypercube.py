@@ -5,13 +5,17 @@ import numpy as np
 from hpcrel.base.arrays import Floats
 
 
-def latin_hypercube(generator: np.random.Generator, dimension: int, count: int, exchanges: int = 600) -> Floats:
+def latin_hypercube(
+    generator: np.random.Generator, dimension: int, count: int, exchanges: int = 600, centred: bool = False
+) -> Floats:
     """(dimension, count) in the unit cube, with one point in each of `count` equal slices of every axis.
 
-    Two points exchange a coordinate whenever that lowers the sum of inverse powers of the distances.
+    Two points exchange a coordinate whenever that lowers the sum of inverse powers of the distances. `centred` points
+    lie in the middle of their slices.
     """
     slices = generator.permuted(np.tile(np.arange(count), (dimension, 1)), axis=1)
-    points = (slices + generator.random((dimension, count))) / count
+    offsets = 0.5 if centred else generator.random((dimension, count))
+    points = (slices + offsets) / count
 
     def crowding(pair: list[int]) -> float:
         squares = np.square(points[:, pair, None] - points[:, None, :]).sum(axis=0)
@@ -19,7 +23,8 @@ def latin_hypercube(generator: np.random.Generator, dimension: int, count: int, 
         return float((squares**-5).sum())
 
     for _ in range(exchanges if dimension > 1 and count > 2 else 0):
-        axis, pair = generator.integers(dimension), generator.choice(count, 2, replace=False).tolist()
+        axis = generator.integers(dimension)
+        pair = generator.choice(count, 2, replace=False).tolist()
         before = crowding(pair)
         points[axis, pair] = points[axis, pair[::-1]]
         if crowding(pair) > before:
@@ -29,7 +34,8 @@ def latin_hypercube(generator: np.random.Generator, dimension: int, count: int, 
 
 def farthest_points(candidates: Floats, taken: Floats, count: int) -> list[int]:
     """The columns of `candidates` that fill the largest gaps among the points `taken`, one after another."""
-    gaps, chosen = np.full(candidates.shape[1], np.inf), []
+    gaps = np.full(candidates.shape[1], np.inf)
+    chosen = []
     for point in taken.T:
         gaps = np.minimum(gaps, np.square(candidates - point[:, None]).sum(axis=0))
     for _ in range(min(count, candidates.shape[1])):

@@ -18,14 +18,18 @@ from hpcrel.epistemic.few_samples.realised import Layout, Realisations, Realised
 from hpcrel.evaluation.compiler import Output
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.form_sorm.form import Form, form_estimate
+from hpcrel.reliability.search.batched_guard import ALL, Guard
 from hpcrel.reliability.search.batched_search import nearest_points
 from hpcrel.reliability.search.design_points import REACH, Search, domains_of
 from hpcrel.reliability.search.surface import Surface
 
-AUDITS, AUDIT_ROUNDS, AUDIT_TOLERANCE = 6, 3, 0.01
+AUDITS = 6
+AUDIT_ROUNDS = 3
+AUDIT_TOLERANCE = 0.01
 MOST_STARTS = 16
 # The full search gives up on a unit's stragglers after so many, or after so many in a row without success.
-MOST_STRAGGLERS, MOST_MISSES = 256, 8
+MOST_STRAGGLERS = 256
+MOST_MISSES = 8
 _RAY_RADII = (2.0, 4.0, 7.0, 11.0, 17.0, 26.0, 36.0)
 
 Anchor = tuple[int, Floats]
@@ -58,7 +62,8 @@ class RealisedForm:
     def anchors(self, measurements: Measurements, drawing: Drawing) -> SurfaceAnchors:
         space = self.layout.space
         search = self.form.search(space, self.event)
-        starts, crossings = self._design_points(space, search), self._axis_crossings(measurements, search.side)
+        starts = self._design_points(space, search)
+        crossings = self._axis_crossings(measurements, search.side)
         for attempt in range(AUDIT_ROUNDS):
             anchors = self._joined(starts, crossings, search.side)
             if not (missed := self._audit(anchors, measurements, drawing, attempt)):
@@ -85,22 +90,27 @@ class RealisedForm:
 
     def _axis_crossings(self, measurements: Measurements, side: float) -> list[Anchor]:
         """Where each sampled variable, moving alone, first crosses a surface or leaves the model without a value."""
-        space, crossings = self.layout.space, []
+        space = self.layout.space
+        crossings = []
         factor = space.transform.factor
         axes = (np.eye(space.dimension) if factor is None else factor.T)[:, measurements.rows]
         for number, output in enumerate(self.outputs if side > 0 else self.outputs[:1]):
-            surface, rays = Surface(space, output), np.hstack([axes, -axes])
+            surface = Surface(space, output)
             surface.side = side
-            inner, outer = np.zeros(rays.shape[1]), np.full(rays.shape[1], math.inf)
+            rays = np.hstack([axes, -axes])
+            inner = np.zeros(rays.shape[1])
+            outer = np.full(rays.shape[1], math.inf)
             for radius in _RAY_RADII[: 4 if surface.costly else None]:
                 if (free := np.flatnonzero(outer == math.inf)).size:
                     clear = surface.values(radius * rays[:, free]) >= 0
-                    inner[free[clear]], outer[free[~clear]] = radius, radius
+                    inner[free[clear]] = radius
+                    outer[free[~clear]] = radius
             rays, inner, outer = (array[..., outer < math.inf] for array in (rays, inner, outer))
             for _ in range((4 if surface.costly else 12) if outer.size else 0):
                 middle = (inner + outer) / 2
                 clear = surface.values(middle * rays) >= 0
-                inner, outer = np.where(clear, middle, inner), np.where(clear, outer, middle)
+                inner = np.where(clear, middle, inner)
+                outer = np.where(clear, outer, middle)
             ends = outer * rays
             if outer.size and side > 0 and len(self.outputs) > 1:
                 ends = ends[:, surface.values(ends) != -math.inf]  # the edge of a domain is a surface of its own
@@ -117,7 +127,8 @@ class RealisedForm:
         lead = np.log(stretches[measurements.rows])
         lead -= lead.sum(axis=0) / self.layout.space.dimension
         chosen = np.unique([0, *lead.argmax(axis=1)[np.argsort(-lead.max(axis=1), kind="stable")[: AUDITS - 1]]])
-        shifts, stretches = shifts[:, chosen], stretches[:, chosen]
+        shifts = shifts[:, chosen]
+        stretches = stretches[:, chosen]
         missed = []
         for column, beta in enumerate(self.batched(self.layout.realise(shifts, stretches), anchors)):
             if not math.isnan(beta):
@@ -129,46 +140,55 @@ class RealisedForm:
 
     def batched(self, batch: Realisations, anchors: SurfaceAnchors) -> Floats:
         """Beta for each column; NaN where it is in doubt."""
-        outputs, origin = self.outputs, np.zeros(batch.centres.shape)
-        at_origin = batch.values(self.event, origin)
-        side = np.where(at_origin >= 0, 1.0, -1.0)
-        nearest = np.full(batch.count, math.inf)
-        # Beta is in doubt if it exceeds this bound, which an anchor or a search that did not converge sets.
-        bound = np.where(np.isnan(at_origin), -1.0, math.inf)
+        outputs = self.outputs
+        origin = np.zeros(batch.centres.shape)
+        guard = Guard(batch.values(self.event, origin))
         idle = 0.25 if self.layout.space.evaluator.is_formula(self.event) else 0.0
 
         def descend(surface: int, wanted: Flags, starts: Floats) -> Flags:
             """Search from `starts` in the `wanted` columns, and say in which that failed."""
             columns = np.flatnonzero(wanted)
-            place = slice(None) if columns.size == batch.count else columns
+            place = ALL if columns.size == batch.count else columns
             gradients = batch.take(columns).surface(outputs[surface])
             found = nearest_points(gradients, starts[:, place], self.form.tolerance, self.form.max_iterations, idle)
-            distances, lost = found.beta * side[place], wanted.copy()
-            lost[place] = ~(distances >= 0)
-            nearest[place] = np.minimum(nearest[place], np.where(lost[place], math.inf, distances))
+            distances = guard.distances(found.beta, place)
+            guard.record(distances, place)
+            lost = wanted.copy()
+            lost[place] = distances == math.inf
             return lost
 
         for surface, x in zip(anchors.surfaces, anchors.points[: anchors.starts], strict=False):
-            distance = radii(u := batch.standard(x[:, None]))
-            if (lost := descend(surface, (distance < math.inf) & (side > 0 if surface else True), u)).any():
-                bound[lost] = np.minimum(bound[lost], np.maximum(distance[lost] - REACH, -0.5))
-        crossings, surfaces = anchors.points[anchors.starts :].T, np.array(anchors.surfaces[anchors.starts :])
+            u = batch.standard(x[:, None])
+            distance = radii(u)
+            wanted = distance < math.inf
+            if surface:  # the edge of a domain matters only from the safe side
+                wanted &= guard.side > 0
+            lost = descend(surface, wanted, u)
+            if lost.any():
+                guard.limit(distance[lost] - REACH, lost)
+
+        crossings = anchors.points[anchors.starts :].T
+        surfaces = np.array(anchors.surfaces[anchors.starts :])
         closest, choice = batch.nearest_of(crossings)
-        closest[side != anchors.side] = math.inf
-        if (again := closest < nearest - AUDIT_TOLERANCE).any():
+        closest[guard.side != anchors.side] = math.inf
+        guard.limit(closest + AUDIT_TOLERANCE)
+        again = closest < guard.radius - AUDIT_TOLERANCE
+        if again.any():
             u = np.zeros_like(origin)
             u[:, again] = batch.take(np.flatnonzero(again)).standard(crossings[:, choice[again]])
             for surface in np.unique(surfaces[choice[again]]):
                 descend(surface, again & (surfaces[choice] == surface), u)
-        if (unreached := (nearest == math.inf) & (bound == math.inf) & (closest == math.inf)).any():
-            descend(0, unreached, origin)
-            columns = np.flatnonzero(unreached & (nearest == math.inf))
-            bound[columns[~self._stay_on_their_side(batch.take(columns), side[columns])]] = -1.0
-        return np.where(nearest <= np.minimum(bound, closest + AUDIT_TOLERANCE), side * nearest, math.nan)
+
+        unreached = (guard.radius == math.inf) & (guard.bound == math.inf)
+        if unreached.any():
+            columns = np.flatnonzero(descend(0, unreached, origin))
+            guard.reject(columns[~self._stay_on_their_side(batch.take(columns), guard.side[columns])])
+        return guard.indices()
 
     def _stay_on_their_side(self, batch: Realisations, side: Floats) -> Flags:
         """Bounded laws can put every anchor out of reach. Beta is infinite if going downhill finds no crossing."""
-        u, staying = np.zeros(batch.centres.shape), np.ones(batch.count, dtype=bool)
+        u = np.zeros(batch.centres.shape)
+        staying = np.ones(batch.count, dtype=bool)
         for radius in (0.0, 1.0, *_RAY_RADII) if batch.count else ():
             with np.errstate(all="ignore"):
                 u = np.nan_to_num(u * (radius / radii(u)))

@@ -11,19 +11,23 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from hpcrel.surrogate.latin_hypercube import latin_hypercube
+
 T = TypeVar("T")
 Place = tuple[float, ...]
 
 # The points along each side of the first grid, by the number of dimensions.
 GRID = {0: 1, 1: 9, 2: 5, 3: 3, 4: 2, 5: 2}
-FIRST_STEP, MOST_ROUNDS = 1 / 16, 200
+FIRST_STEP = 1 / 16
+MOST_ROUNDS = 200
 
 
 class BoxSearch(Generic[T]):
     """`evaluate` gives a result for each of some places. Results are kept, so that several searches share them."""
 
     def __init__(self, dimension: int, evaluate: Callable[[Sequence[Place]], Sequence[T]]) -> None:
-        self.dimension, self.evaluate = dimension, evaluate
+        self.dimension = dimension
+        self.evaluate = evaluate
         self.results: dict[Place, T] = {}
         self.centre = (0.5,) * dimension
 
@@ -34,10 +38,11 @@ class BoxSearch(Generic[T]):
     def _first_places(self) -> list[Place]:
         dimension = self.dimension
         grid = list(itertools.product(np.linspace(0, 1, GRID.get(dimension, 0)).tolist(), repeat=dimension))
-        # A Latin hypercube, for extremes that lie between the points of a coarse grid.
-        count, generator = 4 * dimension * (dimension > 2), np.random.default_rng(0)
-        scattered = np.array([(generator.permutation(count) + 0.5) / max(count, 1) for _ in range(dimension)])
-        return [self.centre, *grid, *self._around(self.centre, 0.5), *map(tuple, scattered.T.tolist())]
+        places = [self.centre, *grid, *self._around(self.centre, 0.5)]
+        if dimension > 2:  # extremes can lie between the points of so coarse a grid
+            scattered = latin_hypercube(np.random.default_rng(0), dimension, 4 * dimension, exchanges=0, centred=True)
+            places += map(tuple, scattered.T.tolist())
+        return places
 
     def _around(self, place: Place, step: float) -> list[Place]:
         return [_moved(place, axis, place[axis] + move) for axis in range(self.dimension) for move in (-step, step)]
@@ -58,14 +63,16 @@ class BoxSearch(Generic[T]):
             return min([start, *around, joint], key=at)
 
         self._visit(first := self._first_places())
-        best, step = min([*first, improve(self.centre, 0.5)], key=at), FIRST_STEP
+        best = min([*first, improve(self.centre, 0.5)], key=at)
+        step = FIRST_STEP
         for _ in range(MOST_ROUNDS):
             if step < resolution:
                 break
             better = improve(best, step)
-            # At a corner, small steps inwards seldom find what larger ones did not.
-            shrink = 8 if set(best) <= {0.0, 1.0} else 2
-            best, step = better, step / shrink if better == best else step
+            if better == best:
+                # At a corner, small steps inwards seldom find what larger ones did not.
+                step /= 8 if set(best) <= {0.0, 1.0} else 2
+            best = better
         return best
 
 

@@ -10,6 +10,7 @@ from scipy import special
 from hpcrel.base.arrays import Flags, Floats, Integers
 from hpcrel.evaluation.compiler import Part
 from hpcrel.reliability.form_sorm.second_order import Formula
+from hpcrel.reliability.search.batched_guard import Guard
 from hpcrel.reliability.search.batched_search import ColumnGradients, nearest_points
 from hpcrel.reliability.search.design_points import Search
 from hpcrel.studies.redesign.lines import across
@@ -19,6 +20,8 @@ from hpcrel.studies.redesign.trajectories import Paths
 
 CURVATURE_STEP = 0.01
 SAME_POINT = 0.1
+# Within this beta the origin lies on the surface, and the sign of g says nothing.
+ON_SURFACE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -39,8 +42,11 @@ class PathEstimates:
 
 def analyse_paths(process: Process, paths: Paths, designs: Floats, formula: Formula | None) -> PathEstimates:
     """Path k belongs to `designs[:, k]`. Searches start from the footing's design points."""
-    model, footing, count = process.model, process.footing, designs.shape[1]
-    placement, each = Placement(model.space, designs), np.arange(count)
+    model = process.model
+    footing = process.footing
+    count = designs.shape[1]
+    placement = Placement(model.space, designs)
+    each = np.arange(count)
 
     def on_paths(u: Floats, columns: Integers) -> tuple[Floats, Floats]:
         return placement.gradients(partial(model.gradients, partial(paths.gradients, paths=columns)), u, columns)
@@ -53,39 +59,52 @@ def analyse_paths(process: Process, paths: Paths, designs: Floats, formula: Form
         return placement.gradients(margin, u, columns)
 
     surfaces = [on_domain if flag else on_paths for flag in footing.on_domain]
-    landings = [
-        nearest_points(surface, np.repeat(start[:, None], count, axis=1))
-        for surface, start in zip(surfaces, footing.points.T, strict=True)
+    searches = [
+        _guarded_search(surface, start, count) for surface, start in zip(surfaces, footing.points.T, strict=True)
     ]
-    betas, points = np.array([found.beta for found in landings]), np.array([found.u for found in landings])
-    for place, surface in enumerate(surfaces):
-        betas[place, ~_in_sight(surface, points[place], betas[place])] = np.nan
-    curved, landed = special.ndtr(-betas), np.flatnonzero(~np.isnan(betas).any(axis=0))
+    betas = np.array([beta for beta, _ in searches])
+    points = np.array([u for _, u in searches])
+    curved = special.ndtr(-betas)
+    landed = np.flatnonzero(~np.isnan(betas).any(axis=0))
     for place, surface in enumerate(surfaces):
         if formula is not None and landed.size:
             curved[place, landed] = formula(
                 betas[place, landed], _curvatures(surface, points[place][:, landed], landed)
             )
         repeated = (np.linalg.norm(points[:place] - points[place], axis=1) < SAME_POINT).any(axis=0)
-        betas[place, repeated & ~np.isnan(betas[place])], curved[place, repeated] = math.inf, 0.0
+        betas[place, repeated & ~np.isnan(betas[place])] = math.inf
+        curved[place, repeated] = 0.0
 
-    nearest, (form_pf, pf, first_order_only) = betas.argmin(axis=0), _summed(betas, curved)
-    beta, u, unsolved = betas[nearest, each], points[nearest, :, each].T, np.zeros(count, bool)
+    form_pf, pf, first_order_only = _summed(betas, curved)
+    nearest = betas.argmin(axis=0)
+    beta = betas[nearest, each]
+    u = points[nearest, :, each].T
+    unsolved = np.zeros(count, bool)
     for path in np.setdiff1d(each, landed):
         search = model.search(partial(_on_one_path, paths, path), designs[:, path])
         beta[path], u[:, path], unsolved[path], own_betas, own_curved = _from_search(search, formula)
         form_pf[path], pf[path], first_order_only[path] = _summed(own_betas, own_curved)
-    x, found = np.full_like(u, np.nan), np.flatnonzero(np.isfinite(u).all(axis=0))
+    x = np.full_like(u, np.nan)
+    found = np.flatnonzero(np.isfinite(u).all(axis=0))
     if found.size:
         x[:, found] = placement.points(u[:, found], found)[: len(u)]
     return PathEstimates(beta, form_pf, pf, u, x, unsolved, first_order_only)
 
 
-def _in_sight(gradients: ColumnGradients, u: Floats, beta: Floats) -> Flags:
-    """Whether g has the sign of beta at the origin and halfway. If not, the search has passed a nearer crossing."""
-    columns, u = np.arange(len(beta)), np.where(np.isnan(beta), 0.0, u)
-    signs = [gradients(share * u, columns)[0] * np.sign(beta) for share in (0.0, 0.5)]
-    return np.asarray((np.min(signs, axis=0) >= 0) | (np.abs(beta) < 1e-3))
+def _guarded_search(gradients: ColumnGradients, start: Floats, count: int) -> tuple[Floats, Floats]:
+    """Beta and u on every path. Beta is NaN if the search failed, or a probe halfway shows a nearer crossing."""
+
+    def values(u: Floats, columns: Integers) -> Floats:
+        return gradients(u, columns)[0]
+
+    each = np.arange(count)
+    found = nearest_points(gradients, np.repeat(start[:, None], count, axis=1))
+    guard = Guard(values(np.zeros(found.u.shape), each))
+    guard.record(guard.distances(found.beta))
+    halfway = np.where(found.converged, 0.5 * found.u, 0.0)
+    guard.reject(guard.across(values, halfway[:, :, None], each)[:, 0])
+    trusted = np.isfinite(guard.indices()) | (np.abs(found.beta) < ON_SURFACE)
+    return np.where(trusted, found.beta, np.nan), found.u
 
 
 def _on_one_path(paths: Paths, path: int, points: Floats) -> tuple[Floats, Floats]:
@@ -116,7 +135,8 @@ def _from_search(search: Search, formula: Formula | None) -> tuple[float, Floats
 
 def _curvatures(gradients: ColumnGradients, u: Floats, columns: Integers) -> Floats:
     """The principal curvatures (n, dimension - 1), from differences of the gradient. NaN where it has no value."""
-    size, count = len(u) - 1, len(columns)
+    size = len(u) - 1
+    count = len(columns)
     if not size:
         return np.empty((count, 0))
     with np.errstate(all="ignore"):
@@ -126,6 +146,7 @@ def _curvatures(gradients: ColumnGradients, u: Floats, columns: Integers) -> Flo
         steps = CURVATURE_STEP * np.nan_to_num(tangents)
         changes = np.array([gradients(u + step, columns)[1] - gradients(u - step, columns)[1] for step in steps])
         bends = np.einsum("ain,bin->nab", tangents, changes) / (2 * CURVATURE_STEP * lengths[:, None, None])
-    defined, curvatures = np.isfinite(bends).all(axis=(1, 2)), np.full((count, size), np.nan)
+    defined = np.isfinite(bends).all(axis=(1, 2))
+    curvatures = np.full((count, size), np.nan)
     curvatures[defined] = np.linalg.eigvalsh(bends[defined] + bends[defined].transpose(0, 2, 1)) / 2
     return curvatures

@@ -14,12 +14,14 @@ import numpy as np
 from hpcrel.base.arrays import Flags, Floats, Integers
 from hpcrel.base.errors import ModelError
 from hpcrel.base.records import Record
+from hpcrel.design.batched_sqp import Bounds
 from hpcrel.design.slsqp import least_cost
 from hpcrel.evaluation.compiler import Part
+from hpcrel.evaluation.moving_laws import mean_points, named
 from hpcrel.evaluation.space import Space
-from hpcrel.studies.redesign.batch_design import STEP, Bounds
+from hpcrel.studies.redesign.batch_design import STEP, cheapest_designs
 from hpcrel.studies.redesign.model import ErringModel
-from hpcrel.studies.redesign.placement import Placement, at_test_point, mean_points, named
+from hpcrel.studies.redesign.placement import Placement, at_test_point
 from hpcrel.studies.redesign.records import SafetyMargins
 
 # By how much the margin exceeds the required one (n), at test points (inputs, n) of some columns (n).
@@ -185,7 +187,7 @@ class Process:
 
     @cached_property
     def _bounds(self) -> Bounds:
-        return Bounds(*np.array([(v.lower, v.upper, v.scale) for v in self.model.space.problem.design.values()]).T)
+        return Bounds.of(self.model.space.problem)
 
     def _rows(self, excess: Excess, designs: Floats, columns: Integers) -> Floats:
         """The cost, the excess, and the plain constraints."""
@@ -197,8 +199,7 @@ class Process:
 
     def _cheapest(self, excess: Excess, start: Floats, count: int) -> Floats:
         """Where no design has the margin, the one with the greatest. Where all searches fail, the start."""
-
-        designs, solved = self._bounds.cheapest(partial(self._rows, excess), start, count)
+        designs, solved = cheapest_designs(partial(self._rows, excess), start, count, self._bounds)
         for column in np.flatnonzero(~solved):
             design, converged = self._thorough(excess, int(column), restarts=0)
             designs[:, column] = design if converged else start

@@ -1,14 +1,15 @@
 import numpy as np
 import pytest
 
-from hpcrel.studies.redesign.batch_design import Bounds
+from hpcrel.design.batched_sqp import Bounds
+from hpcrel.studies.redesign.batch_design import cheapest_designs
 
 AREAS = np.linspace(0.5, 20, 40)
 
 
 def cheapest(rows, lower, upper, count):
     lower, upper = np.array(lower, float), np.array(upper, float)
-    return Bounds(lower, upper, np.maximum(upper - lower, 1e-3)).cheapest(rows, (lower + upper) / 2, count)
+    return cheapest_designs(rows, (lower + upper) / 2, count, Bounds(lower, upper, np.maximum(upper - lower, 1e-3)))
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
