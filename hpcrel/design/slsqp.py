@@ -17,6 +17,7 @@ from hpcrel.evaluation.compiler import Output, Part
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.columns import CLEARANCE
 from hpcrel.reliability.estimate import Status
+from hpcrel.surrogate.latin_hypercube import latin_hypercube
 
 # Values (m) that must not be negative, and their gradients in the design (m, design variables).
 Requirements = Callable[[Space], tuple[Floats, Floats]]
@@ -85,11 +86,13 @@ def certain_events(space: Space) -> list[str]:
 
 def scattered_designs(space: Space, count: int) -> list[dict[str, float]]:
     """A fixed Latin hypercube within the bounds, or about the start where those are far away."""
-    generator, columns = np.random.default_rng(0), {}
+    generator = np.random.default_rng(0)
+    columns = {}
     for name, variable in space.problem.design.items():
         lower = max(variable.lower, variable.initial - 3 * variable.scale)
         upper = min(variable.upper, variable.initial + 3 * variable.scale)
-        columns[name] = lower + (upper - lower) * (generator.permutation(count) + generator.random(count)) / count
+        (shares,) = latin_hypercube(generator, 1, count)
+        columns[name] = lower + (upper - lower) * shares
     return [{name: float(column[row]) for name, column in columns.items()} for row in range(count)]
 
 

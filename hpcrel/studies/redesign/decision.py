@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from hpcrel.evaluation.moving_laws import named
 from hpcrel.reliability.estimate import pf_of
 from hpcrel.studies.redesign.exact import expected_pf
-from hpcrel.studies.redesign.placement import named
 from hpcrel.studies.redesign.process import Plan, Process
 from hpcrel.studies.redesign.records import Decision
 from hpcrel.studies.redesign.verdict import Doubt

@@ -10,9 +10,9 @@ from hpcrel.base.errors import InputError, ModelError, located
 from hpcrel.base.notices import Notice
 from hpcrel.base.records import Record
 from hpcrel.design.slsqp import scattered_designs
+from hpcrel.evaluation.moving_laws import mean_points, named
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
-from hpcrel.studies.redesign.placement import mean_points, named
 from hpcrel.studies.redesign.settings import FEWEST_TESTS, MOST_TESTS, ErrorModel
 from hpcrel.surrogate.latin_hypercube import latin_hypercube
 from hpcrel.surrogate.region import enclosing_box

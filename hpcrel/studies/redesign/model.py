@@ -7,10 +7,11 @@ import numpy as np
 
 from hpcrel.base.arrays import Floats
 from hpcrel.evaluation.compiler import Output
+from hpcrel.evaluation.moving_laws import named
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.form_sorm.form import Form
 from hpcrel.reliability.search.design_points import Search
-from hpcrel.studies.redesign.placement import Placement, named
+from hpcrel.studies.redesign.placement import Placement
 from hpcrel.surrogate.kriging import Kriging
 from hpcrel.surrogate.metamodel import WarpedKriging
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from hpcrel.base.arrays import Floats, Integers
 from hpcrel.evaluation.compiler import Part
-from hpcrel.evaluation.moving_laws import mean_points as mean_points
-from hpcrel.evaluation.moving_laws import named as named
+from hpcrel.evaluation.moving_laws import named
 from hpcrel.evaluation.space import Space
 
 # The values (n) and gradients (inputs, n) at points (inputs, n), given the inputs' spreads as for the Evaluator.

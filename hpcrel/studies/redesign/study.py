@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, get_args
+from typing import get_args
 
 from hpcrel.base.errors import ModelError, located
 from hpcrel.evaluation.evaluator import Evaluator
+from hpcrel.evaluation.moving_laws import named
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate, beta_of, overall, pf_of
@@ -18,14 +19,11 @@ from hpcrel.studies.redesign.fitting import describe_error, fit_error
 from hpcrel.studies.redesign.futures import Futures, trajectories_near
 from hpcrel.studies.redesign.margins import Choice, MarginSearch, plan_for, rough_margin
 from hpcrel.studies.redesign.model import CheapModel, ErringModel
-from hpcrel.studies.redesign.placement import named
 from hpcrel.studies.redesign.process import Footing, Plan, Process
 from hpcrel.studies.redesign.records import Outlook, RedesignResult, SimulatedOutlook, Strategy, TradeOffPoint
 from hpcrel.studies.redesign.stand_in import RUNS_PER_INPUT, StandIn
+from hpcrel.studies.redesign.task_settings import RedesignSettings
 from hpcrel.studies.redesign.verdict import Doubt, about_plan, about_quadrature, about_routes
-
-if TYPE_CHECKING:
-    from hpcrel.studies.redesign.task import Redesign
 
 # The ranges of the variables reach this far beyond the target index, which is taken as 3 if there is none.
 BEYOND_TARGET = 1.0
@@ -34,8 +32,10 @@ BEYOND_TARGET = 1.0
 class Study:
     """Building it fits the error model and prepares the futures."""
 
-    def __init__(self, task: "Redesign", problem: Problem, run: Run) -> None:
-        self.task, self.run, self.target = task, run, task.target(problem)
+    def __init__(self, task: RedesignSettings, problem: Problem, run: Run) -> None:
+        self.task = task
+        self.run = run
+        self.target = task.target(problem)
         self.space = space = Space(Evaluator(problem, run))
         self._evaluations_before = space.evaluator.evaluations
         settings, reach = task.error_model, (self.target or 3.0) + BEYOND_TARGET
