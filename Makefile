@@ -27,6 +27,7 @@ lint: $(VENV)/.ready-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/python tests/typed_examples.py
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.ready-bench

@@ -1,10 +1,24 @@
 # The whole public API. Each name is imported on first use, so that a command pays only for what it needs.
-from .api.verbs import confidence, coverage, eri, optimize, pareto, redesign, reliability, run_job, truncation
+from .api.tasks.confidence import confidence
+from .api.tasks.coverage import coverage
+from .api.tasks.eri import eri
+from .api.tasks.optimize import optimize
+from .api.tasks.pareto import pareto
+from .api.tasks.redesign import redesign
+from .api.tasks.reliability import reliability
+from .api.tasks.truncation import truncation
+from .api.verbs import run_job
 from .base.errors import HpcrelError, InputError, ModelError, Stopped, StorageError
+from .base.notices import HpcrelWarning, Notice
 from .base.version import __version__
-from .epistemic.bayesian.method import Bayesian
-from .epistemic.belief.method import Belief
+from .design.optimize import OptimizeResult
+from .design.pareto import ParetoResult
+from .epistemic.bayesian.method import Bayesian, BayesianEstimate
+from .epistemic.belief.method import Belief, BeliefEstimate
+from .epistemic.few_samples.confidence import ConfidenceEstimate, ConfidenceResult
+from .epistemic.few_samples.eri import EriResult
 from .evaluation.solver import Solver
+from .evaluation.space import Space
 from .model.data.measurements import DataFile
 from .model.dependence import Correlation
 from .model.distributions import (
@@ -19,57 +33,92 @@ from .model.distributions import (
     Uniform,
     Weibull,
 )
+from .model.laws import Law
 from .model.limit_state import LimitState, Objective, System
+from .model.own_distribution import Distribution
 from .model.problem import Problem
 from .model.uncertain import UncertainLinear, UncertainLognormal, UncertainNormal, UncertainZigzag
-from .model.variables import DesignVariable, Observed
+from .model.variables import DesignVariable, Observed, Parameter
 from .reliability.auto import Auto
-from .reliability.edr.method import Edr
+from .reliability.edr.method import Edr, EdrEstimate
 from .reliability.estimate import Estimate
-from .reliability.form_sorm.form import Form
-from .reliability.form_sorm.sorm import Sorm
+from .reliability.form_sorm.form import Form, FormEstimate
+from .reliability.form_sorm.sorm import Sorm, SormEstimate
 from .reliability.importance import Importance
-from .reliability.monte_carlo.method import MonteCarlo
+from .reliability.importance.method import ImportanceEstimate
+from .reliability.method import Method
+from .reliability.monte_carlo.method import MonteCarlo, MonteCarloEstimate
 from .reliability.result import AnalysisError, Result
 from .reliability.splitting import Splitting
+from .reliability.splitting.probability import SplittingEstimate
+from .studies.coverage.task import CoverageEstimate, CoverageResult
+from .studies.redesign.records import RedesignResult
 from .studies.surrogate import Surrogate
+from .studies.sweep import SweepResult
+from .studies.truncation import TruncationEstimate, TruncationResult
 
 __all__ = [
     "AnalysisError",
     "Auto",
     "Bayesian",
+    "BayesianEstimate",
     "Belief",
+    "BeliefEstimate",
     "Beta",
+    "ConfidenceEstimate",
+    "ConfidenceResult",
     "Correlation",
+    "CoverageEstimate",
+    "CoverageResult",
     "DataFile",
     "DesignVariable",
+    "Distribution",
     "Edr",
+    "EdrEstimate",
+    "EriResult",
     "Estimate",
     "Exponential",
     "Form",
+    "FormEstimate",
     "Gamma",
     "Gumbel",
     "HpcrelError",
+    "HpcrelWarning",
     "Importance",
+    "ImportanceEstimate",
     "InputError",
+    "Law",
     "LimitState",
     "Lognormal",
+    "Method",
     "ModelError",
     "MonteCarlo",
+    "MonteCarloEstimate",
     "Normal",
+    "Notice",
     "Objective",
     "Observed",
+    "OptimizeResult",
+    "Parameter",
+    "ParetoResult",
     "Problem",
+    "RedesignResult",
     "Result",
     "Scipy",
     "Solver",
     "Sorm",
+    "SormEstimate",
+    "Space",
     "Splitting",
+    "SplittingEstimate",
     "Stopped",
     "StorageError",
     "Surrogate",
+    "SweepResult",
     "System",
     "Triangular",
+    "TruncationEstimate",
+    "TruncationResult",
     "UncertainLinear",
     "UncertainLognormal",
     "UncertainNormal",

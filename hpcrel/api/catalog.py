@@ -4,7 +4,8 @@ import importlib
 from collections.abc import Mapping
 from typing import Any
 
-from hpcrel.base.errors import InputError, suggest
+from hpcrel.base.errors import InputError, located, suggest
+from hpcrel.model.plug_ins import is_reference, load_class
 
 DISTRIBUTIONS = {
     "normal": "model.distributions.Normal",
@@ -32,6 +33,22 @@ METHODS = {
     "bayesian": "epistemic.bayesian.method.Bayesian",
     "belief": "epistemic.belief.method.Belief",
 }
+# Other names that the field has for the same methods.
+METHOD_ALIASES = {
+    "subset": "splitting",
+    "subset-simulation": "splitting",
+    "sus": "splitting",
+    "particle-splitting": "splitting",
+    "mc": "monte-carlo",
+    "mcs": "monte-carlo",
+    "montecarlo": "monte-carlo",
+    "crude-monte-carlo": "monte-carlo",
+    "is": "importance",
+    "importance-sampling": "importance",
+    "first-order": "form",
+    "second-order": "sorm",
+    "eigenvector-dimension-reduction": "edr",
+}
 TASKS = {
     "reliability": "studies.reliability.Reliability",
     "truncation": "studies.truncation.Truncation",
@@ -55,3 +72,23 @@ def look_up(table: Mapping[str, str], name: object, key: str) -> Any:
     if not isinstance(name, str) or name not in table:
         raise InputError(f"{name!r} is not known; {suggest(str(name), table)}", key)
     return load(table[name])
+
+
+def method_class(name: object, key: str) -> Any:
+    """By its name, by an alias, or as "file.py:Class"."""
+    if not isinstance(name, str):
+        return look_up(METHODS, name, key)
+    if is_reference(name):
+        with located(key):
+            return load_class(name, load("reliability.method.Method"))
+    plain = "-".join(name.lower().replace("_", " ").split())
+    plain = METHOD_ALIASES.get(plain, plain)
+    return look_up(METHODS, plain if plain in METHODS else name, key)
+
+
+def distribution_class(name: object) -> Any:
+    """By its name, or as "file.py:Class"."""
+    if isinstance(name, str) and is_reference(name):
+        with located("distribution"):
+            return load_class(name, load("model.own_distribution.Distribution"))
+    return look_up(DISTRIBUTIONS, name, "distribution")

@@ -101,7 +101,7 @@ def _not_plain(value: Any) -> Any:
 def _variable(table: Mapping[str, Any]) -> Any:
     settings = dict(table)
     if "distribution" in settings:
-        return catalog.look_up(catalog.DISTRIBUTIONS, settings.pop("distribution"), "distribution")(**settings)
+        return catalog.distribution_class(settings.pop("distribution"))(**settings)
     if settings.keys() == {"data"}:
         return Observed(**settings)
     raise InputError(f"this key is required; {suggest('', catalog.DISTRIBUTIONS)}", "distribution")
@@ -131,7 +131,7 @@ def _task(analysis: dict[str, Any], problem: Problem) -> tuple[Task, tuple[Notic
 
 def _method(chosen: Any, key: str, analysis: Mapping[str, Any], used: set[str]) -> Method:
     """A method takes its settings from the analysis table, as does the `inner` method that it may wrap."""
-    method_type = type(chosen) if isinstance(chosen, Method) else catalog.look_up(catalog.METHODS, chosen, key)
+    method_type = type(chosen) if isinstance(chosen, Method) else catalog.method_class(chosen, key)
     used.update(method_type.model_fields)
     own = {name: value for name, value in analysis.items() if name in method_type.model_fields}
     if "inner" in method_type.model_fields:

@@ -7,6 +7,7 @@ from typing import Any
 
 from hpcrel.base.errors import InputError, located
 from hpcrel.model.files import read_text
+from hpcrel.model.plug_ins import is_reference
 
 # How deep in each table hpcrel's own keys stand, in which letter case does not matter. Elsewhere keys are users' names.
 _OWN_KEYS = dict.fromkeys(("analysis", "objective", "surrogate", "correlations"), 0)
@@ -69,7 +70,7 @@ def _lowered(value: Any, depth: int, place: str) -> Any:
     for written, item in value.items():
         if (key := written.lower()) in lowered:
             raise InputError("this key is given twice, in different letter case", f"{place}.{written}".lstrip("."))
-        if key in _CHOICES and isinstance(item, str):
+        if key in _CHOICES and isinstance(item, str) and not is_reference(item):
             item = item.strip().lower()
         lowered[key] = _lowered(item, 0, f"{place}.data") if key == "data" else item
     return lowered

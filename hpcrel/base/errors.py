@@ -12,7 +12,15 @@ class HpcrelError(Exception):
 
 
 class InputError(HpcrelError, ValueError):
-    """The problem, the settings or the output folder cannot be used as given. `key` and `file` say where."""
+    """The problem, the settings or the output folder cannot be used as given.
+
+    Attributes
+    ----------
+    cause : str
+        What is wrong.
+    key, file : str
+        Where: the dotted key and the file, or empty.
+    """
 
     exit_status = 2
 
@@ -25,7 +33,15 @@ class InputError(HpcrelError, ValueError):
 
 
 class ModelError(HpcrelError):
-    """The model gave no usable value. `point` holds the inputs at which it failed, where they are known."""
+    """The model gave no usable value.
+
+    Attributes
+    ----------
+    cause : str
+        What happened.
+    point : dict
+        The inputs at which it failed, where they are known.
+    """
 
     exit_status = 3
 

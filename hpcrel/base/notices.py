@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import field
 from typing import Any, Self
 
+from hpcrel.base.errors import HpcrelError
 from hpcrel.base.records import Record
 
 # The code of a warning that came as a bare sentence: from release 1.0.0, or from a user's own method.
@@ -45,6 +46,30 @@ class Notice(Record):
 
     def by_default_about(self, subject: str) -> "Notice":
         return self.replace(about=self.about or subject)
+
+
+class HpcrelWarning(UserWarning, HpcrelError):
+    """The category under which a result's notices go through Python's `warnings`.
+
+    If a filter turns it into an error, it is raised on every rank, like any `HpcrelError`.
+
+    Attributes
+    ----------
+    notice : Notice
+        With its stable `code`, and what it is `about`.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> warnings.simplefilter("ignore", hr.HpcrelWarning)
+    """
+
+    def __init__(self, notice: Notice) -> None:
+        super().__init__(notice)
+        self.notice = notice
+
+    def __str__(self) -> str:
+        return self.notice.text
 
 
 class Noticed(Record):

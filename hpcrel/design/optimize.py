@@ -40,10 +40,22 @@ class ComparedDesign(Record):
 
 
 class OptimizeResult(Result):
-    """`designs` holds the `deterministic`, the `aleatory` and, with few samples, the `conservative` optimum.
+    """What `optimize` adds to a `Result`.
 
-    `reliability` is what a `cost_limit` buys, and `starts` holds the outcome of each of several starts.
-    `design_axes` and `design_grid` are described in `landscape`.
+    Attributes
+    ----------
+    optimiser : str
+        The optimiser that ended the search.
+    designs : dict
+        The "deterministic", the "aleatory" and, with few measurements, the "conservative" optimum.
+    cycles : tuple
+        The path of the search.
+    reliability : float or None
+        What a `cost_limit` buys.
+    starts : tuple or None
+        The outcome of each of several starts.
+    design_axes, design_grid : ndarray or None
+        The map of the design space that the report draws; see `design.landscape`.
     """
 
     optimiser: str

@@ -54,7 +54,15 @@ class FrontPoint(Noticed):
 
 
 class ParetoResult(Result):
-    """`front` rises in cost. The result's own design and limit states are those of its cheapest point."""
+    """What `pareto` adds to a `Result`, whose design and limit states are those of the cheapest point.
+
+    Attributes
+    ----------
+    variance_of : str
+        The response whose variance counts.
+    front : tuple
+        The optima, rising in cost, each with `design`, `objective`, `variance` and `limit_states`.
+    """
 
     variance_of: str
     front: tuple[FrontPoint, ...]

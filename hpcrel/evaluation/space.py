@@ -21,10 +21,24 @@ DESIGN_SPREAD, DESIGN_STEP = 0.1, 1e-6
 
 
 class Space:
-    """The coordinates are the variables that have a law and are not `fixed`, in the problem's order.
+    """A problem at one design, seen from standard normal space: what a `Method` is given.
 
-    `parameters` pins distribution parameters by (variable, parameter), as those known only as ranges must be.
-    `laws` replaces whole laws. `fixed` holds variables at values, as observed ones must be.
+    `values` and `gradients` evaluate limit states at points u, and `physical` maps u to the variables. Those three and
+    the attributes below are public.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The coordinates: the variables that have a law and are not fixed, in the problem's order.
+    dimension : int
+        Their number.
+    design : dict
+        The value of each design variable.
+    problem : Problem
+        The problem itself.
+    run : Run
+        ``run.stream(purpose, unit).normal(*shape)`` gives reproducible random numbers. ``run.map(name, work, count)``
+        gives ``[work(0), ...]``, spread over the ranks and kept in the checkpoint; `work` returns numbers or arrays.
     """
 
     def __init__(
@@ -35,6 +49,10 @@ class Space:
         laws: Mapping[str, Law] | None = None,
         fixed: Mapping[str, float] | None = None,
     ) -> None:
+        """`parameters` pins distribution parameters by (variable, parameter), as those known only as ranges must be.
+
+        `laws` replaces whole laws. `fixed` holds variables at values, as observed ones must be.
+        """
         self.evaluator, self.problem, self.run = evaluator, evaluator.problem, evaluator.run
         self.design = {name: float((design or {}).get(name, v.initial)) for name, v in self.problem.design.items()}
         self.pinned, self.replaced, self.fixed = dict(parameters or {}), dict(laws or {}), dict(fixed or {})

@@ -12,14 +12,32 @@ from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError, located
 from hpcrel.base.settings import Number, Settings
 from hpcrel.model.laws import Law, LognormalLaw, NormalLaw
+from hpcrel.model.variables import NamePair
 
 Coefficient = Annotated[Number, Field(gt=-1, lt=1)]
 
 
 class Correlation(Settings):
-    """The linear (`pearson`) or the rank (`spearman`) correlation between two random variables."""
+    """The correlation between two random variables, joined by the Nataf model.
 
-    between: tuple[str, str]
+    Parameters
+    ----------
+    between : (str, str)
+        The variables' names.
+    pearson, spearman : float, optional
+        The linear or the rank correlation; give one.
+
+    References
+    ----------
+    P.-L. Liu and A. Der Kiureghian (1986), "Multivariate distribution models with prescribed marginals and
+    covariances", Probabilistic Engineering Mechanics 1(2).
+
+    Examples
+    --------
+    >>> pair = hr.Correlation(between=["width", "height"], pearson=0.3)
+    """
+
+    between: NamePair
     pearson: Coefficient | None = None
     spearman: Coefficient | None = None
 

@@ -1,5 +1,6 @@
 """Random variables as users state them. `mean` and `std` describe the variable itself, before any truncation."""
 
+import inspect
 import math
 import statistics
 from collections.abc import Mapping
@@ -9,17 +10,28 @@ import numpy as np
 from pydantic import model_validator
 
 from hpcrel.base.errors import InputError
-from hpcrel.base.settings import Count, Positive, Unbounded, describe
+from hpcrel.base.settings import Count, Positive, describe
 from hpcrel.model import laws
 from hpcrel.model.data.measurements import Data
 from hpcrel.model.data.spread_fit import SpreadFit, fitted_std
 from hpcrel.model.laws import Law
 from hpcrel.model.truncation import TruncatedLaw
-from hpcrel.model.variables import Parameter, Variable
+from hpcrel.model.variables import Interval, Parameter, Variable
 
 Values = Mapping[str, float]
-_POSITIVE = ("std", "cov", "log_std", "shape", "scale", "rate", "alpha", "beta")
 _MOMENTS = ("mean", "std", "cov")
+# Stands for "{shared}" in the docstring of each distribution.
+_SHARED_KEYS = """\
+truncate : (float, float), optional
+    Keep only this interval; an end may be infinite. The parameters describe the variable before truncation.
+truncate_sigma : float, optional
+    Keep only the mean ± so many standard deviations.
+sample_size : int, optional
+    The parameters were estimated from so few measurements.
+data : sequence of float or DataFile, optional
+    The measurements themselves. They supply the sample size, `std`, and `mean` unless it is given.
+fit : {"moments", "rmse"}, default "moments"
+    How `data` give the spread: as their standard deviation, or, for a normal law, by a least-squares fit."""
 
 
 class RandomVariable(Variable):
@@ -29,12 +41,18 @@ class RandomVariable(Variable):
     # The sets of parameters that determine the law, and those that may accompany any of them.
     forms: ClassVar[tuple[tuple[str, ...], ...]] = (("mean", "std"),)
     optional: ClassVar[tuple[str, ...]] = ()
+    positive: ClassVar[tuple[str, ...]] = ("std", "cov", "log_std", "shape", "scale", "rate", "alpha", "beta")
 
-    truncate: tuple[Unbounded, Unbounded] | None = None
+    truncate: Interval | None = None
     truncate_sigma: Positive | None = None
     sample_size: Count | None = None
     data: Data | None = None
     fit: SpreadFit | None = None
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        if cls.__doc__:
+            cls.__doc__ = inspect.cleandoc(cls.__doc__).replace("{shared}", _SHARED_KEYS)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -84,8 +102,8 @@ class RandomVariable(Variable):
         """The law with a number in `values` for each of `parameters`."""
         values = dict(values)
         for name, value in values.items():
-            if not math.isfinite(value) or (name in _POSITIVE and value <= 0):
-                raise InputError(f"must be {'positive' if name in _POSITIVE else 'finite'}, got {value:g}", name)
+            if not math.isfinite(value) or (name in self.positive and value <= 0):
+                raise InputError(f"must be {'positive' if name in self.positive else 'finite'}, got {value:g}", name)
         if self.data is not None:
             values = {"mean": statistics.fmean(self.data), "std": fitted_std(self.data, self.fit)} | values
         if "cov" in values:
@@ -145,7 +163,18 @@ def _bounds(values: Values) -> tuple[float, float]:
 
 
 class Normal(_WithMoments):
-    """The Gaussian law."""
+    """A normal (Gaussian) variable.
+
+    Parameters
+    ----------
+    mean, std, cov : Parameter, optional
+        The mean, and the standard deviation or the coefficient of variation.
+    {shared}
+
+    Examples
+    --------
+    >>> thickness = hr.Normal(mean="nominal", std=0.1, sample_size=10)
+    """
 
     distribution = "normal"
 
@@ -154,7 +183,22 @@ class Normal(_WithMoments):
 
 
 class Lognormal(_BoundedBelow):
-    """By its own mean and std, or by those of its logarithm. `lower` shifts it."""
+    """A lognormal variable, as for a strength.
+
+    Parameters
+    ----------
+    mean, std, cov : Parameter, optional
+        The mean, and the standard deviation or the coefficient of variation.
+    log_mean, log_std : Parameter, optional
+        Or the mean and the standard deviation of the logarithm.
+    lower : Parameter, optional
+        The lower bound; by default 0.
+    {shared}
+
+    Examples
+    --------
+    >>> strength = hr.Lognormal(mean=300, cov=0.08)
+    """
 
     distribution = "lognormal"
     parameter_names = (*_MOMENTS, "log_mean", "log_std", "lower")
@@ -171,7 +215,20 @@ class Lognormal(_BoundedBelow):
 
 
 class Gumbel(_WithMoments):
-    """The law of maxima."""
+    """A Gumbel variable: the law of maxima, as for a load.
+
+    Parameters
+    ----------
+    mean, std, cov : Parameter, optional
+        The mean, and the standard deviation or the coefficient of variation.
+    location, scale : Parameter, optional
+        Or the law's own parameters.
+    {shared}
+
+    Examples
+    --------
+    >>> load = hr.Gumbel(mean=100, std=20)
+    """
 
     distribution = "gumbel"
     parameter_names = (*_MOMENTS, "location", "scale")
@@ -194,7 +251,22 @@ class _Shaped(_BoundedBelow):
 
 
 class Weibull(_Shaped):
-    """The law of minima above `lower`, by default 0."""
+    """A Weibull variable: the law of minima above a bound, as for a life.
+
+    Parameters
+    ----------
+    mean, std, cov : Parameter, optional
+        The mean, and the standard deviation or the coefficient of variation.
+    shape, scale : Parameter, optional
+        Or the law's own parameters.
+    lower : Parameter, optional
+        The lower bound; by default 0.
+    {shared}
+
+    Examples
+    --------
+    >>> life = hr.Weibull(shape=2.5, scale=1e6)
+    """
 
     distribution = "weibull"
 
@@ -212,7 +284,22 @@ class Weibull(_Shaped):
 
 
 class Gamma(_Shaped):
-    """The gamma law above `lower`, by default 0."""
+    """A gamma variable.
+
+    Parameters
+    ----------
+    mean, std, cov : Parameter, optional
+        The mean, and the standard deviation or the coefficient of variation.
+    shape, scale : Parameter, optional
+        Or the law's own parameters.
+    lower : Parameter, optional
+        The lower bound; by default 0.
+    {shared}
+
+    Examples
+    --------
+    >>> load = hr.Gamma(mean=0.6, cov=0.5)
+    """
 
     distribution = "gamma"
 
@@ -225,7 +312,24 @@ class Gamma(_Shaped):
 
 
 class Exponential(_BoundedBelow):
-    """By its mean or its rate. With both mean and std, it starts at mean - std."""
+    """An exponential variable.
+
+    Parameters
+    ----------
+    mean : Parameter, optional
+        The mean.
+    std, cov : Parameter, optional
+        With a spread as well, the variable starts at mean - std.
+    rate : Parameter, optional
+        In place of the mean.
+    lower : Parameter, optional
+        The lower bound; by default 0.
+    {shared}
+
+    Examples
+    --------
+    >>> flaw = hr.Exponential(mean=0.2)
+    """
 
     distribution = "exponential"
     parameter_names = (*_MOMENTS, "rate", "lower")
@@ -242,7 +346,20 @@ class Exponential(_BoundedBelow):
 
 
 class Uniform(_WithMoments):
-    """By its bounds, or by its mean and std."""
+    """A uniform variable.
+
+    Parameters
+    ----------
+    lower, upper : Parameter, optional
+        The bounds.
+    mean, std, cov : Parameter, optional
+        Or the mean, and the standard deviation or the coefficient of variation.
+    {shared}
+
+    Examples
+    --------
+    >>> gap = hr.Uniform(lower=0.1, upper=0.3)
+    """
 
     distribution = "uniform"
     parameter_names = (*_MOMENTS, "lower", "upper")
@@ -258,7 +375,22 @@ class Uniform(_WithMoments):
 
 
 class Beta(_WithMoments):
-    """The beta law on [lower, upper], by default [0, 1]."""
+    """A beta variable.
+
+    Parameters
+    ----------
+    mean, std, cov : Parameter, optional
+        The mean, and the standard deviation or the coefficient of variation.
+    alpha, beta : Parameter, optional
+        Or the two shape parameters.
+    lower, upper : Parameter, optional
+        The bounds; by default 0 and 1.
+    {shared}
+
+    Examples
+    --------
+    >>> friction = hr.Beta(mean=0.3, std=0.05)
+    """
 
     distribution = "beta"
     parameter_names = (*_MOMENTS, "alpha", "beta", "lower", "upper")
@@ -283,7 +415,18 @@ class Beta(_WithMoments):
 
 
 class Triangular(RandomVariable):
-    """By its bounds and its mode."""
+    """A triangular variable.
+
+    Parameters
+    ----------
+    lower, mode, upper : Parameter
+        The bounds, and the most likely value between them.
+    {shared}
+
+    Examples
+    --------
+    >>> gap = hr.Triangular(lower=0.1, mode=0.15, upper=0.3)
+    """
 
     distribution = "triangular"
     parameter_names = ("lower", "mode", "upper")
@@ -300,23 +443,37 @@ class Triangular(RandomVariable):
 
 
 class Scipy(RandomVariable):
-    """Any frozen continuous SciPy law, such as `scipy.stats.t(5)`. A Problem also takes such a law bare."""
+    """A variable with any continuous SciPy law. A `Problem` also takes such a law bare.
+
+    Parameters
+    ----------
+    frozen : frozen SciPy law
+        With numbers for its parameters. For parameters that move with the design, see `Distribution`.
+    {shared}
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> error = hr.Scipy(frozen=stats.t(5), truncate=(-4, 4))
+    """
 
     distribution = "scipy"
     forms = ((),)
     frozen: Any
 
     def _law(self, values: Values) -> Law:
-        if not all(hasattr(self.frozen, name) for name in ("dist", "logpdf", "ppf", "isf")):
-            raise InputError(
-                f"expected a variable such as Normal(...) or a frozen continuous SciPy law, got {self.frozen!r}"
-            )
-        if not np.isfinite(self.frozen.ppf(0.5)).all() or np.ndim(self.frozen.ppf(0.5)):
-            raise InputError("the SciPy law must have valid scalar parameters")
-        return laws.ScipyLaw(self.frozen)
+        return scipy_law(self.frozen, "expected a variable such as Normal(...)")
 
     def describe(self) -> dict[str, Any]:
         quantiles = self.frozen.ppf([0.001, 0.1, 0.5, 0.9, 0.999])
         return super().describe() | {
             "frozen": describe([self.frozen.dist.name, self.frozen.args, self.frozen.kwds, quantiles])
         }
+
+
+def scipy_law(frozen: Any, alternative: str) -> Law:
+    if not all(hasattr(frozen, name) for name in ("dist", "logpdf", "ppf", "isf")):
+        raise InputError(f"{alternative} or a frozen continuous SciPy law, got {frozen!r}")
+    if not np.isfinite(frozen.ppf(0.5)).all() or np.ndim(frozen.ppf(0.5)):
+        raise InputError("the SciPy law must have valid scalar parameters")
+    return laws.ScipyLaw(frozen)

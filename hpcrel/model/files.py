@@ -54,7 +54,8 @@ def find_file(name: Any) -> Path:
     return path
 
 
-FilePath = Annotated[Path, PlainValidator(find_file)]
+# Kept as a Path. `Any` lets a type checker accept a string too.
+FilePath = Annotated[Path | Any, PlainValidator(find_file)]
 
 
 def read_bytes(path: Path) -> bytes:

@@ -19,7 +19,12 @@ LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
 class Law(ABC):
-    """Subclasses are frozen and hashable. They may meet infinities: callers silence NumPy's warnings."""
+    """A continuous probability law with its parameters settled: what a `Distribution` makes.
+
+    A subclass is a frozen dataclass. It defines `moments`, `tails`, `lower_quantile`, `upper_quantile` and
+    `log_density`, and `support` if that is bounded. Its methods take and return arrays, which may hold infinities.
+    Compute each tail from its own side, so that both stay accurate far out.
+    """
 
     @property
     @abstractmethod
@@ -43,7 +48,8 @@ class Law(ABC):
         """The x with P(X > x) = q."""
 
     @abstractmethod
-    def log_density(self, x: Floats) -> Floats: ...
+    def log_density(self, x: Floats) -> Floats:
+        """The logarithm of the density."""
 
     def quantile(self, below: Floats, above: Floats) -> Floats:
         """The x with these two tail probabilities, from the smaller."""

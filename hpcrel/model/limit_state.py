@@ -10,6 +10,7 @@ from hpcrel.base.errors import InputError
 from hpcrel.base.settings import Count, Positive, Probability, Settings
 from hpcrel.model.formula import parse
 from hpcrel.model.python_function import Function, PythonFunction
+from hpcrel.model.variables import Names
 
 FormulaText = Annotated[StrictStr, AfterValidator(lambda text: parse(text).text)]
 
@@ -38,7 +39,29 @@ class Target(Settings):
 
 
 class LimitState(Target):
-    """A margin g, by `formula` or by a `python` function. Failure is g < 0, or a point outside `domain`."""
+    """A margin g. Failure is g < 0, or a point outside `domain`. A `Problem` also takes a formula or a function bare.
+
+    Parameters
+    ----------
+    formula : str, optional
+        g as a formula.
+    python : callable or str, optional
+        Or g as a function, or "file.py:function". It gets a keyword array for each input that it names.
+    domain : str, optional
+        A condition. Outside it a point counts as a failure, and a function is not called.
+    vectorized : bool, default True
+        False calls the function with numbers, once for each point.
+    costly : bool, default False
+        True also spreads those calls over the ranks, and logs them.
+    step : float, default 0.001
+        The function's finite-difference step, in standard deviations. Raise it for a noisy model.
+    target_beta, target_pf, target_reliability : float, optional
+        Its own target, in place of the task's.
+
+    Examples
+    --------
+    >>> buckling = hr.LimitState(formula="sqrt(stiffness) - load", domain="stiffness > 0", target_beta=3.5)
+    """
 
     formula: FormulaText | None = None
     python: Function | None = None
@@ -67,14 +90,29 @@ class LimitState(Target):
 
 
 class System(Target):
-    """Fails when any (`series`), all (`parallel`) or at least `k` (`k_out_of_n`) of its members fail.
+    """A combination of limit states, or of systems listed earlier. Its g is the k-th smallest of theirs.
 
-    Members are limit states or systems listed earlier. Its g is the k-th smallest of theirs.
+    Parameters
+    ----------
+    series : sequence of str, optional
+        It fails when any of these fails.
+    parallel : sequence of str, optional
+        Or when all of these fail.
+    k_out_of_n : sequence of str, optional
+        Or when at least `k` of these fail.
+    k : int, optional
+        Goes with `k_out_of_n`.
+    target_beta, target_pf, target_reliability : float, optional
+        Its own target, in place of the task's.
+
+    Examples
+    --------
+    >>> hangers = hr.System(k_out_of_n=["left", "middle", "right"], k=2)
     """
 
-    series: tuple[str, ...] | None = None
-    parallel: tuple[str, ...] | None = None
-    k_out_of_n: tuple[str, ...] | None = None
+    series: Names | None = None
+    parallel: Names | None = None
+    k_out_of_n: Names | None = None
     k: Count | None = None
 
     @model_validator(mode="after")
@@ -91,7 +129,7 @@ class System(Target):
 
     @property
     def members(self) -> tuple[str, ...]:
-        return self.series or self.parallel or self.k_out_of_n or ()
+        return tuple(self.series or self.parallel or self.k_out_of_n or ())
 
     @property
     def failures_needed(self) -> int:
@@ -99,7 +137,17 @@ class System(Target):
 
 
 class Objective(Settings):
-    """The cost to `minimize` or the benefit to `maximize`: a formula, in which a variable stands for its mean."""
+    """What a design is judged by. A `Problem` also takes a bare formula, to minimise.
+
+    Parameters
+    ----------
+    minimize, maximize : str, optional
+        The cost or the benefit; give one. It is a formula, in which a variable stands for its mean.
+
+    Examples
+    --------
+    >>> stroke = hr.Objective(maximize="length * angle")
+    """
 
     minimize: FormulaText | None = None
     maximize: FormulaText | None = None

@@ -1,9 +1,9 @@
 """The frozen statement of a reliability or design problem."""
 
 import graphlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Protocol, Self
 
 from pydantic import BeforeValidator, Field, InstanceOf, StrictStr, model_validator
 
@@ -13,7 +13,15 @@ from hpcrel.model.black_box import BlackBox
 from hpcrel.model.dependence import Correlation
 from hpcrel.model.distributions import RandomVariable, Scipy
 from hpcrel.model.formula import is_name, parse
-from hpcrel.model.limit_state import AnyLimitState, AnyObjective, FailurePolicy, FormulaText, System
+from hpcrel.model.limit_state import (
+    AnyLimitState,
+    AnyObjective,
+    FailurePolicy,
+    FormulaText,
+    LimitState,
+    Objective,
+    System,
+)
 from hpcrel.model.variables import DesignVariable, Kind, Observed, Variable
 
 MAX_VARIABLES = 10_000
@@ -27,10 +35,54 @@ AnyDesignVariable = Annotated[
 Definition = Annotated[
     FormulaText, BeforeValidator(lambda value: repr(value) if type(value) in (int, float) else value)
 ]
+# The keys of a class may stand in its place, as they do in a job file.
+Table = Mapping[str, Any]
+
+
+class FrozenLaw(Protocol):
+    """A frozen SciPy law, to a type checker."""
+
+    @property
+    def ppf(self) -> Callable[..., Any]: ...
 
 
 class Problem(Settings):
-    """Variables, limit states and, for design, an objective. The fields mirror the tables of a job file."""
+    """Variables, limit states and, for design, an objective. The keys mirror the tables of a job file.
+
+    Parameters
+    ----------
+    variables : dict
+        By name: a variable such as `Normal`, or a frozen SciPy law.
+    limit_states : dict
+        By name: a formula, a function or a `LimitState`. Failure is g < 0.
+    title : str, optional
+        The heading of the report.
+    constants : dict, optional
+        Named numbers.
+    design : dict, optional
+        By name: a `DesignVariable`, or a number to start from.
+    correlations : sequence of Correlation, optional
+        Variables are independent unless they are named here.
+    definitions : dict, optional
+        Named formulas, in any order.
+    solvers : dict, optional
+        By name: a `Solver`, whose outputs formulas can use.
+    systems : dict, optional
+        By name: a `System` of limit states.
+    objective : str or Objective, optional
+        A bare formula is minimised.
+    constraints : dict, optional
+        Plain constraints on the design: a comparison, or a formula that must not be negative.
+    on_failure : {"stop", "continue"}, default "stop"
+        What to do where the model gives no value. "continue" counts the point as a failure, and bounds Pf.
+
+    Examples
+    --------
+    >>> beam = hr.Problem(
+    ...     variables={"R": hr.Lognormal(mean=300, std=30), "S": hr.Gumbel(mean=100, std=20)},
+    ...     limit_states={"yield": "R - S"},
+    ... )
+    """
 
     title: StrictStr = ""
     constants: dict[str, Number] = Field(default_factory=dict)
@@ -44,6 +96,25 @@ class Problem(Settings):
     objective: AnyObjective | None = None
     constraints: dict[str, FormulaText] = Field(default_factory=dict)
     on_failure: FailurePolicy = "stop"
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            variables: Mapping[str, Variable | FrozenLaw],
+            limit_states: Mapping[str, str | Callable[..., Any] | LimitState | Table],
+            title: str = ...,
+            constants: Mapping[str, float] = ...,
+            design: Mapping[str, DesignVariable | float | Table] = ...,
+            correlations: Sequence[Correlation | Table] = ...,
+            definitions: Mapping[str, str | float] = ...,
+            solvers: Mapping[str, BlackBox] = ...,
+            systems: Mapping[str, System | Table] = ...,
+            objective: str | Objective | Table | None = ...,
+            constraints: Mapping[str, str] = ...,
+            on_failure: FailurePolicy = ...,
+        ) -> None: ...
 
     @model_validator(mode="after")
     def _check(self) -> Self:

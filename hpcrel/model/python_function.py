@@ -45,7 +45,8 @@ def load_function(value: Any) -> UserFunction:
     return UserFunction(function, f"{path.name}:{name}", content)
 
 
-Function = Annotated[UserFunction, PlainValidator(load_function)]
+# Kept as a UserFunction. `Any` lets a type checker accept what a user gives: a callable or "file.py:name".
+Function = Annotated[UserFunction | Any, PlainValidator(load_function)]
 
 
 class PythonFunction(BlackBox):

@@ -118,7 +118,21 @@ class _ByMoments(UncertainVariable):
 
 
 class UncertainNormal(_ByMoments):
-    """N(e, σ): its distribution is logistic, with far heavier tails than the Gaussian."""
+    """The normal uncertain variable N(e, σ). Its distribution is logistic, with far heavier tails than the Gaussian.
+
+    Parameters
+    ----------
+    mean, std, cov : Parameter, optional
+        The mean, and the standard deviation or the coefficient of variation.
+
+    References
+    ----------
+    B. Liu (2015), Uncertainty Theory, 4th edition, Springer.
+
+    Examples
+    --------
+    >>> strength = hr.UncertainNormal(mean=300, std=20)
+    """
 
     distribution = "uncertain-normal"
 
@@ -127,7 +141,23 @@ class UncertainNormal(_ByMoments):
 
 
 class UncertainLognormal(_ByMoments):
-    """By its own mean and std, or as LOGN(e, σ) by those of its logarithm."""
+    """The lognormal uncertain variable LOGN(e, σ).
+
+    Parameters
+    ----------
+    mean, std, cov : Parameter, optional
+        The mean, and the standard deviation or the coefficient of variation.
+    log_mean, log_std : Parameter, optional
+        Or the mean and the standard deviation of the logarithm.
+
+    References
+    ----------
+    B. Liu (2015), Uncertainty Theory, 4th edition, Springer.
+
+    Examples
+    --------
+    >>> strength = hr.UncertainLognormal(mean=300, std=20)
+    """
 
     distribution = "uncertain-lognormal"
     parameter_names = ("mean", "std", "cov", "log_mean", "log_std")
@@ -153,7 +183,23 @@ class UncertainLognormal(_ByMoments):
 
 
 class UncertainLinear(_ByMoments):
-    """L(a, b): belief rises evenly from `lower` to `upper`. Or by its mean and std."""
+    """The linear uncertain variable L(a, b).
+
+    Parameters
+    ----------
+    lower, upper : Parameter, optional
+        Belief rises evenly from 0 at the one to 1 at the other.
+    mean, std, cov : Parameter, optional
+        Or the mean, and the standard deviation or the coefficient of variation.
+
+    References
+    ----------
+    B. Liu (2015), Uncertainty Theory, 4th edition, Springer.
+
+    Examples
+    --------
+    >>> stress = hr.UncertainLinear(lower=150, upper=250)
+    """
 
     distribution = "uncertain-linear"
     parameter_names = ("mean", "std", "cov", "lower", "upper")
@@ -171,7 +217,21 @@ class UncertainLinear(_ByMoments):
 
 
 class UncertainZigzag(UncertainVariable):
-    """Z(a, b, c): belief rises evenly from 0 at `lower` to one half at `median`, and on to 1 at `upper`."""
+    """The zigzag uncertain variable Z(a, b, c).
+
+    Parameters
+    ----------
+    lower, median, upper : Parameter
+        Belief rises evenly from 0 at `lower` to one half at `median`, and on to 1 at `upper`.
+
+    References
+    ----------
+    B. Liu (2015), Uncertainty Theory, 4th edition, Springer.
+
+    Examples
+    --------
+    >>> stress = hr.UncertainZigzag(lower=150, median=180, upper=250)
+    """
 
     distribution = "uncertain-zigzag"
     parameter_names = ("lower", "median", "upper")

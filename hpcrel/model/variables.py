@@ -1,8 +1,8 @@
 """What is common to all variables, and those that have no distribution: design variables and observations."""
 
 import math
-from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal, Self
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import PlainValidator, model_validator
@@ -33,7 +33,17 @@ def _parameter(value: Any) -> float | str | tuple[float, float]:
 
 
 # A number, a formula in constants and design variables, or a range.
-Parameter = Annotated[float | str | tuple[float, float], PlainValidator(_parameter)]
+Parameter = Annotated[float | str | Sequence[float], PlainValidator(_parameter)]
+
+# Each is kept as a tuple, but a user may write a list.
+if TYPE_CHECKING:
+    Interval = Sequence[float]
+    Names = Sequence[str]
+    NamePair = Sequence[str]
+else:
+    Interval = tuple[Unbounded, Unbounded]
+    Names = tuple[str, ...]
+    NamePair = tuple[str, str]
 
 
 class Variable(Settings):
@@ -58,7 +68,17 @@ class Variable(Settings):
 
 
 class Observed(Variable):
-    """A variable known only as observations. The observations of all such variables are paired by position."""
+    """A variable known only as observations, with no distribution. It calls for the `Bayesian` method.
+
+    Parameters
+    ----------
+    data : sequence of float or DataFile
+        The observations. Those of all observed variables are paired by position.
+
+    Examples
+    --------
+    >>> load = hr.Observed(data=[96, 104, 99, 111, 93])
+    """
 
     kind = "observed"
     distribution = "observed"
@@ -69,7 +89,19 @@ class Observed(Variable):
 
 
 class DesignVariable(Settings):
-    """A quantity that the designer chooses. Tasks that do not optimise use `start`, by default the middle."""
+    """A quantity that the designer chooses.
+
+    Parameters
+    ----------
+    start : float, optional
+        Where a search starts, and the value in tasks that do not optimise; by default the middle.
+    lower, upper : float, optional
+        The bounds; by default none.
+
+    Examples
+    --------
+    >>> area = hr.DesignVariable(start=100, lower=20, upper=300)
+    """
 
     start: Number | None = None
     lower: Unbounded = -math.inf

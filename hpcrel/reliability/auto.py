@@ -7,7 +7,7 @@ weights show that splitting would do better.
 
 import math
 from collections.abc import Sequence
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Unpack
 
 from pydantic import Field
 from scipy import special
@@ -20,6 +20,7 @@ from hpcrel.reliability.estimate import Estimate
 from hpcrel.reliability.importance.learning import Proposal, learn
 from hpcrel.reliability.importance.method import FEW, ImportanceEstimate, affordable, weighted_estimate
 from hpcrel.reliability.importance.weights import WeightedSample, sample
+from hpcrel.reliability.keywords import AutoKeys
 from hpcrel.reliability.method import Method
 from hpcrel.reliability.monte_carlo.method import MonteCarlo, MonteCarloEstimate
 from hpcrel.reliability.splitting import Splitting
@@ -39,12 +40,32 @@ _BRIEF = "method", "status", "pf", "beta", "ci95", "pf_bounds", "evaluations"
 
 
 class Auto(Method):
-    """Ends at a relative standard error of `target_cov`, or after `max_evaluations` for each limit state."""
+    """Choose a sampler for each limit state, and say why. For any Pf, with an interval.
+
+    Parameters
+    ----------
+    max_evaluations : int, optional
+        The budget for each limit state. By default 1e6; 50,000 for a function of one point; 1000 for a costly model.
+    target_cov : float, default 0.01
+        The relative standard error at which to stop.
+
+    References
+    ----------
+    R. Y. Rubinstein and D. P. Kroese (2016), Simulation and the Monte Carlo Method, 3rd edition, Wiley.
+
+    Examples
+    --------
+    >>> method = hr.Auto(target_cov=0.05, max_evaluations=1e5)
+    """
 
     name = "auto"
     divisible = True
     max_evaluations: Count | None = None
     target_cov: Annotated[Probability, Field(ge=1e-6)] = 0.01
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **keys: Unpack[AutoKeys]) -> None: ...
 
     def work(self, problem: Problem) -> str:
         cheap, slow, costly = DEFAULT_BUDGETS

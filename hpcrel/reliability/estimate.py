@@ -13,9 +13,40 @@ Status = Literal["converged", "not-converged", "no-failure-point", "infeasible",
 
 
 class Estimate(Noticed):
-    """`beta` is -Φ⁻¹(pf), and None where that is infinite or unknown. `ci95` is a 95% interval on `pf`.
+    """What a method finds for one limit state. Each method returns a subclass with further attributes.
 
-    `check` is an independent estimate at an optimum. `reason` and `cross_checks` say why "auto" chose `method`.
+    A method of your own gives `method`, `pf`, `beta` and `evaluations` by keyword, and any of the others.
+
+    Attributes
+    ----------
+    method : str
+        The name of the method.
+    status : str
+        Only "converged" is a result to trust.
+    pf : float or None
+        The probability of failure.
+    beta : float or None
+        The reliability index -Φ⁻¹(pf); None where that is infinite or unknown.
+    ci95 : (float, float) or None
+        A 95% interval on `pf`, from a sampler.
+    pf_bounds : (float, float) or None
+        Bounds on `pf`, where parameters are ranges or model runs failed.
+    worst_parameters : dict or None
+        The values within their ranges that give `pf`.
+    evaluations : int
+        Of the limit state.
+    target_beta : float or None
+        The required index.
+    cri, eri : float or None
+        With few measurements: the conservative index to design for, and its excess over the target.
+    check : Estimate or None
+        An independent estimate at an optimum.
+    reason, cross_checks : str and tuple of Estimate, or None
+        Why "auto" chose the method.
+    notices : tuple of Notice
+        What to know before relying on it.
+    warnings : tuple of str
+        The notices' sentences.
     """
 
     always_shown = ("pf", "beta", "ci95")
@@ -37,6 +68,16 @@ class Estimate(Noticed):
     warnings: tuple[str, ...] = ()
     notices: tuple[Notice, ...] = ()
 
+    def __repr__(self) -> str:
+        shown = [f"method={self.method!r}", f"pf={short(self.pf)}", f"beta={short(self.beta)}"]
+        if self.ci95:
+            shown.append(f"ci95=({short(self.ci95[0])}, {short(self.ci95[1])})")
+        if self.status != "converged":
+            shown.append(f"status={self.status!r}")
+        if self.warnings:
+            shown.append(f"warnings={len(self.warnings)}")
+        return f"<{type(self).__name__} {', '.join(shown)}>"
+
     @property
     def index(self) -> float:
         """`beta`, with its infinite values; NaN if it is unknown."""
@@ -50,6 +91,10 @@ class Estimate(Noticed):
         """Whether the target is missed by more than sampling error or `tolerance` can explain."""
         highest = self.index if self.ci95 is None else -float(special.ndtri(self.ci95[0]))
         return not highest >= target_beta - tolerance
+
+
+def short(value: float | None) -> str:
+    return "None" if value is None else f"{value:.4g}"
 
 
 def beta_of(pf: float) -> float | None:

@@ -6,7 +6,7 @@ makes the curves smooth; sweep the seed for independent replicates.
 
 import math
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -26,9 +26,21 @@ SHOWN_NOTICES = 10
 
 
 class SweepResult(Result):
-    """`points` are in the order of the grid, with the last key changing fastest."""
+    """The result of a sweep. Iterating over it gives its points.
 
-    points: tuple[Result, ...]
+    Attributes
+    ----------
+    points : tuple of Result
+        In the order of the grid, with the last key changing fastest. Each has its `settings`.
+    """
+
+    points: tuple[Result, ...]  # type: ignore[assignment]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.points)
+
+    def _shown(self) -> list[str]:
+        return [*super()._shown(), f"{len(self.points):,} points"]
 
 
 @dataclass(frozen=True)

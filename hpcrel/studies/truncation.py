@@ -33,7 +33,17 @@ class Difference(Record):
 
 
 class TruncationEstimate(Estimate):
-    """`pf` is that of the problem as stated, with truncation. `conservative` names the case with the larger Pf."""
+    """What `truncation` adds to an `Estimate`, whose `pf` is that with truncation.
+
+    Attributes
+    ----------
+    untruncated, truncated : MonteCarloEstimate
+        The two cases.
+    difference : Difference
+        Untruncated minus truncated, with a paired interval.
+    conservative : {"untruncated", "truncated", "undecided"}
+        The case with the larger Pf.
+    """
 
     untruncated: MonteCarloEstimate
     truncated: MonteCarloEstimate
@@ -53,6 +63,14 @@ class TruncationEffect(Record):
 
 
 class TruncationResult(Result):
+    """What `truncation` adds to a `Result`.
+
+    Attributes
+    ----------
+    variables : dict
+        For each truncated variable: its `bounds`, the probability `removed`, its `std_loss` and `mean_shift`.
+    """
+
     variables: dict[str, TruncationEffect]
 
 

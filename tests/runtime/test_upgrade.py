@@ -165,7 +165,7 @@ def test_a_changed_job_is_still_refused(old, name, job, settings, words):
 def in_a_later_version(monkeypatch, original, name=None, **defaults):
     """Let job files get a subclass of `original` that has further keys or other defaults."""
     fields = {"__annotations__": {key: type(value) for key, value in defaults.items()}, **defaults}
-    later = type(name or original.__name__, (original,), fields | {"__module__": __name__})
+    later = type(name or original.__name__, (original,), fields | {"__module__": original.__module__})
     load = catalog.load
     monkeypatch.setattr(catalog, "load", lambda path: later if load(path) is original else load(path))
 

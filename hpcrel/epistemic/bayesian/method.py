@@ -5,6 +5,7 @@ updates a Beta prior; see `beta_posterior` for the Bayesian reliability that fol
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 from pydantic import Field, InstanceOf
@@ -20,14 +21,29 @@ from hpcrel.model.variables import Observed
 from hpcrel.reliability.edr.method import Edr, mean_margins
 from hpcrel.reliability.estimate import Estimate, beta_of, pf_of
 from hpcrel.reliability.form_sorm.form import Form
+from hpcrel.reliability.keywords import BayesianKeys
 from hpcrel.reliability.method import Method
 
 
 class BayesianEstimate(Estimate):
-    """`reliability` is the Bayesian reliability; `pf`, `beta` and `ci95` (sampling error only) refer to it too.
+    """What `Bayesian` adds to an `Estimate`.
 
-    `mean_reliability` is the mean of the observations' `reliabilities`, `posterior` holds the Beta law's α and β,
-    `ceiling` is the most that so many observations can show, and `sensitivity` the derivative by each design variable.
+    Attributes
+    ----------
+    reliability : float
+        The Bayesian reliability. `pf`, `beta` and `ci95` (sampling error only) refer to it too.
+    reliabilities : ndarray
+        The reliability at each observation.
+    mean_reliability : float
+        Their mean.
+    observations : int
+        Their number.
+    posterior : (float, float)
+        The Beta law's α and β.
+    ceiling : float
+        The most that so many observations can show.
+    sensitivity : dict or None
+        The derivative of `reliability` by each design variable.
     """
 
     reliability: float
@@ -40,13 +56,36 @@ class BayesianEstimate(Estimate):
 
 
 class Bayesian(Method):
-    """Needs no distribution for the observed variables, and pays for that: N observations bound what can be shown."""
+    """Bayesian reliability, for variables known only as observations.
+
+    It needs no distribution for them, and pays for that: N observations bound what can be shown.
+
+    Parameters
+    ----------
+    inner : Method, default Form()
+        The method for the random variables, at each observation. A task's function also takes its name.
+    prior : (float, float), default (1, 1)
+        The parameters of the Beta prior on the reliability.
+
+    References
+    ----------
+    B. D. Youn and P. Wang (2008), "Bayesian reliability-based design optimization using eigenvector dimension
+    reduction (EDR) method", Structural and Multidisciplinary Optimization 36(2).
+
+    Examples
+    --------
+    >>> method = hr.Bayesian(inner=hr.Edr())
+    """
 
     name = "bayesian"
     kinds = ("random", "observed")
     optimiser = "nested"
     inner: InstanceOf[Method] = Field(default_factory=Form)
     prior: tuple[Positive, Positive] = (1.0, 1.0)
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **keys: Unpack[BayesianKeys]) -> None: ...
 
     def check(self, problem: Problem) -> None:
         super().check(problem)

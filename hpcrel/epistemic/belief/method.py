@@ -8,7 +8,7 @@ which is exact if an unlikely set weighs as much as its most plausible point; 2 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, Unpack
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from hpcrel.model.problem import Problem
 from hpcrel.model.uncertain import belief_of, index_of
 from hpcrel.reliability.columns import HOPELESS, Columns
 from hpcrel.reliability.estimate import Estimate, beta_of, pf_of
+from hpcrel.reliability.keywords import BeliefKeys
 from hpcrel.reliability.method import Method, TargetPoint
 from hpcrel.reliability.search.design_points import domains_of
 
@@ -36,10 +37,20 @@ BOX_NOTICE = Notice(
 
 
 class BeliefEstimate(Estimate):
-    """`reliability` is Φ(`gamma`) by the `rule` "exact", "box", "guaranteed" or "fobra", and `pf` is 1 minus it.
+    """What `Belief` adds to an `Estimate`. `pf` is 1 - `reliability`, and `beta` the Gaussian index of that number.
 
-    `beta` is the Gaussian index of the same number. `box_reliability` (exact if `monotone`) and `fobra_reliability`
-    stand beside it for comparison. `worst_point` is where the rule meets g = 0.
+    Attributes
+    ----------
+    reliability, gamma : float or None
+        The belief, and its index: reliability = Φ(gamma), with the logistic Φ.
+    rule : {"exact", "box", "guaranteed", "fobra"}
+        The rule that gave it.
+    monotone : bool
+        Whether g was found to be monotone, which makes the box rule exact.
+    box_reliability, fobra_reliability : float or None
+        By those two rules, for comparison.
+    worst_point : dict or None
+        Where the rule meets g = 0.
     """
 
     reliability: float | None
@@ -59,11 +70,31 @@ class _Box:
 
 
 class Belief(Method):
-    """For uncertain variables. By default exact where g is found to be monotone, and by the box rule elsewhere."""
+    """Belief reliability, for uncertain variables: the degree of belief that g is not negative.
+
+    Parameters
+    ----------
+    belief_rule : {"auto", "guaranteed", "fobra"}, default "auto"
+        "auto" is exact where g is found to be monotone, and takes the box rule elsewhere. "guaranteed" is a lower
+        bound, and "fobra" is the published first-order rule.
+
+    References
+    ----------
+    Y. Chen, M. Wen, Q. Zhang and R. Kang (2023), "Belief reliability-based design optimization method with
+    quantile index under epistemic uncertainty", Eksploracja i Niezawodność 25(2).
+
+    Examples
+    --------
+    >>> method = hr.Belief(belief_rule="guaranteed")
+    """
 
     name = "belief"
     kinds = ("uncertain",)
     belief_rule: Literal["auto", "guaranteed", "fobra"] = "auto"
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **keys: Unpack[BeliefKeys]) -> None: ...
 
     @property
     def optimiser(self) -> str:  # type: ignore[override]

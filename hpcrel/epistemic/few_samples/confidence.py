@@ -50,10 +50,22 @@ class IndexQuantile(Record):
 
 
 class ConfidenceEstimate(Estimate):
-    """`pf` and `beta` take the estimated parameters as true. `confidence` is the share of realisations that meet the
-    target, and `assured` the quantile that holds with the required confidence.
+    """What `confidence` adds to an `Estimate`, whose `pf` and `beta` take the estimated parameters as true.
 
-    Realisations that did not converge count as missing the target, and widen `confidence_ci95` upwards.
+    Attributes
+    ----------
+    confidence, confidence_ci95 : float and (float, float), or None
+        The share of realisations that meet the target, and its interval.
+    assured : IndexQuantile
+        The `beta` and `pf` that hold with the required confidence.
+    quantiles : tuple
+        The same at other levels.
+    mean_pf : float
+        The mean over the realisations.
+    realisations, not_converged : int
+        The counts. Those that did not converge count as missing the target, and widen `confidence_ci95` upwards.
+    beta_histogram, pf_histogram : Histogram
+        Over the realisations.
     """
 
     confidence: float | None
@@ -68,6 +80,16 @@ class ConfidenceEstimate(Estimate):
 
 
 class ConfidenceResult(Result):
+    """What `confidence` adds to a `Result`.
+
+    Attributes
+    ----------
+    sampling_rule : str
+        The rule that was used.
+    confidence : float
+        The confidence that was required.
+    """
+
     sampling_rule: str
     confidence: float
 

@@ -15,9 +15,17 @@ MOST_MEASUREMENTS = 10**6
 
 
 class EriResult(Result):
-    """`measurements_needed` is the least sample size at which the tolerance factor is within each limit state's beta.
+    """What `eri` adds to a `Result`.
 
-    It supposes that the estimates stay as they are. None means that no number would do.
+    Attributes
+    ----------
+    sampling_rule : str
+        The rule that was used.
+    confidence : float
+        The confidence that was required.
+    measurements_needed : dict
+        For each limit state, the least sample size at which the tolerance factor is within its beta, if the
+        estimates stay as they are. None means that no number would do.
     """
 
     sampling_rule: str

@@ -16,7 +16,7 @@ from hpcrel.evaluation.run_log import key_of
 from hpcrel.evaluation.solver.outputs import STDERR, STDOUT, finite_numbers, read_output
 from hpcrel.evaluation.solver.process import clean_environment, run_program
 from hpcrel.evaluation.solver.resolution import Resolution
-from hpcrel.evaluation.solver.settings import ModelFile, Solver
+from hpcrel.evaluation.solver.settings import ModelFile, SolverSettings
 from hpcrel.evaluation.solver.templates import FieldValues
 from hpcrel.evaluation.sources import CostlySource, RunFailed, call_function
 from hpcrel.model.problem import Problem
@@ -26,7 +26,7 @@ from hpcrel.runtime.run import Run
 
 
 class FunctionSource(CostlySource):
-    def __init__(self, label: str, solver: Solver, problem: Problem, run: Run) -> None:
+    def __init__(self, label: str, solver: SolverSettings, problem: Problem, run: Run) -> None:
         super().__init__(label, solver, problem, run)
         assert solver.python
         self.function, self.outputs, self.output_count = solver.python, solver.output_names, len(solver.outputs)
@@ -55,7 +55,7 @@ class ProgramSource(CostlySource):
 
     noisy = True
 
-    def __init__(self, label: str, solver: Solver, problem: Problem, run: Run) -> None:
+    def __init__(self, label: str, solver: SolverSettings, problem: Problem, run: Run) -> None:
         super().__init__(label, solver, problem, run)
         self.solver, self.output_count = solver, len(solver.outputs)
         self.key = label.replace("solver ", "solvers.", 1)

@@ -14,13 +14,10 @@ from hpcrel.base.errors import InputError, located, suggest
 from hpcrel.base.settings import Positive, Whole
 from hpcrel.evaluation.solver.outputs import STDERR, STDOUT, Pattern, RunFile, SolverOutput, inside_folder
 from hpcrel.evaluation.solver.templates import Slot, Template, parse_template
-from hpcrel.evaluation.sources import Source
 from hpcrel.model.black_box import BlackBox
 from hpcrel.model.files import digest, find_file, read_bytes
 from hpcrel.model.formula import parse
-from hpcrel.model.problem import Problem
 from hpcrel.model.python_function import Function, PythonFunction
-from hpcrel.runtime.run import Run
 
 THIS_PYTHON, JOB_FOLDER = "{python}", "{job}/"
 # These may change when a job is resumed: they decide how patiently a run is awaited, not what it gives.
@@ -98,11 +95,8 @@ Files = Annotated[dict[str, ModelFile], PlainValidator(_files)]
 Command = Annotated[tuple[Annotated[str | ModelFile, PlainValidator(_word)], ...], BeforeValidator(_words)]
 
 
-class Solver(BlackBox):
-    """A `command` that runs in a folder of its own, into which `templates` are filled and `files` are copied.
-
-    Or a `python` function, called with numbers by keyword, which returns a dict with the `outputs`.
-    """
+class SolverSettings(BlackBox):
+    """The keys and their checks. `Solver` documents them."""
 
     command: Command | None = None
     python: Function | None = None
@@ -182,8 +176,3 @@ class Solver(BlackBox):
         fields = {key: value for key, value in super().describe().items() if key not in _PATIENCE and value != {}}
         # The log holds the outputs by position.
         return fields | {"order": list(self.outputs)}
-
-    def open(self, label: str, problem: Problem, run: Run) -> Source:
-        from hpcrel.evaluation.solver.runs import FunctionSource, ProgramSource
-
-        return (FunctionSource if self.python else ProgramSource)(label, self, problem, run)

@@ -1,8 +1,9 @@
 """Measured values: a list, or a column of a file."""
 
 import math
+import os
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import PlainValidator
 
@@ -14,15 +15,39 @@ from hpcrel.model.files import FilePath
 
 
 class DataFile(Settings):
-    """A column of a table. `column` may be left out if there is only one.
+    """A column of measurements in a text table or an xlsx workbook.
 
-    `decimal` settles numbers such as 1,234 where the file itself does not. `sheet` chooses a workbook's sheet.
+    Parameters
+    ----------
+    file : path
+        The table.
+    column : str, optional
+        The column's name. It may be left out if there is only one.
+    decimal : {".", ","}, optional
+        Settles numbers such as 1,234 where the file itself does not.
+    sheet : str, optional
+        The sheet of a workbook.
+
+    Examples
+    --------
+    >>> width = hr.Normal(data=hr.DataFile(file="magnifier-data/measurements.csv", column="d7"))
     """
 
     file: FilePath
     column: str | None = None
     decimal: DecimalMark | None = None
     sheet: str | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            file: str | os.PathLike[str],
+            column: str | None = ...,
+            decimal: DecimalMark | None = ...,
+            sheet: str | None = ...,
+        ) -> None: ...
 
     def read(self) -> tuple[float, ...]:
         return read_columns(self.file, [self.column], decimal=self.decimal, sheet=self.sheet)[0]
@@ -46,4 +71,5 @@ def _data(value: Any) -> tuple[float, ...]:
     return tuple(numbers)
 
 
-Data = Annotated[tuple[float, ...], PlainValidator(_data)]
+# Kept as a tuple. `Any` lets a type checker accept what a user may give: a list, an array or a file.
+Data = Annotated[tuple[float, ...] | Any, PlainValidator(_data)]

@@ -4,7 +4,7 @@ Each cut h_j rests on two or four runs beside the one at the mean, and all limit
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, Unpack
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from hpcrel.reliability.columns import Columns
 from hpcrel.reliability.edr.eigenvector_sampling import Star
 from hpcrel.reliability.edr.pearson import pearson, pearson_type
 from hpcrel.reliability.estimate import Estimate, Status, beta_of, pf_of
+from hpcrel.reliability.keywords import EdrKeys
 from hpcrel.reliability.method import Method
 from hpcrel.reliability.responses import CERTAIN, Responses
 from hpcrel.reliability.spot_check import contradictions
@@ -32,7 +33,17 @@ KINKS = {Op.MIN, Op.MAX, Op.ABS, Op.WHERE, Op.FLOOR, Op.CEIL}
 
 
 class EdrEstimate(Estimate):
-    """`moments` are the mean, std, skewness and kurtosis of g. `density` (2, n) is the fitted law's, over g."""
+    """What `Edr` adds to an `Estimate`.
+
+    Attributes
+    ----------
+    moments : dict or None
+        The mean, std, skewness and kurtosis of g.
+    pearson_type : str or None
+        The type of the fitted law.
+    density : ndarray or None
+        Two rows: values of g, and the fitted density there.
+    """
 
     moments: dict[str, float] | None = None
     pearson_type: str | None = None
@@ -51,11 +62,32 @@ class Reduction(Record):
 
 
 class Edr(Method):
-    """2n + 1 or 4n + 1 runs for all limit states. It omits products of variables, and is unsure in far tails."""
+    """Eigenvector dimension reduction (EDR): four moments of g from few runs, and a Pearson law fitted to them.
+
+    It omits products of variables, and is unsure in far tails.
+
+    Parameters
+    ----------
+    axis_points : {3, 5}, default 3
+        Points on each axis: 2n + 1 or 4n + 1 runs serve all limit states.
+
+    References
+    ----------
+    B. D. Youn and P. Wang (2008), "Bayesian reliability-based design optimization using eigenvector dimension
+    reduction (EDR) method", Structural and Multidisciplinary Optimization 36(2).
+
+    Examples
+    --------
+    >>> method = hr.Edr(axis_points=5)
+    """
 
     name = "edr"
     optimiser = "nested"
     axis_points: Literal[3, 5] = 3
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **keys: Unpack[EdrKeys]) -> None: ...
 
     def check(self, problem: Problem) -> None:
         super().check(problem)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Unpack
 
 import numpy as np
 from pydantic import Field
@@ -16,6 +16,7 @@ from hpcrel.model.problem import Problem
 from hpcrel.reliability.columns import Columns
 from hpcrel.reliability.estimate import Estimate, Status, beta_of, pf_of
 from hpcrel.reliability.form_sorm.second_order import breitung, hazard
+from hpcrel.reliability.keywords import FormKeys
 from hpcrel.reliability.method import Method, TargetPoint
 from hpcrel.reliability.search.cut_sets import first_order_probability, take_apart
 from hpcrel.reliability.search.design_points import Found, Search, find_design_points
@@ -42,14 +43,26 @@ class DesignPoint(Record):
 
 
 class FormEstimate(Estimate):
-    """`importance` is each variable's share of β² at the nearest of the `design_points`.
+    """What `Form` adds to an `Estimate`.
 
-    If the search did not converge, `sign_change` is the signed distance of the nearest crossing of g = 0 that it saw.
+    Attributes
+    ----------
+    importance : dict or None
+        Each variable's share of β² at the nearest design point.
+    design_points : tuple
+        The most probable failure points, nearest first, each with `beta`, `x` and `u`.
+    sign_change : float or None
+        If the search did not converge, the signed distance of the nearest crossing of g = 0 that it saw.
     """
 
     importance: dict[str, float] | None = None
     design_points: tuple[DesignPoint, ...] = ()
     sign_change: float | None = None
+
+    @property
+    def design_point(self) -> DesignPoint | None:
+        """The nearest of the `design_points`, if any was found."""
+        return min(self.design_points, key=lambda point: abs(point.beta), default=None)
 
     def misses(self, target_beta: float, tolerance: float = 1e-3) -> bool:
         if self.sign_change is not None:
@@ -58,13 +71,38 @@ class FormEstimate(Estimate):
 
 
 class Form(Method):
-    """Exact for a g that is linear in u. Curvature and further design points make it err, to either side."""
+    """The first-order reliability method (FORM): β is the distance to the nearest failure point, and Pf = Φ(-β).
+
+    Exact for a g that is linear in u. Curvature and further design points make it err, to either side.
+
+    Parameters
+    ----------
+    tolerance : float, default 1e-6
+        Of a design point, as a distance in standard normal space u.
+    max_iterations : int, default 100
+        For each local search.
+    search_starts : int, default 12
+        Local searches for each limit state, which guard against missed design points.
+
+    References
+    ----------
+    A. M. Hasofer and N. C. Lind (1974), "Exact and invariant second-moment code format", Journal of the
+    Engineering Mechanics Division 100(1).
+
+    Examples
+    --------
+    >>> method = hr.Form(search_starts=20)
+    """
 
     name = "form"
     optimiser = "sora"
     tolerance: Annotated[Positive, Field(le=1e-2)] = 1e-6
     max_iterations: Count = 100
     search_starts: Count = 12
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **keys: Unpack[FormKeys]) -> None: ...
 
     def work(self, problem: Problem) -> str:
         return f"a design point search in {len(problem.variables)} variables for each limit state"

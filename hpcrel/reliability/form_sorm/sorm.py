@@ -7,7 +7,7 @@ Where members of a system must fail together, they are linearised at their joint
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal, Unpack
 
 import numpy as np
 from pydantic import Field
@@ -30,6 +30,7 @@ from hpcrel.reliability.form_sorm.form import (
 from hpcrel.reliability.form_sorm.paraboloid import Paraboloid, fit_paraboloid
 from hpcrel.reliability.form_sorm.polyhedra import Polyhedron, failure_region, union_probability
 from hpcrel.reliability.form_sorm.second_order import Formula, breitung, hohenbichler, tvedt
+from hpcrel.reliability.keywords import SormKeys
 from hpcrel.reliability.method import Method
 from hpcrel.reliability.search.cut_sets import take_apart
 from hpcrel.reliability.search.design_points import Search, find_design_points
@@ -50,7 +51,15 @@ class CurvedPoint(DesignPoint):
 
 
 class SormEstimate(FormEstimate):
-    """`approximations` holds Pf by each formula, and `pf` is that of the one named by `approximation`."""
+    """What `Sorm` adds to a `FormEstimate`.
+
+    Attributes
+    ----------
+    approximation : str or None
+        The formula that gave `pf`.
+    approximations : dict or None
+        Pf by each formula.
+    """
 
     approximation: str | None = None
     approximations: dict[str, float] | None = None
@@ -93,13 +102,40 @@ class _Curved:
 
 
 class Sorm(Method):
-    """Close for a smooth g and a large β. It gives no interval, and sees nothing far from the design points."""
+    """The second-order reliability method (SORM): FORM, corrected for the curvatures at the design points.
+
+    Close for a smooth g and a large β. It gives no interval, and sees nothing far from the design points.
+
+    Parameters
+    ----------
+    approximation : {"tvedt", "hohenbichler", "breitung"}, default "tvedt"
+        The formula that gives `pf`.
+    tolerance : float, default 1e-6
+        Of a design point, as a distance in standard normal space u.
+    max_iterations : int, default 100
+        For each local search.
+    search_starts : int, default 12
+        Local searches for each limit state, which guard against missed design points.
+
+    References
+    ----------
+    K. Breitung (1984), "Asymptotic approximations for multinormal integrals", Journal of Engineering
+    Mechanics 110(3).
+
+    Examples
+    --------
+    >>> method = hr.Sorm(approximation="breitung")
+    """
 
     name = "sorm"
     approximation: Literal["tvedt", "hohenbichler", "breitung"] = "tvedt"
     tolerance: Annotated[Positive, Field(le=1e-2)] = Form().tolerance
     max_iterations: Count = Form().max_iterations
     search_starts: Count = Form().search_starts
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **keys: Unpack[SormKeys]) -> None: ...
 
     def work(self, problem: Problem) -> str:
         return f"{Form().work(problem)}, and the curvatures at each design point"

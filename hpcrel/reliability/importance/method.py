@@ -5,7 +5,7 @@ The draws are independent of the learning, so the estimate has no bias, whatever
 
 import math
 from collections.abc import Sequence
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Unpack
 
 import numpy as np
 from pydantic import Field
@@ -22,6 +22,7 @@ from hpcrel.reliability.importance.learning import STANDARD, Proposal, learn
 from hpcrel.reliability.importance.mixture import Mixture
 from hpcrel.reliability.importance.weights import BINS, LOWEST_BIN, WeightedSample, WeightSums, sample
 from hpcrel.reliability.intervals import binomial_interval
+from hpcrel.reliability.keywords import ImportanceKeys
 from hpcrel.reliability.method import Method
 from hpcrel.reliability.monte_carlo.method import sampled_values
 
@@ -32,10 +33,22 @@ NEGLIGIBLE_SHARE = 1e-3
 
 
 class ImportanceEstimate(FormEstimate):
-    """`effective_failures` equal weights would be as precise; `largest_weight` is one sample's largest share of Pf.
+    """What `Importance` adds to a `FormEstimate`. Where Pf is above one half, all of it refers to the safe side.
 
-    `weight_shares[k]` of Pf comes from weights between `weight_edges[k]` and `[k + 1]` times Pf. Where Pf is above
-    one half, all these refer to the safe side.
+    Attributes
+    ----------
+    samples : int
+        The size of the final sample.
+    cov : float or None
+        The relative standard error.
+    effective_failures : float
+        So many equal weights would be as precise.
+    largest_weight : float or None
+        One sample's largest share of Pf.
+    mixture : Mixture
+        The density that was sampled.
+    weight_edges, weight_shares : ndarray
+        ``weight_shares[k]`` of Pf comes from weights between ``weight_edges[k]`` and ``[k + 1]`` times Pf.
     """
 
     samples: int
@@ -56,12 +69,35 @@ def affordable(space: Space, event: str, cheap: int, slow: int, costly: int) -> 
 
 
 class Importance(Method):
-    """Its cost hardly depends on Pf. It can miss a failure region that neither a search nor wide sampling meets."""
+    """Importance sampling from an adapted mixture. Its cost hardly depends on Pf.
+
+    It can miss a failure region that neither a search nor wide sampling meets.
+
+    Parameters
+    ----------
+    samples : int, default 100,000
+        For each limit state.
+    learning_evaluations : int, optional
+        The most that finding the mixture may take, besides `samples`. The default depends on the model's cost.
+
+    References
+    ----------
+    N. Kurtz and J. Song (2013), "Cross-entropy-based adaptive importance sampling using Gaussian mixture",
+    Structural Safety 42.
+
+    Examples
+    --------
+    >>> method = hr.Importance(samples=1e6)
+    """
 
     name = "importance"
     divisible = True
     samples: Count = 100_000
     learning_evaluations: Annotated[Count, Field(ge=20)] | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **keys: Unpack[ImportanceKeys]) -> None: ...
 
     def work(self, problem: Problem) -> str:
         return f"for each limit state, a search for where it fails and then {self.samples:,} weighted samples"

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Unpack
 
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError
@@ -12,6 +13,7 @@ from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate, beta_of, pf_of
 from hpcrel.reliability.intervals import binomial_interval
+from hpcrel.reliability.keywords import MonteCarloKeys
 from hpcrel.reliability.method import Method
 from hpcrel.reliability.monte_carlo.histogram import Histogram, Tallier, Tally, choose_grids
 from hpcrel.reliability.monte_carlo.sampling import normal_blocks, samples_per_unit
@@ -21,7 +23,19 @@ FEW_FAILURES = 10
 
 
 class MonteCarloEstimate(Estimate):
-    """`failures` includes the `failed_runs`, at which the model gave no value. `cov` is the relative standard error."""
+    """What `MonteCarlo` adds to an `Estimate`.
+
+    Attributes
+    ----------
+    samples, failures : int
+        The counts. The failures include the failed runs.
+    failed_runs : int or None
+        The samples at which the model gave no value.
+    cov : float or None
+        The relative standard error.
+    histogram : Histogram
+        Of g, with `edges` and `counts`.
+    """
 
     samples: int
     failures: int
@@ -31,11 +45,30 @@ class MonteCarloEstimate(Estimate):
 
 
 class MonteCarlo(Method):
-    """Needs about 100 / Pf samples for an error of 10%. Its interval is exact."""
+    """Crude Monte Carlo: Pf is the share of samples that fail. Its interval is exact.
+
+    Parameters
+    ----------
+    samples : int, default 1e6
+        About 100 / Pf are needed for an error of 10%. All limit states share them.
+
+    References
+    ----------
+    C. J. Clopper and E. S. Pearson (1934), "The use of confidence or fiducial limits illustrated in the case of
+    the binomial", Biometrika 26(4).
+
+    Examples
+    --------
+    >>> method = hr.MonteCarlo(samples=1e7)
+    """
 
     name = "monte-carlo"
     divisible = True
     samples: Count = 1_000_000
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **keys: Unpack[MonteCarloKeys]) -> None: ...
 
     def work(self, problem: Problem) -> str:
         return f"{self.samples:,} samples, which measure a Pf down to {min(1, 100 / self.samples):.0e} within about 10%"

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Literal, TypeVar, Unpack
 
 import numpy as np
 from pydantic import Field
@@ -15,6 +15,7 @@ from hpcrel.base.settings import Count, Probability
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate, beta_of, pf_of
+from hpcrel.reliability.keywords import SplittingKeys
 from hpcrel.reliability.method import Method, TargetPoint
 from hpcrel.reliability.splitting.cross_check import cross_checked
 from hpcrel.reliability.splitting.probability import NAME, Descent, SplittingEstimate, SplittingOutcome, uses_model
@@ -54,10 +55,35 @@ SHARED_NOTICE = Notice(
 
 
 class Splitting(Method):
-    """For small Pf, in any dimension and with no need of gradients: each factor of 10 costs one level of `particles`.
+    """Particle splitting, or subset simulation: for a small Pf, in any dimension and with no need of gradients.
 
-    With `target_cov`, Zhuang's rule sizes the levels, and `particles` is only an upper limit. `quantile` asks for the
-    value that g falls below with that probability. `shift` and `population` matter only to an optimisation.
+    Each factor of 10 in Pf costs one level of particles.
+
+    Parameters
+    ----------
+    particles : int, default 100,000
+        In each level. With `target_cov` it is only an upper limit, by default 1e7.
+    level_probability : float, default 0.1
+        The share of particles that survive a level. With `target_cov` the default is 0.2032.
+    target_cov : float, optional
+        Size the levels for this relative standard error, by Zhuang's rule.
+    min_pf : float, default 1e-20
+        Stop with an upper bound if the levels pass this probability without a failure.
+    quantile : float, optional
+        Also find the value that g falls below with this probability.
+    shift : {"corrected", "published"}, default "corrected"
+        For an optimisation. "published" is biased, and warns.
+    population : {"separate", "shared"}, default "separate"
+        For an optimisation: one splitting for each constraint, or one for all. "shared" is biased, and warns.
+
+    References
+    ----------
+    S.-K. Au and J. L. Beck (2001), "Estimation of small failure probabilities in high dimensions by subset
+    simulation", Probabilistic Engineering Mechanics 16(4).
+
+    Examples
+    --------
+    >>> method = hr.Splitting(particles=1e4, quantile=1e-4)
     """
 
     name = NAME
@@ -70,6 +96,10 @@ class Splitting(Method):
     quantile: Annotated[Probability, Field(ge=1e-200, le=0.5)] | None = None
     shift: Literal["corrected", "published"] = "corrected"
     population: Literal["separate", "shared"] = "separate"
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **keys: Unpack[SplittingKeys]) -> None: ...
 
     def check_targets(self, problem: Problem, targets: Mapping[str, float]) -> None:
         for event, beta in targets.items():

@@ -38,7 +38,21 @@ class Level(Record):
 
 
 class SplittingEstimate(Estimate):
-    """`cov` is the relative standard error, and `ancestors` the effective number of independent failures behind it."""
+    """What `Splitting` adds to an `Estimate`.
+
+    Attributes
+    ----------
+    particles : int
+        The size of a level.
+    cov : float or None
+        The relative standard error.
+    ancestors : float or None
+        The effective number of independent failures behind the estimate.
+    levels : tuple
+        Each with its `threshold` and `probability`.
+    quantile : Quantile or None
+        The `value` and `ci95` of the quantile, if one was asked for.
+    """
 
     particles: int
     cov: float | None = None

@@ -42,9 +42,16 @@ MANY_IN_FULL = 500
 
 
 class CoverageEstimate(Estimate):
-    """`coverage` is the share of data sets whose design truly meets the target.
+    """What `coverage` adds to an `Estimate`.
 
     `beta` and `pf` are the true ones of the median design. `cri` and `eri` are means over the data sets.
+
+    Attributes
+    ----------
+    coverage, coverage_ci95 : float and (float, float)
+        The share of data sets whose design truly meets the target, and its interval.
+    beta_histogram : Histogram
+        Of the designs' true beta.
     """
 
     coverage: float
@@ -68,7 +75,19 @@ class RuleCoverage(Record):
 
 
 class CoverageResult(Result):
-    """`limit_states` are those of the `sampling_rule`."""
+    """What `coverage` adds to a `Result`, whose `limit_states` are those of the `sampling_rule`.
+
+    Attributes
+    ----------
+    sampling_rule : str
+        The rule that was used.
+    confidence : float
+        The confidence that was required.
+    realisations : int
+        The number of data sets.
+    rules : dict
+        The outcome of each rule that was compared.
+    """
 
     sampling_rule: str
     confidence: float

@@ -124,7 +124,33 @@ class Decision(Record):
 
 
 class RedesignResult(Result):
-    """`design` is the one to build and test. `objective` is the expected objective of the final design."""
+    """What `redesign` adds to a `Result`.
+
+    `design` is the one to build and test. `objective` is the expected objective of the final design.
+
+    Attributes
+    ----------
+    route : {"exact", "futures"}
+        The route that gave the answer.
+    margins : SafetyMargins
+        The `initial` and the `redesign` margin, and the test's thresholds `lower` and `upper`.
+    redesign_probability : float
+        That the test leads to a redesign.
+    initial_objective : float
+        Of the design to test.
+    objective_without_redesign : float or None
+        After a search: the best with no redesign.
+    test_point : dict
+        The variables' values in the test.
+    exact, futures : Outlook
+        What each route expects.
+    error_model : FittedError
+        The fit, and its prediction for the test.
+    trade_off : tuple or None
+        The optimum for each strategy and each further limit on redesign.
+    decision : Decision or None
+        With a `test_result`: the `action` to take, and the `design`.
+    """
 
     route: Route
     margins: SafetyMargins
@@ -136,4 +162,5 @@ class RedesignResult(Result):
     futures: SimulatedOutlook
     error_model: FittedError
     trade_off: tuple[TradeOffPoint, ...] | None
-    decision: Decision | None
+    # None without a test result. `Any` spares the caller who gave one a check for that.
+    decision: Decision | Any

@@ -29,11 +29,41 @@ ROAMING_TASKS = ("coverage", "redesign")
 
 
 class Surrogate(Fitting):
-    """Kriging in the place of the model. `max_runs` bounds all true runs; rows of `data` are free.
+    """Kriging in the place of a costly model, refined where it matters. Pass it to a task as `surrogate`.
 
-    `strategy` says where the runs after the first `initial_runs` go: "eri" by expected relative improvement, "mpp" to
-    the most probable points. "space-filling" makes none, nor does "lifted", which lowers g by its likely error.
-    `tolerance` is the error in beta that the surrogate may add. `batch` points are run at a time.
+    Parameters
+    ----------
+    strategy : {"eri", "mpp", "lifted", "space-filling"}, default "eri"
+        Where the runs after the first go: "eri" by expected relative improvement, "mpp" to the most probable points.
+        "space-filling" makes none, nor does "lifted", which lowers g by its likely error.
+    max_runs : int, default 200
+        The limit on all true runs. Rows of `data` are free.
+    initial_runs : int, optional
+        The first Latin hypercube; by default 4 for each input, and at least 10.
+    batch : int, default 1
+        Points run at a time.
+    tolerance : float, default 0.01
+        The error in beta that the surrogate may add.
+    bounds : dict, optional
+        The range (lowest, highest) of an input in the first hypercube.
+    data : path, optional
+        A table of past runs.
+    kernel : {"matern", "gaussian"}, default "matern"
+        The correlation function.
+    transform : {"none", "log"}, default "none"
+        "log" models the logarithm of the response against those of the positive inputs.
+    nugget : float or "fit", default 0
+        Noise, as a share of the process variance.
+    starts : int, default 4
+        Searches of the likelihood in the first fit.
+
+    References
+    ----------
+    X. Zhuang (2012), Product Design Optimization Under Epistemic Uncertainty, Arizona State University.
+
+    Examples
+    --------
+    >>> surrogate = hr.Surrogate(max_runs=40, batch=4)
     """
 
     strategy: Literal["eri", "mpp", "lifted", "space-filling"] = "eri"

@@ -1,0 +1,77 @@
+"""The public class of a solver: its settings, joined to the code that runs it."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from hpcrel.evaluation.solver.runs import FunctionSource, ProgramSource
+from hpcrel.evaluation.solver.settings import SolverSettings
+from hpcrel.evaluation.sources import Source
+from hpcrel.model.problem import Problem
+from hpcrel.runtime.run import Run
+
+FileName = str | os.PathLike[str]
+
+
+class Solver(SolverSettings):
+    """An external program, or a costly function, of which one run gives several named outputs.
+
+    Runs are spread over the ranks and logged, so that none is repeated.
+
+    Parameters
+    ----------
+    outputs : dict or sequence of str
+        For a command, how to read each output: a pattern, or a table. For a function, the keys that it returns.
+    command : sequence of str, optional
+        The program and its arguments, run without a shell in a new folder. Words may hold fields such as {{ load }}.
+    python : callable or str, optional
+        Or a function, called with numbers by keyword, which returns a dict.
+    templates : sequence or dict of paths, optional
+        Files whose fields are filled for each run.
+    files : sequence or dict of paths, optional
+        Files that are copied as they are.
+    stdin : str, optional
+        The template or file that goes to standard input.
+    environment : dict, optional
+        Variables to set.
+    error_pattern : str, optional
+        A regular expression that fails the run if the program prints it.
+    timeout : float, optional
+        Seconds after which the program is ended.
+    retries : int, default 0
+        Further attempts after a failure.
+    keep_folders : bool, default False
+        Keep the folders of successful runs too.
+    step : float, default 0.05
+        The finite-difference step, in standard deviations.
+
+    Examples
+    --------
+    >>> rod = hr.Solver(
+    ...     command=["{python}", "-c", "print('stress =', {{ load }} / {{ area }})"],
+    ...     outputs={"stress": "stress ="},
+    ... )
+    """
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            outputs: Sequence[str] | Mapping[str, str | Mapping[str, Any]],
+            command: Sequence[FileName] | None = ...,
+            python: Callable[..., Any] | str | None = ...,
+            templates: FileName | Sequence[FileName] | Mapping[str, FileName] = ...,
+            files: FileName | Sequence[FileName] | Mapping[str, FileName] = ...,
+            stdin: str | None = ...,
+            environment: Mapping[str, str] = ...,
+            error_pattern: str | None = ...,
+            timeout: float | None = ...,
+            retries: int = ...,
+            keep_folders: bool = ...,
+            step: float = ...,
+        ) -> None: ...
+
+    def open(self, label: str, problem: Problem, run: Run) -> Source:
+        source = FunctionSource if self.python else ProgramSource
+        return source(label, self, problem, run)
