@@ -17,10 +17,19 @@ from hpcrel.reliability.search.local_search import nearest_point
 from hpcrel.reliability.search.surface import Surface, length
 
 # A centre need not be exact.
-TOLERANCE, ROUGH_TOLERANCE, ITERATIONS, STARTS = 1e-3, 1e-2, 25, 8
+TOLERANCE = 1e-3
+ROUGH_TOLERANCE = 1e-2
+ITERATIONS = 25
+STARTS = 8
 SAME_CENTRE = 0.5
+# At a kink a search does not converge, but it ends this close to the surface, and close to the right place.
+NEAR_SURFACE = 0.1
+# A point belongs to a centre if it lies beyond this part of the distance to the centre's tangent plane.
+BEYOND = 0.9
 FRUITLESS_SEARCHES = 3
-MANY_CENTRES, MOST_CENTRES = 5, 256
+# So many design points are a sign of more.
+MANY_CENTRES = 5
+MOST_CENTRES = 256
 
 
 class RationedSpace(Space):
@@ -28,7 +37,8 @@ class RationedSpace(Space):
 
     def __init__(self, space: Space, allowance: int) -> None:
         vars(self).update(vars(space))
-        self.left, self.refused = allowance, False
+        self.left = allowance
+        self.refused = False
 
     def gradient_cost(self, outputs: Sequence[Output]) -> int:
         """At most, for one point."""
@@ -42,7 +52,10 @@ class RationedSpace(Space):
         return super().values(outputs, u, exact=exact, keep_nan=keep_nan)
 
     def gradients(self, outputs: Sequence[Output], u: Floats) -> tuple[Floats, Floats]:
-        if u.shape[1] * (self.gradient_cost(outputs) if self.evaluator.sources else 1) > self.left:
+        cost = u.shape[1]
+        if self.evaluator.sources:
+            cost *= self.gradient_cost(outputs)
+        if cost > self.left:
             return self._refusal(len(outputs), u.shape[1]), self._refusal(len(outputs), *u.shape)
         before = self.evaluator.evaluations
         found = super().gradients(outputs, u)
@@ -58,12 +71,16 @@ class Modes:
     """`side` is +1 to look for failure from a safe origin, and -1 for safety from a failing one."""
 
     def __init__(self, space: Space, event: str, side: float, allowance: int) -> None:
-        self.space, self.event, self.side = RationedSpace(space, allowance), event, side
+        self.space = RationedSpace(space, allowance)
+        self.event = event
+        self.side = side
         self.surface = Surface(self.space, event)
         self.surface.side = side
         self.centres: list[Floats] = []
         self.first_order: FormEstimate | None = None
-        self.radius, self.origin_is_rare = math.inf, False
+        self.radius = math.inf
+        self.origin_is_rare = False
+        # A search from several starts would spend a small allowance before it had found anything.
         self.is_frugal = allowance < 300 + 30 * self.space.gradient_cost([event])
 
     @property
@@ -87,7 +104,8 @@ class Modes:
 
     def _search_once(self) -> None:
         """Even a search that is cut short gives a centre. Other regions are then looked for along the axes."""
-        before, origin = self.space.left, np.zeros(self.space.dimension)
+        before = self.space.left
+        origin = np.zeros(self.space.dimension)
         self.origin_is_rare = self.surface.value(origin) < 0
         if self.origin_is_rare:
             return
@@ -105,7 +123,8 @@ class Modes:
     def _search_widely(self) -> None:
         before = self.space.left
         search = find_design_points(self.space, self.event, TOLERANCE, ITERATIONS, STARTS)
-        undefined, search.surface.nearest_undefined = search.undefined, None
+        undefined = search.undefined
+        search.surface.nearest_undefined = None
         if search.converged:
             self.first_order = form_estimate(self.space, search).replace(evaluations=before - self.space.left)
         if search.side != self.side:
@@ -113,6 +132,7 @@ class Modes:
             return
         for found in search.points:
             self._add(found.landing.u)
+        # Where g has no slope, the nearest failing point that was met stands for the design point.
         if not search.converged and search.surface.nearest_across is not None:
             self._add(search.surface.nearest_across)
         if undefined is not None and self.side > 0 and not self.space.refused:
@@ -122,12 +142,13 @@ class Modes:
         """From rare points (dimension, n) that lie beyond the tangent plane of no known centre, nearest first."""
         seeds = seeds[:, np.argsort(np.square(seeds).sum(axis=0), kind="stable")]
         seeds = seeds[:, self.unexplained(seeds)]
+        tolerance = ROUGH_TOLERANCE if self.is_frugal else TOLERANCE
         fruitless = 0
         while seeds.size and self._can_search and fruitless < FRUITLESS_SEARCHES + len(self.centres) // 4:
-            seed, seeds = seeds[:, 0].copy(), seeds[:, 1:]
-            landing = nearest_point(self.surface, seed, ROUGH_TOLERANCE if self.is_frugal else TOLERANCE, ITERATIONS)
-            # At a kink a search does not converge, but it ends close to the right place.
-            if abs(landing.slack) < 0.1 and landing.radius <= length(seed) and self._add(landing.u):
+            seed = seeds[:, 0].copy()
+            seeds = seeds[:, 1:]
+            landing = nearest_point(self.surface, seed, tolerance, ITERATIONS)
+            if abs(landing.slack) < NEAR_SURFACE and landing.radius <= length(seed) and self._add(landing.u):
                 seeds = _not_beyond(landing.u, seeds)
             else:
                 fruitless += 1
@@ -136,16 +157,18 @@ class Modes:
     def unexplained(self, points: Floats) -> NDArray[np.bool_]:
         """Which points lie beyond the tangent plane of no centre."""
         centres = np.reshape(self.centres, (-1, len(points)))
-        return np.asarray((centres @ points < 0.9 * np.square(centres).sum(axis=1)[:, None]).all(axis=0))
+        return np.asarray((centres @ points < BEYOND * np.square(centres).sum(axis=1)[:, None]).all(axis=0))
 
     def search_further(self) -> None:
-        """Where there are many design points, scout for more until a batch of samples leads to none.
+        """Where there are many design points, sample for more until a batch leads to none.
 
         The samples are so wide that about half lie beyond the known ones, which leaves room to meet others alone.
         """
-        known, batch = MANY_CENTRES - 1, 0
+        known = MANY_CENTRES - 1
+        batch = 0
         while len(self.centres) > known and self._can_search:
-            known, batch = len(self.centres), batch + 1
+            known = len(self.centres)
+            batch += 1
             spread = max(1.0, self.radius / -float(special.ndtri(0.7 / known)))
             count = min(max(400, 15 * known), self.space.left // 2)
             u = spread * self.space.run.stream("scouting", batch).normal(self.space.dimension, count)
@@ -161,4 +184,4 @@ class Modes:
 
 
 def _not_beyond(centre: Floats, seeds: Floats) -> Floats:
-    return seeds[:, centre @ seeds < 0.9 * (centre @ centre)]
+    return seeds[:, centre @ seeds < BEYOND * (centre @ centre)]

@@ -27,6 +27,10 @@ T = TypeVar("T")
 
 FIRST_REACH = 0.8
 GRID_SAMPLE = 1024
+# A level that leaves out a plateau may keep this part of the survivors that were wanted. With fewer it takes it in.
+FEWEST_SURVIVORS = 0.25
+# Fewer families say nothing of the survivors' spread, and the MCMC proposal then has that of the standard law.
+FEWEST_FAMILIES = 3
 
 
 class Stage(Record):
@@ -50,9 +54,11 @@ class Cascade:
     """Make it inside a `run.step` of its own, under its own streams. `keep` leaves the levels in the run's folder."""
 
     def __init__(self, space: Space, name: str, particles: int, keep: bool = False) -> None:
-        self.space, self.particles = space, particles
+        self.space = space
+        self.particles = particles
         self.stages: list[Stage] = []
-        dimension, self._unit_count = space.dimension, _unit_count(space, particles)
+        dimension = space.dimension
+        self._unit_count = _unit_count(space, particles)
         self.population = Population(
             space.run,
             name,
@@ -103,9 +109,11 @@ class Cascade:
         wanted = max(1, round(share * self.particles))
         threshold = self.order_statistic(wanted)
         count = self.count_below(threshold)
-        if 4 * count < wanted:
-            with_ties = self.count_below(above := math.nextafter(threshold, math.inf))
-            if count < with_ties < self.particles and (2 * with_ties <= self.particles or not count):
+        if count < FEWEST_SURVIVORS * wanted:
+            above = math.nextafter(threshold, math.inf)
+            with_ties = self.count_below(above)
+            is_progress = 2 * with_ties <= self.particles or not count
+            if count < with_ties < self.particles and is_progress:
                 return above, with_ties
         return threshold, count
 
@@ -164,17 +172,20 @@ class Cascade:
         self.population.each(fill)
 
     def _select(self, threshold: float, before: Stage | None) -> Stage:
-        population, units = self.population, list(self._units.values())
+        population = self.population
+        units = list(self._units.values())
         probes = [unit.scores[:: unit.size // GRID_SAMPLE + 1] for unit in units]
         grids = choose_grids(population.fold(probes, lambda first, _: first)[None])
-        chosen, parts = [], []
+        chosen = []
+        parts = []
         for unit in units:
             rows, sums = unit.below(threshold)
             chosen.append(rows)
             families = Families.of(rows[:, -1])
             undefined = rows[:, -2] == -np.inf
             defined = Families.of(rows[~undefined, -1]) if undefined.any() else families
-            (tallier := Tallier(grids)).add(unit.scores[None])
+            tallier = Tallier(grids)
+            tallier.add(unit.scores[None])
             parts.append((families, defined, sums, tallier.tally(), unit.moves, unit.proposals, math.log(unit.reach)))
         population.select(chosen)
         families, defined, sums, tally, moves, proposals, log_reach = population.fold(
@@ -199,7 +210,7 @@ def _spreads(sums: Floats, survivors: Ancestry) -> Floats:
 
     A coordinate that is narrow only by chance would otherwise get short steps, and stay narrow.
     """
-    if survivors.ancestors < 3:
+    if survivors.ancestors < FEWEST_FAMILIES:
         return np.ones(sums.shape[1])
     mean, square = sums / survivors.count
     variance = (square - mean**2) * (1 + 4 / math.sqrt(survivors.ancestors))
@@ -212,7 +223,9 @@ def _unit_count(space: Space, particles: int) -> int:
     if space.evaluator.costly:
         return 1
     size = 2 * space.block_size if all(source.vectorized for source in sources) else 512
-    count = -(-particles // (min(size, 8192) if sources else size))
+    if sources:
+        size = min(size, 8192)
+    count = -(-particles // size)
     # A number that divides evenly among the usual numbers of ranks.
     grain = 1 << max(count.bit_length() - 3, int(count > 1))
     return -(-count // grain) * grain
@@ -220,7 +233,8 @@ def _unit_count(space: Space, particles: int) -> int:
 
 def _reserve(units: int, numbers: int) -> Floats:
     """One allocation for all of a rank's units, because the system maps a large one in far fewer pages."""
-    if (needed := 8 * units * numbers) > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
+    needed = 8 * units * numbers
+    if needed > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
         raise InputError(
             f"a rank would need {needed / 1e9:,.0f} GB, more than this machine has; use fewer particles or more nodes",
             "analysis.particles",

@@ -1,4 +1,4 @@
-"""One unit of a level: chains that grow from seeds by adaptive conditional sampling (Papaioannou et al. 2015).
+"""The MCMC of subset simulation, for one unit of a level: adaptive conditional sampling (Papaioannou et al. 2015).
 
 A proposal keeps the standard normal law, so only the threshold rejects, and the dimension does not matter. Each
 coordinate's step is the seeds' spread in it times a common reach, which is steered by the share of moves accepted.
@@ -16,7 +16,9 @@ from hpcrel_kernels.chains import accept, gather, propose
 # The values (n), free of NaN, of points u (dimension, n). Particles are driven to low ones.
 Score = Callable[[Floats], Floats]
 
+# The share of accepted moves that the step size is steered to, and how hard.
 ACCEPTANCE = 0.4
+STEERING_GAIN = 2.5
 # Steering by fewer chains than this is damped: a chain that sets its own step is biased.
 STEERING_CHAINS = 100
 
@@ -25,8 +27,11 @@ class Chains:
     """Particles `first` to `first + size` of every level in turn, in the same memory."""
 
     def __init__(self, dimension: int, first: int, size: int, memory: Floats) -> None:
-        self.dimension, self.first, self.size = dimension, first, size
-        self.scores, self._memory = memory[:size], memory[-(-size // 8) * 8 :]
+        self.dimension = dimension
+        self.first = first
+        self.size = size
+        self.scores = memory[:size]
+        self._memory = memory[-(-size // 8) * 8 :]
         self.proposals = self.moves = 0
         self.reach = 1.0
         self._ancestors = np.empty(0)
@@ -38,8 +43,10 @@ class Chains:
         return ((dimension + 1) * size + dimension * size // 8) // 8 * 8 + 16
 
     def _arrange(self, chains: int) -> Floats:
-        steps, self._counts = -(-self.size // chains), {}
-        if self._memory.size < (needed := steps * self.dimension * chains):
+        self._counts = {}
+        steps = -(-self.size // chains)
+        needed = steps * self.dimension * chains
+        if self._memory.size < needed:
             self._memory = np.empty(needed)
         self._states = self._memory[:needed].reshape(steps, self.dimension, chains)
         return self._states
@@ -49,27 +56,32 @@ class Chains:
         width = -(-self.size // -(-self.size // block))
         for start, points in zip(range(0, self.size, width), self._arrange(width), strict=True):
             self.scores[start : start + width] = score(stream.normal(out=points)[:, : self.size - start])
-        self._ancestors, self.proposals, self.moves = np.empty(0), self.size, self.size
+        self._ancestors = np.empty(0)
+        self.proposals = self.moves = self.size
 
     def grow(
         self, seeds: Floats, score: Score, limit: float, spreads: Floats, reach: float, stream: Stream, rescore: bool
     ) -> None:
         """Fill the unit with chains that start at `seeds`, rows as of `below`, and stay below `limit`."""
-        chains, longest = len(seeds), 1 / float(spreads.min(initial=1.0))
+        chains = len(seeds)
+        longest = 1 / float(spreads.min(initial=1.0))
         assert 0 < chains <= self.size  # the kernels check no bounds
         self._ancestors = seeds[:, -1].copy()
-        states, noise = self._arrange(chains), aligned_empty(1, self.dimension * chains)[0]
+        states = self._arrange(chains)
+        noise = aligned_empty(1, self.dimension * chains)[0]
         states[0] = seeds[:, :-2].T
         self.scores[:chains] = score(states[0]) if rescore else seeds[:, -2]
-        self.proposals, self.moves = self.size - chains, 0
-        gain = 2.5 * min(1.0, chains / STEERING_CHAINS)
+        self.proposals = self.size - chains
+        self.moves = 0
+        gain = STEERING_GAIN * min(1.0, chains / STEERING_CHAINS)
         for step in range(1, len(states)):
             width = min(chains, self.size - step * chains)
             proposed = stream.normal(out=noise[: self.dimension * width].reshape(self.dimension, width))
             propose(states[step - 1], spreads, reach, proposed)
             moves = accept(states, self.scores, step, proposed, score(proposed), limit)
             self.moves += moves
-            reach = min(longest, reach * math.exp(gain * (moves - ACCEPTANCE * width) / chains / math.sqrt(step)))
+            correction = gain * (moves - ACCEPTANCE * width) / chains / math.sqrt(step)
+            reach = min(longest, reach * math.exp(correction))
         self.reach = max(reach, 1e-12)
 
     def count_below(self, limit: float) -> int:
@@ -79,6 +91,7 @@ class Chains:
 
     def below(self, limit: float) -> tuple[Floats, Floats]:
         """The particles below `limit` as rows (u, score, ancestor), and the sums (2, dimension) of u and of u²."""
-        rows, sums = np.empty((self.count_below(limit), self.dimension + 2)), np.zeros((2, self.dimension))
+        rows = np.empty((self.count_below(limit), self.dimension + 2))
+        sums = np.zeros((2, self.dimension))
         gather(self._states, self.scores, self._ancestors, self.first, limit, rows, sums)
         return rows, sums
