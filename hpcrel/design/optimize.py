@@ -1,6 +1,6 @@
 """`task = "optimize"`: the cheapest design that meets the targets, or the most reliable within a cost."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from functools import partial
 from typing import Annotated
 
@@ -25,6 +25,7 @@ from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate, Status, pf_of
 from hpcrel.reliability.method import Method
 from hpcrel.reliability.result import Result
+from hpcrel.reliability.surrogate_use import Proposal, SurrogateUse
 from hpcrel.reliability.task import TargetedTask
 from hpcrel.runtime.run import Run
 from hpcrel_kernels.operations import Op
@@ -124,6 +125,28 @@ class Optimize(TargetedTask, SamplingRule, Verification):
         kind = "an optimisation" if self.cost_limit is None else "about eight optimisations"
         starts = f" from each of {self.design_starts:,} starts" if self.design_starts > 1 else ""
         return f"{kind} of {len(problem.design)} design variables{starts}; in each cycle, {self.method.work(problem)}"
+
+    def surrogate_use(self, problem: Problem) -> SurrogateUse:
+        # Few samples give a conservative design beside the aleatory one.
+        designs = 2 if problem.sample_sizes else 1
+        return SurrogateUse(region="optimum", targets=self.targets(problem), designs=designs)
+
+    def proposals(self, result: Result) -> list[Proposal]:
+        assert isinstance(result, OptimizeResult)
+        own = "conservative" if "conservative" in result.designs else "aleatory"
+        others = [
+            Proposal(label, each.design, for_comparison=label == "deterministic")
+            for label, each in result.designs.items()
+            if label != own
+        ]
+        return [Proposal(own, result.design, result.limit_states), *others]
+
+    def with_unconfirmed(self, result: Result, labels: Set[str]) -> Result:
+        assert isinstance(result, OptimizeResult)
+        marked = {
+            label: each.replace(status="not-converged") for label, each in result.designs.items() if label in labels
+        }
+        return result.replace(designs=result.designs | marked)
 
     def solve(self, problem: Problem, run: Run) -> Result:
         assert problem.objective is not None

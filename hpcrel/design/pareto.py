@@ -6,7 +6,8 @@ of a front that are not convex.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -24,6 +25,7 @@ from hpcrel.model.limit_state import Objective
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate, Status, overall
 from hpcrel.reliability.result import Result
+from hpcrel.reliability.surrogate_use import Proposal, SurrogateUse
 from hpcrel.runtime.run import Run
 from hpcrel.surrogate.emulator import unused_name
 from hpcrel.surrogate.region import views
@@ -143,6 +145,29 @@ class Pareto(Optimize):
         limit = {} if cost_limit is None else {"cost limit": f"{cost} <= {sign * cost_limit!r}"}
         changes = {"objective": Objective(minimize=objective), "constraints": posed.constraints | limit}
         return posed.replace(solvers=posed.solvers | {symbol: box}, **changes), behind
+
+    def surrogate_use(self, problem: Problem) -> SurrogateUse:
+        return SurrogateUse(
+            region="optimum",
+            targets=self.targets(problem),
+            designs=self.point_count,
+            noise_levels=self.noise_levels,
+            variance_of=self.response(problem),
+            pose=partial(self.posed, weight=1.0, cost_limit=None),
+        )
+
+    def proposals(self, result: Result) -> list[Proposal]:
+        assert isinstance(result, ParetoResult)
+        proposals = []
+        for point in result.front:
+            pose = partial(self.posed, weight=point.weight, cost_limit=point.cost_limit)
+            proposals.append(Proposal(point.label, point.design, point.limit_states, pose))
+        return proposals
+
+    def with_unconfirmed(self, result: Result, labels: Set[str]) -> Result:
+        assert isinstance(result, ParetoResult)
+        front = [each.replace(status="not-converged") if each.label in labels else each for each in result.front]
+        return result.replace(front=tuple(front))
 
     def solve(self, problem: Problem, run: Run) -> Result:
         assert problem.objective is not None

@@ -1,5 +1,6 @@
 """A task: a question about a problem, answered with a reliability method."""
 
+from collections.abc import Set
 from typing import ClassVar
 
 from pydantic import InstanceOf
@@ -10,6 +11,7 @@ from hpcrel.model.limit_state import Target
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.method import Method
 from hpcrel.reliability.result import Result
+from hpcrel.reliability.surrogate_use import Proposal, SurrogateUse
 from hpcrel.runtime.run import Run
 
 
@@ -33,6 +35,18 @@ class Task(Settings):
         """The size of the work, in words."""
         return self.method.work(problem)
 
+    def surrogate_use(self, problem: Problem) -> SurrogateUse:
+        """Where the task will look at a surrogate. Undeclared, that is anywhere, and its result is unconfirmed."""
+        return SurrogateUse()
+
+    def proposals(self, result: Result) -> list[Proposal]:
+        """The designs of an optimum to confirm on the true model, the result's own first."""
+        return [Proposal("optimum", result.design, result.limit_states)]
+
+    def with_unconfirmed(self, result: Result, labels: Set[str]) -> Result:
+        """The result with these proposals marked. Its own status is set afterwards."""
+        return result
+
     def solve(self, problem: Problem, run: Run) -> Result:
         """The limit states' notices and the count of model runs are added to the result afterwards."""
         raise NotImplementedError
@@ -47,6 +61,9 @@ class TargetedTask(Task, Target):
             for event in problem.events
         }
         return {event: beta for event, beta in found.items() if beta is not None}
+
+    def surrogate_use(self, problem: Problem) -> SurrogateUse:
+        return SurrogateUse(targets=self.targets(problem))
 
     def require_targets(self, problem: Problem) -> dict[str, float]:
         targets = self.targets(problem)

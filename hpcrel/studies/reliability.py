@@ -5,6 +5,7 @@ from hpcrel.epistemic.ranges.p_box import prepare
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import overall, pf_of
 from hpcrel.reliability.result import Result
+from hpcrel.reliability.surrogate_use import SurrogateUse
 from hpcrel.reliability.task import TargetedTask
 from hpcrel.runtime.run import Run
 
@@ -14,6 +15,9 @@ class Reliability(TargetedTask):
 
     name = "reliability"
     default_method = "auto"
+
+    def surrogate_use(self, problem: Problem) -> SurrogateUse:
+        return SurrogateUse(region="start", targets=self.targets(problem), pf_is_the_answer=True)
 
     def solve(self, problem: Problem, run: Run) -> Result:
         method, space = prepare(self.method, problem, run)

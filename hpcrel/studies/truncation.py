@@ -21,6 +21,7 @@ from hpcrel.reliability.intervals import paired_difference_interval
 from hpcrel.reliability.monte_carlo.histogram import Tally, choose_grids
 from hpcrel.reliability.monte_carlo.method import MonteCarlo, MonteCarloEstimate, estimate_from, sampled_values
 from hpcrel.reliability.result import Result
+from hpcrel.reliability.surrogate_use import SurrogateUse
 from hpcrel.reliability.task import Task
 from hpcrel.runtime.run import Run
 
@@ -103,6 +104,9 @@ class Truncation(Task):
             if isinstance(variable, RandomVariable) and not variable.is_truncated
         }
         return problem.replace(variables=problem.variables | cut)
+
+    def surrogate_use(self, problem: Problem) -> SurrogateUse:
+        return SurrogateUse(region="start", untruncated=True)
 
     def solve(self, problem: Problem, run: Run) -> Result:
         assert isinstance(self.method, MonteCarlo)

@@ -27,6 +27,7 @@ from hpcrel.reliability.estimate import Estimate, Status, overall, pf_of
 from hpcrel.reliability.form_sorm.form import Form
 from hpcrel.reliability.monte_carlo.histogram import Histogram
 from hpcrel.reliability.result import Result
+from hpcrel.reliability.surrogate_use import SurrogateUse
 from hpcrel.reliability.task import TargetedTask
 from hpcrel.runtime.run import Run
 
@@ -132,6 +133,9 @@ class Confidence(OuterLoop):
 
     def work(self, problem: Problem) -> str:
         return f"{self.count(problem):,} realisations; in each, {self.method.work(problem)}"
+
+    def surrogate_use(self, problem: Problem) -> SurrogateUse:
+        return SurrogateUse(region="start", targets=self.targets(problem))
 
     def solve(self, problem: Problem, run: Run) -> Result:
         space = Space(Evaluator(problem, run))

@@ -8,6 +8,7 @@ from hpcrel.epistemic.ranges.p_box import prepare
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate, overall
 from hpcrel.reliability.result import Result
+from hpcrel.reliability.surrogate_use import SurrogateUse
 from hpcrel.reliability.task import TargetedTask
 from hpcrel.runtime.run import Run
 
@@ -46,6 +47,9 @@ class Eri(TargetedTask, SamplingRule):
     def work(self, problem: Problem) -> str:
         draws = f" on {self.realisations:,} draws" if self.sampling_rule in ("posterior", "ito") else ""
         return f'the "{self.sampling_rule}" rule{draws}, and {self.method.work(problem)}'
+
+    def surrogate_use(self, problem: Problem) -> SurrogateUse:
+        return SurrogateUse(region="start", targets=self.targets(problem), needs_target_points=True)
 
     def solve(self, problem: Problem, run: Run) -> Result:
         method, space = prepare(self.method, problem, run)

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from hpcrel.base.notices import Notice
-from hpcrel.design.optimize import OptimizeResult
-from hpcrel.design.pareto import Pareto, ParetoResult
 from hpcrel.design.robust import variance_probes
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate, pf_of
 from hpcrel.reliability.form_sorm.form import Form
 from hpcrel.reliability.result import Result
 from hpcrel.reliability.search.surface import FARTHEST
+from hpcrel.reliability.surrogate_use import Pose
 from hpcrel.studies.surrogate.confirmation import Candidate, ConfirmedPoint, challenge, confirm, sphere_doubts
 from hpcrel.studies.surrogate.sequential_sora import Aim
 from hpcrel.studies.surrogate.study import Study, widened
@@ -34,10 +33,6 @@ FAR = 0.5
 
 class DesignStudy(Study):
     @property
-    def designing(self) -> bool:
-        return True
-
-    @property
     def has_spheres(self) -> bool:
         """Whether SORA with FORM can stand for the task while the surrogate learns."""
         return not self.problem.ranges and self.all_random
@@ -48,14 +43,18 @@ class DesignStudy(Study):
         return self.has_spheres and isinstance(self.task.method, Form)
 
     def carry_out(self) -> tuple[Result, dict[str, Any]]:
-        plan, learner = self.plan, self.learner
+        plan = self.plan
+        learner = self.learner
         if plan.sequential and self.has_spheres:
-            self.sampling.improve(self._aim(self.targets, 1.0, None), self.start)
+            self.sampling.improve(self._aim(self.targets, self.use.pose), self.start)
         for rounds_left in reversed(range(MAX_ROUNDS)):
-            result, before = self.on_surrogate(), learner.runs
-            candidates, points = self._candidates(result), None
-            for candidate in candidates if plan.sequential and rounds_left else ():
-                self._refine(candidate, is_optimum=result.status == "converged")
+            result = self.on_surrogate()
+            before = learner.runs
+            candidates = self._candidates(result)
+            points = None
+            if plan.sequential and rounds_left:
+                for candidate in candidates:
+                    self._refine(candidate, is_optimum=result.status == "converged")
             if learner.runs > before:
                 continue
             if result.status != "converged":
@@ -70,15 +69,16 @@ class DesignStudy(Study):
             self.history = {"objective": np.array(self.sampling.history).T}
         return self._judged(result, candidates, points)
 
-    def _aim(self, targets: Mapping[str, float], weight: float | None, cost_limit: float | None) -> Aim:
-        if not isinstance(task := self.task, Pareto):
-            return Aim(targets)
+    def _aim(self, targets: Mapping[str, float], pose: Pose | None) -> Aim:
+        def posed(problem: Problem) -> tuple[Problem, Mapping[str, float]]:
+            if pose is None:
+                return problem, targets
+            changed, behind = pose(problem)
+            return changed, {copy: targets[event] for copy, event in behind.items() if event in targets}
 
-        def pose(problem: Problem) -> tuple[Problem, Mapping[str, float]]:
-            posed, behind = task.posed(problem, weight, cost_limit)
-            return posed, {copy: targets[event] for copy, event in behind.items() if event in targets}
-
-        return Aim(targets, self.levels, pose, partial(variance_probes, task.response(self.problem)))
+        if self.use.variance_of is None:
+            return Aim(targets, self.levels, posed)
+        return Aim(targets, self.levels, posed, partial(variance_probes, self.use.variance_of))
 
     def _binds(self, event: str, estimate: Estimate) -> bool:
         return event in self.targets and estimate.index < (estimate.cri or self.targets[event]) + FAR
@@ -98,21 +98,10 @@ class DesignStudy(Study):
 
     def _candidates(self, result: Result) -> list[Candidate]:
         """The result's own design comes first."""
-        if isinstance(result, ParetoResult):
-            return [
-                Candidate(
-                    each.label,
-                    each.design,
-                    self._aim(self._radii(each.design, each.limit_states), each.weight, each.cost_limit),
-                )
-                for each in result.front
-            ]
-        assert isinstance(result, OptimizeResult)
-        if "conservative" not in result.designs:
-            return [Candidate("aleatory", result.design, Aim(self._radii(result.design, result.limit_states)))]
         return [
-            Candidate("conservative", result.design, Aim(self._radii(result.design, result.limit_states))),
-            Candidate("aleatory", result.designs["aleatory"].design, Aim(self.targets)),
+            Candidate(each.label, each.design, self._aim(self._radii(each.design, each.estimates), each.pose))
+            for each in self.task.proposals(result)
+            if not each.for_comparison
         ]
 
     def _surface(self, candidate: Candidate) -> SurfaceLearning:
@@ -140,11 +129,13 @@ class DesignStudy(Study):
                 faults[point.design].append(
                     f"the model gives {point.output} = {point.true:.4g} where the surrogate gave {point.predicted:.4g}"
                 )
-        for candidate in candidates if self.first_order and not any(faults.values()) else ():
-            challenge(self.learner, candidate, self.plan.tolerance)
+        if self.first_order and not any(faults.values()):
+            for candidate in candidates:
+                challenge(self.learner, candidate, self.plan.tolerance)
         estimates = dict(result.limit_states)
         for candidate in candidates:
-            faults[candidate.label] += ["no runs were left to try it on the model"] if points is None else []
+            if points is None:
+                faults[candidate.label].append("no runs were left to try it on the model")
             faults[candidate.label] += self._doubts(candidate, estimates if candidate is candidates[0] else {})
         failed = {label for label, found in faults.items() if found}
         notices = [
@@ -178,13 +169,16 @@ class DesignStudy(Study):
 
     def _doubts(self, candidate: Candidate, estimates: dict[str, Estimate]) -> list[str]:
         """What the surrogate leaves open about a design, in words. It enters that in the design's `estimates`."""
-        tolerance, emulator, targets = self.plan.tolerance, self.learner.emulator, candidate.aim.targets
+        tolerance = self.plan.tolerance
+        emulator = self.learner.emulator
+        targets = candidate.aim.targets
         if self.first_order:
             errors = sphere_doubts(self.learner, candidate)
             self.errors |= {event: SurrogateError(beta_error=errors[event]) for event in errors if event in estimates}
             errors = {event: error for event, error in errors.items() if not error <= tolerance}
         else:
-            surface, errors = self._surface(candidate), {}
+            surface = self._surface(candidate)
+            errors = {}
             for event, survey in worst_surveys(surface.look()).items():
                 # The band is itself an estimate, so one that was just narrow enough must not fail on a second look.
                 if survey.is_wide(1.5 * tolerance, pf_of(targets[event])):
@@ -207,23 +201,20 @@ class DesignStudy(Study):
 
     def _marked(self, result: Result, failed: set[str]) -> Result:
         """With the status of each design that is not confirmed changed."""
-        if isinstance(result, ParetoResult):
-            front = [each.replace(status="not-converged") if each.label in failed else each for each in result.front]
-            return result.replace(front=tuple(front))
-        assert isinstance(result, OptimizeResult)
-        if "deterministic" in result.designs and not self._is_known_at_means(result.designs["deterministic"].design):
-            failed = failed | {"deterministic"}
-        designs = {
-            label: each.replace(status="not-converged") if label in failed else each
-            for label, each in result.designs.items()
+        unknown = {
+            each.label
+            for each in self.task.proposals(result)
+            if each.for_comparison and not self._is_known_at_means(each.design)
         }
-        return result.replace(designs=designs)
+        return self.task.with_unconfirmed(result, failed | unknown)
 
     def _is_known_at_means(self, design: Mapping[str, float]) -> bool:
-        """No run is spent on the deterministic design, which is only shown for comparison."""
-        emulator, events = self.learner.emulator, list(self.targets)
+        """No run is spent on a design that is only shown for comparison."""
+        emulator = self.learner.emulator
+        events = list(self.targets)
         space = views(emulator.evaluator, design, {})[0]
-        point, spreads = space.mean_point, spreads_of(space)[:, None]
+        point = space.mean_point
+        spreads = spreads_of(space)[:, None]
         values, stds = emulator.predict(events, point)
         slopes = np.linalg.norm(emulator.evaluator.gradients(events, point, spreads)[1] * spreads, axis=1)
         return bool((2 * stds <= 10 * self.plan.tolerance * slopes + np.maximum(values, 0)).all())

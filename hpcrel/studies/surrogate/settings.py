@@ -6,13 +6,12 @@ from pydantic import Field
 
 from hpcrel.base.errors import InputError, located, suggest
 from hpcrel.base.settings import Count, Number, Positive, Whole
-from hpcrel.design.optimize import Optimize
-from hpcrel.design.pareto import Pareto
 from hpcrel.evaluation.compiler import Compiler, Output, Part
 from hpcrel.model.data.tables import read_columns
 from hpcrel.model.files import FilePath, digest, read_bytes
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.result import Result
+from hpcrel.reliability.surrogate_use import SurrogateUse
 from hpcrel.reliability.task import Task
 from hpcrel.runtime.run import Run
 from hpcrel.studies.surrogate.confirmation import CHALLENGES, runs_to_confirm
@@ -24,8 +23,6 @@ from hpcrel.surrogate.metamodel import Fitting
 
 # Fitting takes n³ operations and several matrices of n² numbers.
 MOST_RUNS = 10_000
-# These tasks optimise at many parameter values, so there is no one place at which to refine a surrogate.
-ROAMING_TASKS = ("coverage", "redesign")
 
 
 class Surrogate(Fitting):
@@ -91,10 +88,12 @@ class Surrogate(Fitting):
         return f"Kriging from {' and '.join(sources)}; on it, {task.work(problem)}"
 
     def solve(self, task: Task, problem: Problem, run: Run) -> Result:
-        study = DesignStudy if isinstance(task, Optimize) else Study
-        return study(self.plan(task, problem), task, problem, run).solve()
+        plan = self.plan(task, problem)
+        study = DesignStudy if plan.use.region == "optimum" else Study
+        return study(plan, task, problem, run).solve()
 
     def plan(self, task: Task, problem: Problem) -> Plan:
+        use = task.surrogate_use(problem)
         with located("surrogate"):
             for name, (low, high) in self.bounds.items():
                 if name not in problem.inputs:
@@ -102,20 +101,20 @@ class Surrogate(Fitting):
                 if not low < high:
                     raise InputError(f"must be [lowest, highest], got [{low:g}, {high:g}]", f"bounds.{name}")
             compiler = Compiler(problem)
-            also = [task.response(problem)] if isinstance(task, Pareto) else []
+            also = [] if use.variance_of is None else [use.variance_of]
             responses = find_responses(compiler, also)
             with located("data"):
                 table = self._table(compiler, responses)
             # Past runs lie anywhere, not at the levels, so with them the noise is one more input.
-            hybrid = task.noise_levels if isinstance(task, Pareto) and not table else {}
-            reserve = self._reserve(task, compiler, responses) << len(hybrid)
-            sequential = self.strategy in ("eri", "mpp") and task.name not in ROAMING_TASKS
+            hybrid = {} if table else use.noise_levels
+            reserve = self._reserve(use, compiler, responses) << len(hybrid)
+            sequential = self.strategy in ("eri", "mpp") and use.region != "anywhere"
             first = self._first_runs(responses, reserve, sequential, len(hybrid), bool(table))
             return Plan(
                 fitting=self,
                 strategy=self.strategy,
                 sequential=sequential,
-                roaming=task.name in ROAMING_TASKS,
+                use=use,
                 max_runs=self.max_runs,
                 first_points=first >> len(hybrid),
                 reserve=reserve,
@@ -128,7 +127,8 @@ class Surrogate(Fitting):
             )
 
     def _first_runs(self, responses: list[Response], reserve: int, sequential: bool, levels: int, table: bool) -> int:
-        available, first = self.max_runs - reserve, self.initial_runs
+        available = self.max_runs - reserve
+        first = self.initial_runs
         fewest = 0 if table else FEWEST_RUNS << levels
         if first is None:
             usual = max(10, 4 * (max(len(response.inputs) for response in responses) - levels)) << levels
@@ -142,15 +142,14 @@ class Surrogate(Fitting):
         return first
 
     @staticmethod
-    def _reserve(task: Task, compiler: Compiler, responses: list[Response]) -> int:
-        if not isinstance(task, Optimize):
+    def _reserve(use: SurrogateUse, compiler: Compiler, responses: list[Response]) -> int:
+        if use.region != "optimum":
             return 0
         problem = compiler.problem
-        outputs: list[Output] = [*task.require_targets(problem), *mean_outputs(problem)]
+        outputs: list[Output] = [*use.targets, *mean_outputs(problem)]
         alone = responses[0].box is None
         exact = {each: not (isinstance(each, str) if alone else compiler.boxes_used(each)) for each in outputs}
-        designs = task.point_count if isinstance(task, Pareto) else 2 if problem.sample_sizes else 1
-        return designs * runs_to_confirm(exact)
+        return use.designs * runs_to_confirm(exact)
 
     def _table(self, compiler: Compiler, responses: list[Response]) -> dict[str, tuple[float, ...]]:
         """A column for each response, for each input that one reads, and for those that the domains read."""

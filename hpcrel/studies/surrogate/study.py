@@ -11,16 +11,18 @@ from hpcrel.base.arrays import Floats
 from hpcrel.base.notices import Notice
 from hpcrel.design.slsqp import scattered_designs
 from hpcrel.evaluation.evaluator import MODEL_RUNS
+from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
 from hpcrel.model.variables import DesignVariable
 from hpcrel.reliability.estimate import Estimate
 from hpcrel.reliability.result import Result
-from hpcrel.reliability.task import TargetedTask, Task
+from hpcrel.reliability.surrogate_use import SurrogateUse
+from hpcrel.reliability.task import Task
 from hpcrel.runtime.run import Run
 from hpcrel.studies.surrogate.sequential_sora import Aim, SequentialSampling
 from hpcrel.studies.surrogate.summary import SurrogateError, SurrogateSummary, band_error, response_fit, table_of_runs
 from hpcrel.surrogate.active_learning import HOLE_SHARE, NEGLIGIBLE, SurfaceLearning, Survey, worst_surveys
-from hpcrel.surrogate.emulator import Response
+from hpcrel.surrogate.emulator import Emulator, Response
 from hpcrel.surrogate.learner import Learner
 from hpcrel.surrogate.metamodel import Fitting
 from hpcrel.surrogate.region import Levels, enclosing_box, views
@@ -40,7 +42,7 @@ class Plan:
     fitting: Fitting
     strategy: str
     sequential: bool
-    roaming: bool
+    use: SurrogateUse
     max_runs: int
     first_points: int
     reserve: int
@@ -54,19 +56,24 @@ class Plan:
 
 class Study:
     def __init__(self, plan: Plan, task: Task, problem: Problem, run: Run) -> None:
-        self.plan, self.task, self.problem, self.run = plan, task, problem, run
+        self.plan = plan
+        self.use = plan.use
+        self.task = task
+        self.problem = problem
+        self.run = run
         self.learner = Learner(problem, plan.responses, run, plan.fitting, plan.max_runs, plan.hybrid)
         self.learner.reserve = plan.reserve
         self.sampling = SequentialSampling(self.learner, plan.tolerance, plan.batch, explore=plan.strategy == "eri")
-        self.targets = task.targets(problem) if isinstance(task, TargetedTask) else {}
+        self.targets = plan.use.targets
         self.start = {name: variable.initial for name, variable in problem.design.items()}
-        self.levels: Levels = getattr(task, "noise_levels", {})
+        self.levels = plan.use.noise_levels
         self.all_random = len(problem.names_of("random")) == len(problem.variables)
         self.history: dict[str, Floats] = {}
         self.errors: dict[str, SurrogateError] = {}
 
     def solve(self) -> Result:
-        learner, before = self.learner, self.run.tally[MODEL_RUNS]
+        learner = self.learner
+        before = self.run.tally[MODEL_RUNS]
         box = self._box()
         if self.plan.table:
             learner.take_table(self.plan.table, box.mean(axis=1))
@@ -111,18 +118,16 @@ class Study:
         )
         return result.replace(notices=tuple(notices), surrogate=summary)
 
-    @property
-    def designing(self) -> bool:
-        return self.plan.roaming and bool(self.problem.design)
-
     def _box(self) -> Floats:
-        model, designs, reach = self.learner.model, [self.start], max([ANALYSIS_REACH, *self.targets.values()])
-        if self.designing:
+        model = self.learner.model
+        designs = [self.start]
+        least_reach = [] if self.use.region == "optimum" else [ANALYSIS_REACH]
+        reach = max([*least_reach, *self.targets.values()])
+        if self.use.region != "start" and self.problem.design:
             spread = scattered_designs(views(model, None, {})[0], 16)
             ends = {name: _reachable(variable) for name, variable in self.problem.design.items()}
             designs += [*spread, *({name: pair[side] for name, pair in ends.items()} for side in (0, 1))]
-            reach = reach if self.plan.roaming else max(self.targets.values())
-        box = enclosing_box(model, designs, reach, self.levels, untruncated=self.task.name == "truncation")
+        box = enclosing_box(model, designs, reach, self.levels, untruncated=self.use.untruncated)
         for name, ends_given in self.plan.bounds.items():
             box[self.problem.inputs.index(name)] = ends_given
         return box
@@ -139,19 +144,19 @@ class Study:
         return float(special.stdtrit(max(1, len(kriging.values) - len(kriging.points) - 1), 0.975))
 
     def surface(self, design: Mapping[str, float], negligible: Mapping[str, float]) -> SurfaceLearning:
-        untruncated = self.task.name == "truncation"
-        return SurfaceLearning(
-            self.learner, lambda emulator: views(emulator.evaluator, design, self.levels, untruncated), negligible
-        )
+        def spaces(emulator: Emulator) -> list[Space]:
+            return views(emulator.evaluator, design, self.levels, self.use.untruncated)
+
+        return SurfaceLearning(self.learner, spaces, negligible)
 
     def carry_out(self) -> tuple[Result, dict[str, Any]]:
         """The result, and further fields of the summary."""
         plan = self.plan
-        if plan.roaming:
+        if self.use.region == "anywhere":
             result = self.on_surrogate()
             text = "this task's designs rest on the surrogate alone, unconfirmed: judge it by its leave-one-out error"
             return result.noting(Notice("unchecked", text, about="surrogate")), {}
-        if plan.sequential and self.task.name == "eri" and self.targets:
+        if plan.sequential and self.use.needs_target_points and self.targets:
             self.sampling.improve(Aim(self.targets), self.start, move=False)
         surface = self.surface(self.start, dict.fromkeys(self.problem.events, NEGLIGIBLE))
         before = self.learner.runs
@@ -160,9 +165,12 @@ class Study:
         return self._with_error(self.on_surrogate(), surveys, refined=self.learner.runs > before), {}
 
     def _with_error(self, result: Result, surveys: Sequence[Survey], refined: bool) -> Result:
-        plan, estimates, status = self.plan, dict(result.limit_states), result.status
+        plan = self.plan
+        estimates = dict(result.limit_states)
+        status = result.status
         for event, survey in worst_surveys(surveys).items():
-            pf, notices = estimates[event].pf if event in estimates else None, []
+            pf = estimates[event].pf if event in estimates else None
+            notices = []
             self.errors[event] = band_error(survey, pf, NEGLIGIBLE, self.all_random)
             if survey.band[1] <= NEGLIGIBLE:
                 notices.append(
@@ -180,7 +188,7 @@ class Study:
                         "surrogate.tolerance if that is close enough",
                     )
                 )
-                useless = survey.beta_error > USELESS and self.task.name == "reliability" and plan.strategy != "lifted"
+                useless = survey.beta_error > USELESS and self.use.pf_is_the_answer and plan.strategy != "lifted"
                 status = "not-converged" if status == "converged" and (plan.sequential or useless) else status
             if survey.band[1] > NEGLIGIBLE and survey.hole_share > HOLE_SHARE:
                 notices.append(
@@ -212,7 +220,8 @@ class Study:
     def _extrapolated(self, survey: Survey) -> list[str]:
         """The inputs in which much of Pf lies beyond all runs."""
         known = self.learner.knowledge.points
-        low, high = known.min(axis=1, keepdims=True), known.max(axis=1, keepdims=True)
+        low = known.min(axis=1, keepdims=True)
+        high = known.max(axis=1, keepdims=True)
         excess = np.maximum(low - survey.failures, survey.failures - high)
         shares = dict(zip(self.problem.inputs, (excess > BEYOND * (high - low)).mean(axis=1), strict=True))
         used = self.learner.model.compiler.inputs_used(survey.event)
@@ -232,6 +241,7 @@ def widened(estimate: Estimate, survey: Survey, notices: Sequence[Notice] = ()) 
     if estimate.ci95 is None:
         return estimate
     low, high = estimate.ci95
-    low, high = survey.band_about(low)[0] if low else 0.0, survey.band_about(high)[1]
+    low = survey.band_about(low)[0] if low else 0.0
+    high = survey.band_about(high)[1]
     # The doubt at a point is at most 1/2, and most doubtful points were counted as failed.
     return estimate.replace(ci95=(low * max(0.0, 1 - 2 * survey.hole_share), min(1.0, high * (1 + survey.hole_share))))
