@@ -1,8 +1,8 @@
 """`method = "auto"`: choose a sampling method for each limit state, and check it against the others.
 
-A Monte Carlo pilot settles likely failures. For rare ones, a small splitting, a design point search and wide sampling
-each look for the failure regions in their own way. Importance sampling then covers all that they found, unless its
-weights show that splitting would do better.
+A Monte Carlo pilot settles likely failures. For rare ones, a small subset simulation (splitting), a design point
+search and wide sampling each look for the failure regions in their own way. Importance sampling then covers all that
+they found, unless its weights show that splitting would do better.
 """
 
 import math
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Unpack
 from pydantic import Field
 from scipy import special
 
+from hpcrel.base.arrays import Floats
 from hpcrel.base.notices import Notice
 from hpcrel.base.settings import Count, Probability
 from hpcrel.evaluation.space import Space
@@ -31,7 +32,16 @@ from hpcrel.reliability.splitting.routes import routes_of
 DEFAULT_BUDGETS = 1_000_000, 50_000, 1000
 # Above this probability, weights gain little over counting.
 COMMON = 0.2
-LARGEST_PILOT, LARGEST_TRIAL, LARGEST_EXPLORATION, SMALLEST_EXPLORATION = 2000, 5000, 20_000, 1500
+# Counting assumes nothing, so it is chosen if it needs no more than this: of a formula, and of any other model.
+MOST_COUNTED_FORMULA = 300_000
+MOST_COUNTED = 10_000
+# Evaluations: of the Monte Carlo pilot, of the first weighted sample, and of the exploratory splitting.
+LARGEST_PILOT = 2000
+LARGEST_TRIAL = 5000
+LARGEST_EXPLORATION = 20_000
+SMALLEST_EXPLORATION = 1500
+# Few effective failures understate the error. It is taken to be this many times larger when compared with splitting's.
+UNDERSTATEMENT = 3
 # The standard errors by which two estimates must differ to be in conflict.
 CONFLICT = 4.0
 # The share of splitting's failures that may lie out of the mixture's reach, at the price of a wider interval.
@@ -86,7 +96,10 @@ class _Inquiry:
     """One limit state, in a unit of work of its own, so that the evaluator's count is all that it has spent."""
 
     def __init__(self, space: Space, event: str, budget: int, target_cov: float) -> None:
-        self.space, self.event, self.budget, self.target_cov = space, event, budget, target_cov
+        self.space = space
+        self.event = event
+        self.budget = budget
+        self.target_cov = target_cov
         self.found: list[Estimate] = []
 
     @property
@@ -112,37 +125,56 @@ class _Inquiry:
             return self._count(self.budget), "the budget allows nothing else"
         pilot = self._count(min(LARGEST_PILOT, max(10, self.budget // 25)))
         side = 1.0 if 2 * pilot.failures <= pilot.samples else -1.0
-        assert pilot.ci95 is not None
-        assert pilot.pf is not None
-        least = pilot.ci95[0] if side > 0 else 1 - pilot.ci95[1]
-        needed = (1 / least - 1) / self.target_cov**2 if least > 0 else math.inf
-        # Counting assumes nothing, so it is worth more evaluations where they cost next to nothing.
-        modest = 300_000 if self.space.evaluator.is_formula(self.event) else 10_000
-        if COMMON <= pilot.pf <= 1 - COMMON or needed <= min(modest, self.left):
-            counted = pilot if needed <= pilot.samples else self._count(math.ceil(min(needed, self.left)))
+        counted = self._count_if_common(pilot, side)
+        if counted is not None:
             return counted, "failure is common enough to count"
 
-        explored = self._split(min(self.left // 4, LARGEST_EXPLORATION)) if side > 0 else None
-        seeds = explored.points if explored and explored.failing else None
-        allowance = min(
-            self.left // 2 if explored is None else 2 * self.left // 5, max(40_000, 600 * self.space.dimension)
-        )
-        proposal = self.space.run.map("proposal", lambda _: learn(self.space, self.event, side, allowance, seeds), 1)[0]
-        self.found += [proposal.first_order] if proposal.first_order else []
-        rival = explored.estimate if explored and explored.failing else None
+        explored = None
+        if side > 0:
+            explored = self._split(min(self.left // 4, LARGEST_EXPLORATION))
+        seeds = rival = None
+        if explored and explored.failing:
+            seeds = explored.points
+            rival = explored.estimate
+        allowance = self.left // 2 if explored is None else 2 * self.left // 5
+        proposal = self._learn(side, allowance, seeds)
         missed = 0.0 if seeds is None else proposal.share_out_of_reach(seeds, self.left // 10)
         if (proposal.hits or proposal.centres) and missed <= TOLERABLE_GAP:
             weighted = _allowing_for(missed, self._weigh(proposal, rival))
-            if weighted.effective_failures and (rival is None or not self._would_do_better(rival, weighted)):
+            if weighted.effective_failures:
                 self.found.append(weighted)
-                return weighted, _why_weighted(proposal)
-            self.found += [weighted] if weighted.effective_failures else []
+                if rival is None or not self._would_do_better(rival, weighted):
+                    return weighted, _why_weighted(proposal)
         if rival is not None:
             return self._split_again(rival), "failure is rare, and no mixture fits it well enough for even weights"
-        return self._count(self.left) if self.left > pilot.samples else pilot, (
-            f"no search reached {'failure' if side > 0 else 'safety'} often enough to aim at it, "
+        counted = self._count(self.left) if self.left > pilot.samples else pilot
+        return counted, (
+            f"no search reached {_rare_side(side)} often enough to aim at it, "
             "and counting gives a bound that assumes nothing"
         )
+
+    def _count_if_common(self, pilot: MonteCarloEstimate, side: float) -> MonteCarloEstimate | None:
+        """Crude Monte Carlo, if weights would gain little or if it reaches the target cheaply."""
+        assert pilot.ci95 is not None
+        assert pilot.pf is not None
+        least = pilot.ci95[0] if side > 0 else 1 - pilot.ci95[1]
+        needed = math.inf
+        if least > 0:
+            needed = (1 / least - 1) / self.target_cov**2
+        most = MOST_COUNTED_FORMULA if self.space.evaluator.is_formula(self.event) else MOST_COUNTED
+        is_common = COMMON <= pilot.pf <= 1 - COMMON
+        if not is_common and needed > min(most, self.left):
+            return None
+        if needed <= pilot.samples:
+            return pilot
+        return self._count(math.ceil(min(needed, self.left)))
+
+    def _learn(self, side: float, allowance: int, seeds: Floats | None) -> Proposal:
+        budget = min(allowance, max(40_000, 600 * self.space.dimension))
+        (proposal,) = self.space.run.map("proposal", lambda _: learn(self.space, self.event, side, budget, seeds), 1)
+        if proposal.first_order:
+            self.found.append(proposal.first_order)
+        return proposal
 
     def _count(self, samples: int) -> MonteCarloEstimate:
         with self.space.run.independent("auto", len(self.found)):
@@ -170,24 +202,29 @@ class _Inquiry:
     def _weigh(self, proposal: Proposal, rival: SplittingEstimate | None) -> ImportanceEstimate:
         """In stages, each sized by the variance so far."""
         drawn: WeightedSample | None = None
-        count, stage = min(self.left, LARGEST_TRIAL, max(self.left // 8, 200)), 0
+        count = min(self.left, LARGEST_TRIAL, max(self.left // 8, 200))
+        stage = 0
         while True:
             more = sample(self.space, self.event, proposal, count, stage)
             drawn = more if drawn is None else drawn + more
-            estimate, sums = weighted_estimate(self.space, self.event, proposal, drawn), drawn.cautious
+            estimate = weighted_estimate(self.space, self.event, proposal, drawn)
+            sums = drawn.cautious
             needed = max(sums.relative_variance, 1.0) / min(self.target_cov, 1 / math.sqrt(2 * FEW)) ** 2
             given_up = not sums.total or (rival is not None and self._would_do_better(rival, estimate))
             if needed <= sums.samples or not self.left or given_up:
                 return estimate
-            count, stage = math.ceil(min(self.left, 1.1 * needed - sums.samples, 30 * sums.samples)), stage + 1
+            count = math.ceil(min(self.left, 1.1 * needed - sums.samples, 30 * sums.samples))
+            stage += 1
 
     def _would_do_better(self, rival: SplittingEstimate, weighted: ImportanceEstimate) -> bool:
-        """Whether splitting would, with what is left of the budget. Few effective failures understate the error."""
+        """Whether splitting would, with what is left of the budget."""
         if weighted.cov is None or rival.cov is None or weighted.status != "converged":
             return rival.cov is not None
         by_weights = weighted.cov * math.sqrt(weighted.samples / (weighted.samples + self.left))
         by_splitting = rival.cov * math.sqrt(rival.evaluations / max(self.left, rival.evaluations))
-        return by_weights * (3 if weighted.effective_failures < FEW else 1) > max(by_splitting, self.target_cov)
+        if weighted.effective_failures < FEW:
+            by_weights *= UNDERSTATEMENT
+        return by_weights > max(by_splitting, self.target_cov)
 
 
 def in_brief(estimate: Estimate) -> Estimate:
@@ -195,11 +232,16 @@ def in_brief(estimate: Estimate) -> Estimate:
     return Estimate(**{key: getattr(estimate, key) for key in _BRIEF})
 
 
+def _rare_side(side: float) -> str:
+    return "failure" if side > 0 else "safety"
+
+
 def _why_weighted(proposal: Proposal) -> str:
-    rare = "failure" if proposal.side > 0 else "safety"
+    rare = _rare_side(proposal.side)
     if not proposal.centres:
         return f"{rare} is rare and has no clear design point, so the mixture was fitted to samples"
-    return f"{rare} is rare, and the mixture covers {proposal.centres} design point{'s' * (proposal.centres > 1)}"
+    points = "design point" if proposal.centres == 1 else "design points"
+    return f"{rare} is rare, and the mixture covers {proposal.centres} {points}"
 
 
 def _allowing_for(missed: float, weighted: ImportanceEstimate) -> ImportanceEstimate:

@@ -9,6 +9,7 @@ from scipy import integrate, stats
 import hpcrel as hr
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.space import Space
+from hpcrel.reliability.auto import _Inquiry
 from hpcrel.reliability.importance.fitting import refit
 from hpcrel.reliability.importance.learning import Proposal
 from hpcrel.reliability.importance.mixture import Component
@@ -236,3 +237,12 @@ def test_failures_out_of_the_mixtures_reach_widen_the_interval_or_end_its_use(mo
 
     assert with_missed(0.04).ci95[1] > with_missed(0.0).ci95[1] / (1 - 0.04)
     assert with_missed(0.2).method == "splitting"
+
+
+def test_an_error_that_rests_on_few_failures_does_not_beat_splitting():
+    (rival,) = replicates(standard("4 - a"), hr.Splitting(particles=2000), 1)
+    (weighted,) = replicates(standard("4 - a"), importance(), 1)
+    inquiry = _Inquiry(Space(Evaluator(standard("4 - a"))), "g", budget=0, target_cov=0.01)
+    weighted = weighted.replace(cov=rival.cov / 2)
+    assert not inquiry._would_do_better(rival, weighted)
+    assert inquiry._would_do_better(rival, weighted.replace(effective_failures=10.0))
