@@ -2,7 +2,6 @@
 
 import inspect
 import math
-import statistics
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
@@ -12,8 +11,9 @@ from pydantic import model_validator
 from hpcrel.base.errors import InputError
 from hpcrel.base.settings import Count, Positive, describe
 from hpcrel.model import laws
-from hpcrel.model.data.measurements import Data
-from hpcrel.model.data.spread_fit import SpreadFit, fitted_std
+from hpcrel.model.data.measurements import Measured
+from hpcrel.model.data.sample import Sample
+from hpcrel.model.fitting.estimation import FitRule, check_measurements, fitted_values
 from hpcrel.model.laws import Law
 from hpcrel.model.truncation import TruncatedLaw
 from hpcrel.model.variables import Interval, Parameter, Variable
@@ -28,10 +28,12 @@ truncate_sigma : float, optional
     Keep only the mean ± so many standard deviations.
 sample_size : int, optional
     The parameters were estimated from so few measurements.
-data : sequence of float or DataFile, optional
-    The measurements themselves. They supply the sample size, `std`, and `mean` unless it is given.
-fit : {"moments", "rmse"}, default "moments"
-    How `data` give the spread: as their standard deviation, or, for a normal law, by a least-squares fit."""
+data : sequence or DataFile, optional
+    The measurements themselves. They supply the sample size, `std`, and `mean` unless it is given. A censored value
+    is a text such as ``">1e7"``. For batches, give a list of lists.
+fit : {"moments", "likelihood", "rmse"}, optional
+    How `data` give the parameters; by default by their moments, and with censored values or batches by likelihood.
+    "rmse" is a least-squares fit of a normal law."""
 
 
 class RandomVariable(Variable):
@@ -46,8 +48,8 @@ class RandomVariable(Variable):
     truncate: Interval | None = None
     truncate_sigma: Positive | None = None
     sample_size: Count | None = None
-    data: Data | None = None
-    fit: SpreadFit | None = None
+    data: Measured | None = None
+    fit: FitRule | None = None
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
@@ -63,13 +65,7 @@ class RandomVariable(Variable):
             raise InputError("give truncate or truncate_sigma, not both")
         if self.truncate is not None and not self.truncate[0] < self.truncate[1]:
             raise InputError("is written [lowest, highest]", "truncate")
-        if self.observations is not None and self.observations < 2:
-            raise InputError("a spread needs at least 2 measurements", "data" if self.data else "sample_size")
-        if self.fit is not None and (self.data is None or (self.fit == "rmse" and self.distribution != "normal")):
-            raise InputError('goes with data, and "rmse" with a normal variable', "fit")
-        if self.data is not None:
-            self._check_data(given)
-            given |= {"mean", "std"}
+        given |= check_measurements(self)
         given = {"std" if name == "cov" else name for name in given} - set(self.optional)
         if given not in map(set, self.forms):
             choices = "; or ".join(" and ".join(form) for form in self.forms).replace("std", "std (or cov)")
@@ -78,16 +74,14 @@ class RandomVariable(Variable):
             self.law({name: getattr(self, name) for name in self.parameters})
         return self
 
-    def _check_data(self, given: set[str]) -> None:
-        assert self.data is not None
+    def starting_values(self, sample: Sample) -> dict[str, float]:
+        """The parameters that `data` supply, with a first guess of each. Empty if the family cannot be fitted."""
         if ("mean", "std") not in self.forms:
-            raise InputError(f"a {self.distribution} variable cannot be fitted to data", "data")
-        if given & {"std", "cov"}:
-            raise InputError("the data supply the spread: leave out std and cov, or give sample_size in place of data")
-        if self.sample_size not in (None, len(self.data)):
-            raise InputError(f"is {self.sample_size}, but there are {len(self.data)} measurements", "sample_size")
-        if min(self.data) == max(self.data):
-            raise InputError("all measurements are equal, so they give no spread", "data")
+            return {}
+        return {"mean": float(sample.values.mean()), "std": float(sample.values.std())}
+
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | (self.data.marks() if self.data else {})
 
     @property
     def observations(self) -> int | None:
@@ -105,7 +99,7 @@ class RandomVariable(Variable):
             if not math.isfinite(value) or (name in self.positive and value <= 0):
                 raise InputError(f"must be {'positive' if name in self.positive else 'finite'}, got {value:g}", name)
         if self.data is not None:
-            values = {"mean": statistics.fmean(self.data), "std": fitted_std(self.data, self.fit)} | values
+            values = fitted_values(self, values)
         if "cov" in values:
             values["std"] = values["cov"] * abs(values["mean"])
             if values["std"] == 0:

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import hpcrel as hr
-from hpcrel.model.data.spread_fit import fitted_std
+from hpcrel.model.fitting.spread_fit import fitted_std
 
 
 def test_data_at_their_plotting_positions_give_the_true_spread():

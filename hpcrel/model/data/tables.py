@@ -9,11 +9,15 @@ from pathlib import Path
 from hpcrel.base.errors import InputError, suggest
 from hpcrel.model.data.labels import is_row_of_units, is_spoilt_measurement, is_unit
 from hpcrel.model.data.numerals import DecimalMark, is_numeral, parse_column
+from hpcrel.model.data.sample import split_sign
 from hpcrel.model.data.sheets import Row, Sheet, readings
 from hpcrel.model.data.summaries import refuse_summaries
 from hpcrel.model.files import notice
 
 _UNIT_AFTER_NAME = re.compile(r"\s*(\(.*\)|\[.*\])$")
+
+# The line and the text of each cell of a column.
+Cells = list[tuple[int, str]]
 
 
 @dataclass(frozen=True)
@@ -34,11 +38,26 @@ def read_columns(
     rows = _data_rows(path, layout)
     if None in columns and decimal is None:
         _refuse_hidden_columns(path, rows, layout.places[0])
-    found = [_column(path, layout, rows, place, decimal) for place in layout.places]
+    found = [_column(path, layout, rows, place, _cells(rows, place), decimal) for place in layout.places]
     if len(set(map(len, found))) > 1:
         listed = ", ".join(f"{name} has {len(values)}" for name, values in zip(columns, found, strict=True))
         raise InputError(f"{path}: these columns belong together by row, but {listed} values")
     return found
+
+
+def read_with_companions(
+    path: Path, column: str | None, companions: Sequence[str], *, decimal: DecimalMark | None, sheet: str | None
+) -> tuple[tuple[float, ...], dict[str | None, Cells]]:
+    """The numbers of a column, in which a sign such as > may lead them, and the cells of it and of its companions."""
+    names = [column, *companions]
+    layout = _find_layout(path, names, sheet)
+    rows = _data_rows(path, layout)
+    if column is None and decimal is None:
+        _refuse_hidden_columns(path, rows, layout.places[0])
+    cells = {name: _cells(rows, place) for name, place in zip(names, layout.places, strict=True)}
+    unsigned = [(line, split_sign(text)[1] or text) for line, text in cells[column]]
+    values = _column(path, layout, rows, layout.places[0], unsigned, decimal)
+    return values, {name: own[: len(values)] for name, own in cells.items()}
 
 
 def _find_layout(path: Path, columns: Sequence[str | None], sheet_name: str | None) -> _Layout:
@@ -141,6 +160,10 @@ def _cell(row: Row, place: int) -> str:
     return row.cells[place] if place < len(row.cells) else ""
 
 
+def _cells(rows: list[Row], place: int) -> Cells:
+    return [(row.line, _cell(row, place)) for row in rows]
+
+
 def _refuse_hidden_columns(path: Path, rows: list[Row], place: int) -> None:
     """With no header to tell, `1 120.5` or `1,12` may be a specimen's number and its value."""
     halves = [re.split(r"[ ,]", _cell(row, place), maxsplit=1) for row in rows]
@@ -194,8 +217,9 @@ def _holds_rows(cell: str, separator: str) -> bool:
     return any(separator in line and any(map(is_numeral, line.split(separator))) for line in cell.split("\n")[1:])
 
 
-def _column(path: Path, layout: _Layout, rows: list[Row], place: int, decimal: DecimalMark | None) -> tuple[float, ...]:
-    cells = [(row.line, _cell(row, place)) for row in rows]
+def _column(
+    path: Path, layout: _Layout, rows: list[Row], place: int, cells: Cells, decimal: DecimalMark | None
+) -> tuple[float, ...]:
     name = (_cell(layout.sheet.rows[layout.header], place) if layout.header >= 0 else "") or str(place + 1)
     while cells and not cells[-1][1]:
         cells.pop()

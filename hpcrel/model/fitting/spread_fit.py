@@ -6,15 +6,12 @@ It heeds the bulk of the data and hardly their tails.
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Literal
 
 import numpy as np
 from scipy import special
 
-SpreadFit = Literal["moments", "rmse"]
 
-
-def fitted_std(data: Sequence[float], fit: SpreadFit | None) -> float:
+def fitted_std(data: Sequence[float], fit: str | None) -> float:
     return _rmse_std(tuple(data)) if fit == "rmse" else float(np.std(data, ddof=1))
 
 
