@@ -106,11 +106,13 @@ class Evaluator:
         self.run.tally[FAILED_RUNS] += columns.size
         values[undefined] = -np.inf
 
-    def gradients(self, outputs: Sequence[Output], points: Floats, scales: Floats) -> tuple[Floats, Floats]:
+    def gradients(
+        self, outputs: Sequence[Output], points: Floats, scales: Floats, forward: bool = False
+    ) -> tuple[Floats, Floats]:
         """The values (outputs, n), NaN included, and their derivatives (outputs, inputs, n).
 
         `scales` (inputs, n or 1) is each input's spread, which sets the steps of finite differences. Where it is 0,
-        the derivative is not wanted, and may be wrong.
+        the derivative is not wanted, and may be wrong. `forward` differences take half of the points of central ones.
         """
         plan, inputs = self._plan(outputs), len(points)
         extended = self._with_box_outputs(plan, points)
@@ -120,7 +122,7 @@ class Evaluator:
             own, rows = list(self.compiler.box_rows[use.box]), self._source_rows[use.box]
             jacobian = self.sources[use.box].jacobian(points[rows])
             if jacobian is None:
-                jacobian = self._differences(use, points, extended[own], np.broadcast_to(scales, points.shape))
+                jacobian = self._differences(use, points, extended[own], np.broadcast_to(scales, points.shape), forward)
             weights = partials[:, own, None]
             with np.errstate(invalid="ignore"):
                 partials[:, rows] += np.where(weights == 0, 0.0, weights * jacobian).sum(axis=1)
@@ -159,8 +161,8 @@ class Evaluator:
             values[:, inside] = source.values(np.ascontiguousarray(inputs[:, inside]))
         return values
 
-    def _differences(self, use: BoxUse, points: Floats, centre: Floats, scales: Floats) -> Floats:
-        """Central differences in one batch; one-sided where the other side has no value."""
+    def _differences(self, use: BoxUse, points: Floats, centre: Floats, scales: Floats, forward: bool) -> Floats:
+        """Central or `forward` differences in one batch; central ones are one-sided where a side has no value."""
         rows = np.array(self._source_rows[use.box], dtype=np.intp)
         place, column = np.nonzero((scales[rows] > 0) & np.isfinite(centre).any(axis=0))
         at, probe = points[rows[place], column], np.arange(place.size)
@@ -168,13 +170,15 @@ class Evaluator:
         step = self.sources[use.box].usable_steps(points[rows][:, column], place, step)
         shifted = np.ascontiguousarray(points[:, np.tile(column, 2)])
         shifted[rows[place], probe], shifted[rows[place], probe + place.size] = at + step, at - step
-        self._count([use], shifted.shape[1])
-        above, below = np.split(self._box_values(use, shifted), 2, axis=1)
+        wanted = place.size if forward else 2 * place.size
+        self._count([use], wanted)
+        found = np.full((len(centre), 2 * place.size), np.nan)
+        found[:, :wanted] = self._box_values(use, np.ascontiguousarray(shifted[:, :wanted]))
+        above, below = np.split(found, 2, axis=1)
         jacobian = np.zeros((len(centre), rows.size, points.shape[1]))
         with np.errstate(invalid="ignore"):
-            forward, backward = (above - centre[:, column]) / step, (centre[:, column] - below) / step
-            one_sided = np.where(np.isfinite(forward), forward, backward)
-            jacobian[:, place, column] = np.where(
-                np.isfinite(forward + backward), (above - below) / (2 * step), one_sided
-            )
+            ahead = (above - centre[:, column]) / step
+            behind = (centre[:, column] - below) / step
+            one_sided = np.where(np.isfinite(ahead), ahead, behind)
+            jacobian[:, place, column] = np.where(np.isfinite(ahead + behind), (above - below) / (2 * step), one_sided)
         return jacobian
