@@ -10,8 +10,9 @@ from collections.abc import Callable
 from hpcrel.base.errors import HpcrelError
 from hpcrel.cli.main import report_error
 from hpcrel.runtime import signals
+from hpcrel.runtime.announcement import launched_size
 from hpcrel.runtime.launcher import RANKS_VARIABLE, become_launcher
-from hpcrel.runtime.world import World, connect, launched_size, portable
+from hpcrel.runtime.world import World, connect, portable
 
 JOINING_SECONDS = 600.0
 

@@ -43,6 +43,7 @@ def _provenance(result: Document) -> Table:
         ["seed", str(result["inputs"]["seed"])],
         ["ranks", str(run["ranks"])],
         ["seconds", f"{run['seconds']:.2f}"],
+        ["busy share of the ranks", f"{run['busy_share']:.0%}" if "busy_share" in run else "not recorded"],
         ["resumed", number(run["resumed"])],
         ["format", str(result["format"])],
         ["versions", ", ".join(f"{name} {version}" for name, version in run["versions"].items())],

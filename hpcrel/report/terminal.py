@@ -48,4 +48,6 @@ def show_result(result: Document) -> None:
     show_tables(table for table in content.tables(result) if table.brief)
     run = result["run"]
     ranks = f"{run['ranks']} rank{'s' * (run['ranks'] > 1)}"
+    if run["ranks"] > 1 and "busy_share" in run:
+        ranks += f", {run['busy_share']:.0%} busy"
     say(f"\n{result['model_runs']:,} model runs; {run['seconds']:.2f} s on {ranks}{', resumed' * run['resumed']}.")

@@ -13,11 +13,13 @@ from typing import NoReturn
 
 from hpcrel.base.errors import InputError
 from hpcrel.runtime import signals
+from hpcrel.runtime.announcement import without_the_shells_step
 from hpcrel.runtime.progress import terminal_columns
 
 # Tells the ranks that `-n` has been acted on, and how many they should be.
 RANKS_VARIABLE = "HPCREL_LAUNCHED_RANKS"
-OPEN_MPI_OPTIONS = ("--oversubscribe", "--quiet")
+# Unbound, since a solver inherits the binding of its rank, and may use several cores.
+OPEN_MPI_OPTIONS = ("--oversubscribe", "--bind-to", "none")
 PR_SET_PDEATHSIG = 1
 
 
@@ -44,7 +46,7 @@ def become_launcher(ranks: int, command: Sequence[str]) -> NoReturn:
     """Replace this process if the launcher passes signals on, so that they and the exit status need no relay."""
     words = launch_command(ranks, command)
     defaults = {"HPCREL_TERMINAL_COLUMNS": str(terminal_columns()), "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"}
-    environment = defaults | os.environ | {RANKS_VARIABLE: str(ranks)}
+    environment = defaults | without_the_shells_step(dict(os.environ)) | {RANKS_VARIABLE: str(ranks)}
     if words[1] == OPEN_MPI_OPTIONS[0]:
         sys.exit(_relay_signals(words, environment))
     os.execve(words[0], words, environment)

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from hpcrel.base.errors import InputError
-from hpcrel.runtime.world import wait_until
+from hpcrel.runtime.waiting import wait_until
 
 LOCK = ".lock"
 # `is_held` takes the lock for an instant, and a killed process needs one to let go of it.

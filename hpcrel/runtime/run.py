@@ -9,7 +9,7 @@ import json
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
@@ -18,8 +18,8 @@ from hpcrel.base.errors import Stopped
 from hpcrel.base.records import path_part
 from hpcrel.base.settings import describe
 from hpcrel.runtime import pairwise, signals
-from hpcrel.runtime.dispatch import dispatch
-from hpcrel.runtime.journal import COLLECTED, EXTENDABLE, LEFT_BEHIND, Node, branch, extendable_part
+from hpcrel.runtime.dispatch import Loop, Pulse, dispatch
+from hpcrel.runtime.journal import COLLECTED, EXTENDABLE, LEFT_BEHIND, Node, branch, extendable_part, shared_part
 from hpcrel.runtime.packing import Packed, pack, unpack
 from hpcrel.runtime.progress import Progress
 from hpcrel.runtime.rounds import rounds
@@ -115,12 +115,12 @@ class Run:
     ) -> list[T]:
         """[work(0), ..., work(count - 1)] on every rank. Ranks draw the units on demand.
 
-        Say `divisible` if a unit has parallel loops of its own: with few units, those are spread instead.
+        Say `divisible` if a unit has parallel loops of its own: with few units, each then gets a group of ranks.
         Turn `journal` off for units that keep their own log.
         """
         key = self._next_key(name) if journal else name
         loop = branch(self.frame.journal, key) if journal else {}
-        self._fill(loop, name, key, work, range(count), divisible, everywhere=True)
+        self._fill(loop, name, key, work, range(count), divisible, everywhere=True, costly=self.costly)
         return [self._take(loop[str(unit)]) for unit in range(count)]
 
     def collect(
@@ -130,10 +130,12 @@ class Run:
         units: Sequence[int],
         *,
         divisible: bool | None = None,
+        costly: bool = False,
         failed: Callable[[T], bool] = lambda _: False,
     ) -> list[T]:
         """As `map`, for results too large to copy to every rank: only rank 0 gets them, and their tallies.
 
+        Say `costly` if the units run a costly model.
         Units whose values have `failed` are done again when a finished run is repeated.
         """
         key = self._next_key(name) + COLLECTED
@@ -141,7 +143,7 @@ class Run:
         for unit in map(str, units) if self.repeating else ():
             if isinstance(record := loop.get(unit), Packed) and failed(unpack(record)[0]):
                 del loop[unit]
-        self._fill(loop, name, key, work, units, divisible, everywhere=False)
+        self._fill(loop, name, key, work, units, divisible, everywhere=False, costly=costly or self.costly)
         return [self._take(loop[str(unit)]) for unit in units] if self.frame.world.rank == 0 else []
 
     def _fill(
@@ -152,35 +154,62 @@ class Run:
         work: Callable[[int], Any],
         units: Sequence[int],
         divisible: bool | None,
+        *,
         everywhere: bool,
+        costly: bool,
     ) -> None:
         """Put the values of those `units` that it lacks in `loop`."""
-        frame, together = self.frame, self._together(len(units), divisible)
+        frame = self.frame
+        world = frame.world
+        if divisible is None:
+            divisible = costly
         pending = [unit for unit in units if not isinstance(loop.get(str(unit)), Packed)]
-        begun: Node = {str(unit): loop[str(unit)] for unit in pending if loop.get(str(unit))}
+        begun = any(str(unit) in loop for unit in pending)
         if not everywhere:
-            pending, begun = frame.world.broadcast((pending, begun if together else {unit: {} for unit in begun}))
-            loop.update(begun if frame.world.rank else {})
+            pending, begun = world.broadcast((pending, begun))
+        together = world.size == 1 or (divisible and len(pending) == 1)
 
-        def compute(unit: int, node: Node, pulse: Callable[[], None]) -> Node:
-            world, progress = (frame.world, frame.progress) if together else (ALONE, Progress())
-            inner = Frame(world, node, f"{frame.path}{key}/{unit}/", pulse, progress)
+        def compute(group: World, unit: int, node: Node, pulse: Pulse) -> Node:
+            # Of units that run side by side, only that of rank 0's group can show its progress.
+            progress = frame.progress if together or group.size > 1 else Progress()
+            inner = Frame(group, node, f"{frame.path}{key}/{unit}/", pulse, progress)
             return self._finished(str(unit), inner, lambda: work(unit))
 
         with frame.progress.loop(name, len(units) - len(pending), len(units)) as advance:
 
-            def on_news(finished: int) -> None:
-                advance(len(units) - len(pending) + finished, None)
+            def on_news(left: int) -> None:
+                advance(len(units) - left, None)
                 frame.pulse()
 
             if together:
                 for finished, unit in enumerate(pending, start=1):
-                    loop.update(compute(unit, branch(loop, str(unit)), frame.pulse))
-                    on_news(finished)
+                    node = branch(loop, str(unit))
+                    if not everywhere:
+                        node = world.broadcast(shared_part(node)) | node
+                        loop[str(unit)] = node
+                    loop.update(compute(world, unit, node, frame.pulse))
+                    on_news(len(pending) - finished)
             elif pending:
-                frame.world.meet(f"{frame.path}{key} {len(pending)}")
-                heartbeat = 2 * self.round_seconds
-                dispatch(frame.world, loop, pending, compute, on_news, heartbeat, bool(begun), everywhere)
+                world.meet(f"{frame.path}{key} {len(pending)}")
+                # A unit may set this, and the ranks that did other units would then take another path.
+                was_costly = self.costly
+                spread = Loop(
+                    journal=loop,
+                    pending=pending,
+                    compute=compute,
+                    store=loop.update,
+                    on_news=on_news,
+                    heartbeat=2 * self.round_seconds,
+                    begun=begun,
+                    everywhere=everywhere,
+                    divisible=divisible,
+                    # To move a unit, all groups would have to wait for the end of the longest model run.
+                    movable=divisible and not costly,
+                )
+                try:
+                    dispatch(world, spread)
+                finally:
+                    self.costly = was_costly
                 signals.check()
 
     def fold(
@@ -229,9 +258,12 @@ class Run:
                         loop[kept] = pack(done)
                     so_far = status(pairwise.total(done, combine_counted)[0]) if status else None
                     advance(min(total, pairwise.units_in(done) * unit_size), so_far)
-                    # Ranks that share a loop learn of a signal from its rounds, all at once.
-                    with suppress(*(() if together else (Stopped,))):
+                    try:
                         frame.pulse()
+                    except Stopped:
+                        # Ranks that share a loop learn of a signal from its rounds, all at once.
+                        if together or not signals.stop_requested():
+                            raise
             outcome = {kept: loop[kept]} if basis is not None and kept in loop else {}
             loop = frame.journal[key] = outcome | {"total": pack(pairwise.total(done, combine_counted))}
             signals.check()

@@ -1,5 +1,6 @@
 """The life of one run: join the ranks, open the folder, compute, and store what there is however it ends."""
 
+import operator
 import platform
 import sys
 import time
@@ -25,6 +26,7 @@ from hpcrel.runtime.journal import Node, shared_part
 from hpcrel.runtime.progress import Progress, visible_progress
 from hpcrel.runtime.run import Run
 from hpcrel.runtime.streams import Stream
+from hpcrel.runtime.waiting import seconds_waited
 from hpcrel.runtime.world import World
 
 ROUND_SECONDS = 1.0
@@ -52,18 +54,25 @@ class Session:
     folder: OutputFolder | None  # on rank 0 only
     resumed: bool
     started: float
+    # What this rank had waited before the start.
+    waited: float
     # The run as another series finished it, without its journal. Then nothing is to be computed or stored.
     inherited: Checkpoint | None = None
 
     def provenance(self) -> dict[str, Any]:
         """The `run` entry of a result: all that may differ between two runs of one job."""
-        return self.world.on_first(self._provenance)
+        self.world.meet("end")
+        seconds = time.monotonic() - self.started
+        idle_share = (seconds_waited() - self.waited) / seconds
+        busy_share = 1 - self.world.reduce(idle_share, operator.add) / self.world.size
+        return self.world.on_first(lambda: self._provenance(busy_share))
 
-    def _provenance(self) -> dict[str, Any]:
+    def _provenance(self, busy_share: float) -> dict[str, Any]:
         earlier = self.folder.checkpoint.history["earlier_versions"] if self.folder else []
         return {
             "ranks": self.world.size,
             "seconds": round(time.monotonic() - self.started, 4),
+            "busy_share": round(busy_share, 3),
             "checkpoint_seconds": round(self.folder.checkpoint_seconds, 4) if self.folder else 0.0,
             "resumed": self.resumed,
             "versions": dict(package_versions()),
@@ -87,6 +96,7 @@ def open_session(
     """`job` describes all that the result depends on, and `identity` is its form for other versions."""
     start_kernels()
     started = time.monotonic()
+    waited = seconds_waited()
     progress = visible_progress() if execution.progress and world.rank == 0 else Progress()
     folder: OutputFolder | None = None
     with ExitStack() as stack:
@@ -121,7 +131,7 @@ def open_session(
             run.repeating = repeating
         try:
             with world.guard():
-                yield Session(run, world, folder, resumed, started, inherited)
+                yield Session(run, world, folder, resumed, started, waited, inherited)
         except BaseException as error:
             world.on_first(partial(folder.abandon, error) if folder else lambda: None)
             raise

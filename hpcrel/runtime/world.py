@@ -7,29 +7,34 @@ rank that fails alone, or takes another path than the rest, ends the job with on
 import os
 import pickle
 import sys
+import threading
 import time
 import traceback
 import zlib
 from array import array
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import compress
-from math import inf
 from typing import Any, NoReturn, TypeVar
 
 from hpcrel.base.errors import HpcrelError, InputError, ModelError, Stopped
+from hpcrel.runtime.announcement import is_a_rank, launched_size
+from hpcrel.runtime.waiting import wait_until
 
 T = TypeVar("T")
 
-# In this order: under mpiexec inside a Slurm job, Slurm counts one task for each node.
-SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 # How long a failed rank waits for the others, which may be stuck in a model's own MPI calls.
 PATIENCE_SECONDS = 300.0
 INTERRUPTED_STATUS = 130
+# Before MPI 4, a count has 31 bits.
+PIECE_BYTES = 2**30
 DIVERGED = (
     "the ranks have taken different paths through the analysis: a model must give the same values for the same "
     "inputs on every rank, and the nodes must have one kind of processor"
 )
+# Held for each call of MPI, which then need not be thread-safe. A call that blocks comes after a meeting or a probe.
+_CALLING = threading.RLock()
 
 
 def portable(error: BaseException) -> HpcrelError:
@@ -41,20 +46,6 @@ def portable(error: BaseException) -> HpcrelError:
     except Exception:
         return HpcrelError(str(error))
     return error
-
-
-def wait_until(ready: Callable[[], object], seconds: float = inf, spin: float = 2e-3) -> bool:
-    """Poll, and soon sleep in between: a rank that spins in MPI takes the core from one that works."""
-    start = time.monotonic()
-    while not ready():
-        waited = time.monotonic() - start
-        if waited > seconds:
-            return False
-        if waited < spin:
-            os.sched_yield()
-        else:
-            time.sleep(min(max(waited / 20, 1e-4), 1e-3))
-    return True
 
 
 class World:
@@ -77,6 +68,10 @@ class World:
     def exchange(self, outgoing: list[T]) -> list[T]:
         """Send item r to rank r, and return what each rank sent here. An empty list costs no message."""
         return outgoing
+
+    def group(self, members: range) -> "World":
+        """A world of these ranks, to be closed. Only they call this, after a meeting."""
+        return World()
 
     def send(self, value: Any, rank: int) -> None:
         """Messages between two ranks belong inside `conversation`."""
@@ -116,36 +111,46 @@ class _Agreed(BaseException):
 
 
 class MpiWorld(World):
-    def __init__(self, communicator: Any) -> None:
+    def __init__(self, communicator: Any, threaded: bool) -> None:
+        """It takes over the `communicator`, and frees it when it is closed."""
         from mpi4py import MPI
 
-        self._any_source, self._max = MPI.ANY_SOURCE, MPI.MAX
-        self._comm = communicator.Dup()
-        self.rank, self.size = self._comm.rank, self._comm.size
-        self.threaded = self._comm.bcast(MPI.Query_thread() >= MPI.THREAD_SERIALIZED)
+        self._any_source = MPI.ANY_SOURCE
+        self._max = MPI.MAX
+        self._comm = communicator
+        self.rank = communicator.rank
+        self.size = communicator.size
+        self.threaded = threaded
 
     def meet(self, purpose: str, error: BaseException | None = None) -> None:
         tag = zlib.crc32(ascii(purpose).encode())
-        own, largest = array("q", [error is not None, tag, -tag]), array("q", [0, 0, 0])
-        request = self._comm.Iallreduce(own, largest, self._max)
+        own = array("q", [error is not None, tag, -tag])
+        largest = array("q", [0, 0, 0])
+        request = _call(self._comm.Iallreduce, own, largest, self._max)
         if error is None or isinstance(error, Stopped):
-            wait_until(request.Test)
-        elif not wait_until(request.Test, PATIENCE_SECONDS):
+            wait_until(lambda: _call(request.Test))
+        elif not wait_until(lambda: _call(request.Test), PATIENCE_SECONDS):
             self._abort(error)
         if largest[0]:
-            raise _Agreed(self._comm.allreduce(error and portable(error), op=_graver))
+            raise _Agreed(_call(self._comm.allreduce, error and portable(error), _graver))
         if largest[1] != -largest[2]:
             raise _Agreed(ModelError(DIVERGED))
 
     def broadcast(self, value: T) -> T:
+        content = pickle.dumps(value, pickle.HIGHEST_PROTOCOL) if self.rank == 0 else b""
         self.meet("broadcast")
-        received: T = self._comm.bcast(value)
+        size = array("q", [len(content)])
+        _call(self._comm.Bcast, size)
+        buffer = memoryview(content or bytearray(size[0]))
+        for start in range(0, size[0], PIECE_BYTES):
+            _call(self._comm.Bcast, buffer[start : start + PIECE_BYTES])
+        received: T = pickle.loads(buffer)
         return received
 
     def reduce(self, value: T, merge: Callable[[T, T], T]) -> T:
         self.meet("reduce")
         with self.conversation():
-            merged: T = self._comm.allreduce(value, op=merge)
+            merged: T = _call(self._comm.allreduce, value, merge)
         return merged
 
     def exchange(self, outgoing: list[T]) -> list[T]:
@@ -154,26 +159,39 @@ class MpiWorld(World):
         senders = array("i", [0])
         incoming: list[Any] = [[] for _ in outgoing]
         with self.conversation():
-            self._comm.Reduce_scatter_block(array("i", targets), senders)
-            sent = [self._comm.isend((self.rank, outgoing[rank]), rank) for rank in compress(range(self.size), targets)]
+            _call(self._comm.Reduce_scatter_block, array("i", targets), senders)
+            receivers = compress(range(self.size), targets)
+            sent = [_call(self._comm.isend, (self.rank, outgoing[rank]), rank) for rank in receivers]
             for _ in range(senders[0]):
                 source, item = self.receive()
                 incoming[source] = item
             for request in sent:
-                wait_until(request.Test)
+                wait_until(partial(_call, request.Test))
         return incoming
 
+    def group(self, members: range) -> World:
+        if len(members) == 1:
+            return World()
+        # Unlike a split, this sends nothing to the ranks outside the group.
+        with _CALLING:
+            everyone = self._comm.Get_group()
+            chosen = everyone.Range_incl([(members[0], members[-1], 1)])
+            communicator = self._comm.Create_group(chosen)
+            chosen.Free()
+            everyone.Free()
+            return type(self)(communicator, self.threaded)
+
     def send(self, value: Any, rank: int) -> None:
-        self._comm.send(value, rank)
+        _call(self._comm.send, value, rank)
 
     def receive(self, rank: int | None = None, spin: float = 2e-3) -> Any:
         wait_until(lambda: self.has_message(rank), spin=spin)
-        return self._comm.recv(source=self._any_source if rank is None else rank)
+        return _call(self._comm.recv, None, self._any_source if rank is None else rank)
 
     def has_message(self, rank: int | None = None) -> bool:
         source = self._any_source if rank is None else rank
         # The first probe may only move a message from the network to the queue.
-        return bool(self._comm.Iprobe(source) or self._comm.Iprobe(source))
+        return bool(_call(self._comm.Iprobe, source) or _call(self._comm.Iprobe, source))
 
     def on_first(self, work: Callable[[], T]) -> T:
         outcome: tuple[Any, HpcrelError | None] = None, None
@@ -219,11 +237,17 @@ class MpiWorld(World):
                 print(f"hpcrel: rank {self.rank}: {portable(error)}", file=sys.stderr, flush=True)
                 time.sleep(0.1)  # the launcher must forward the message before it is torn down
         finally:
+            _CALLING.acquire(timeout=1)
             self._comm.Abort(status)
             os._exit(status)  # Abort can return
 
     def close(self) -> None:
-        self._comm.Free()
+        _call(self._comm.Free)
+
+
+def _call(function: Callable[..., Any], *arguments: Any) -> Any:
+    with _CALLING:
+        return function(*arguments)
 
 
 def _graver(first: HpcrelError | None, second: HpcrelError | None) -> HpcrelError | None:
@@ -233,27 +257,14 @@ def _graver(first: HpcrelError | None, second: HpcrelError | None) -> HpcrelErro
     return first
 
 
-def launched_size() -> tuple[str, int] | None:
-    """The variable in which a launcher announced the number of ranks, and that number."""
-    # Under `srun --pty` only one of the announced tasks runs the user's shell.
-    names = SIZE_VARIABLES[:-1] if "SLURM_PTY_PORT" in os.environ else SIZE_VARIABLES
-    return next(((name, int(os.environ[name])) for name in names if os.environ.get(name, "").isdecimal()), None)
-
-
 def connect(communicator: Any = None, announced: tuple[str, int] | None = None) -> World:
     """Join the ranks that a launcher started. A serial run never loads MPI."""
     if communicator is None:
         announced = announced or launched_size()
-        launched = announced[1] > 1 if announced else "PMIX_RANK" in os.environ or "PMI_RANK" in os.environ
+        launched = announced[1] > 1 if announced else is_a_rank()
         if not launched and "mpi4py.MPI" not in sys.modules:
             return World()
-        try:
-            from mpi4py import MPI
-        except (ImportError, RuntimeError) as error:
-            raise InputError(
-                f"started on several ranks, but no MPI library can be loaded ({str(error).splitlines()[0]}); "
-                "install hpcrel's 'mpich' extra, or set MPI4PY_LIBMPI to the site's library"
-            ) from None
+        MPI = _load_mpi()
         if not launched and not MPI.Is_initialized():
             return World()
         communicator = MPI.COMM_WORLD
@@ -262,4 +273,33 @@ def connect(communicator: Any = None, announced: tuple[str, int] | None = None) 
                 f"the launcher started {announced[1]} ranks ({announced[0]}), but MPI sees {communicator.size}: "
                 f"it does not belong to this MPI library ({MPI.get_vendor()[0]}). `hpcrel doctor` names the right one"
             )
-    return MpiWorld(communicator) if communicator.size > 1 else World()
+    return _joined(communicator) if communicator.size > 1 else World()
+
+
+def _load_mpi() -> Any:
+    try:
+        import mpi4py
+
+        # Its default, "multiple", makes Open MPI pass over a network library that was built without threads.
+        if "mpi4py.MPI" not in sys.modules and "thread_level" not in vars(mpi4py.rc):
+            mpi4py.rc.thread_level = "serialized"
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            f"started on several ranks, but no MPI library can be loaded ({str(error).splitlines()[0]}); "
+            "install hpcrel's 'mpich' extra, or set MPI4PY_LIBMPI to the site's library"
+        ) from None
+    return MPI
+
+
+def _joined(communicator: Any) -> MpiWorld:
+    from mpi4py import MPI
+
+    try:
+        own = communicator.Dup()
+        return MpiWorld(own, own.bcast(MPI.Query_thread() >= MPI.THREAD_SERIALIZED))
+    except MPI.Exception as error:
+        raise InputError(
+            f"the ranks have started, but cannot reach each other ({str(error).splitlines()[0]}); "
+            f"check the network settings of {MPI.get_vendor()[0]}, and try `hpcrel doctor`"
+        ) from None

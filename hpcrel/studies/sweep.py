@@ -120,6 +120,7 @@ class Sweep:
             solve,
             points,
             divisible=first.task.divisible or bool(has_solver),
+            costly=bool(has_solver),
             failed=lambda result: result.status == "model-failed" and not self.merging,
         )
 

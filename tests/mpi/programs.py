@@ -11,8 +11,10 @@ from pathlib import Path
 
 from hpcrel.base.errors import HpcrelError, ModelError, Stopped
 from hpcrel.runtime import signals
+from hpcrel.runtime import world as worlds
 from hpcrel.runtime.journal import flatten, shared_part
 from hpcrel.runtime.run import Run
+from hpcrel.runtime.session import Execution, open_session
 from hpcrel.runtime.world import connect
 
 world = connect()
@@ -99,6 +101,76 @@ def long_units_of_a_map():
 
 def long_units_of_a_collection():
     return stopped_and_resumed(lambda run, work: sum(run.collect("outer", lambda _: work(), range(3))))
+
+
+def groups_of_two_units():
+    """Two units on three ranks: the sizes of their groups, and the sums of their inner loops."""
+    run = Run(world)
+
+    def work(unit):
+        return run.frame.world.size, sum(run.map("inner", lambda inner: inner + unit, 5))
+
+    return run.map("outer", work, 2, divisible=True)
+
+
+def lone_error_in_a_group():
+    run = Run(world)
+
+    def work(unit):
+        if world.rank == 1:
+            raise ModelError("alone in a group")
+        return run.map("inner", float, 5)
+
+    run.map("outer", work, 2, divisible=True)
+
+
+def endless_fold(run):
+    return run.fold("inner", lambda *_: 0, operator.add, 10**15, 1)
+
+
+def an_error_calls_off_a_later_group():
+    run = Run(world, round_seconds=0.01)
+
+    def work(unit):
+        if unit == 0:
+            raise ModelError("first unit")
+        endless_fold(run)
+
+    run.collect("outer", work, range(2), divisible=True, costly=True)
+
+
+def idle_ranks_join_the_last_unit():
+    """Its group's size at the end, and how often its first loop's four units were done."""
+    run = Run(world, round_seconds=0.01)
+    calls = []
+
+    def work(unit):
+        run.map("first", lambda inner: calls.append(inner) if unit else None, 4)
+        if unit:
+            run.step("endless", lambda: run.frame.world.size == 3 or endless_fold(run))
+        return run.frame.world.size
+
+    return run.map("outer", work, 2, divisible=True)[1], world.reduce(len(calls), operator.add)
+
+
+def busy_share_of_one_unit():
+    """One of three ranks works. It holds the others for far longer than all that they do themselves."""
+    with open_session({}, Execution(), world) as session:
+        world.meet("start")
+        own = world.reduce(time.monotonic() - session.started, max)
+        session.run.map("one", lambda _: time.sleep(0.5 + 5 * own), 1)
+        return 0.25 < session.provenance()["busy_share"] < 0.6
+
+
+def broadcast_in_pieces():
+    worlds.PIECE_BYTES = 7
+    return world.broadcast(list(range(100)) if world.rank == 0 else None) == list(range(100))
+
+
+def thread_level():
+    from mpi4py import MPI
+
+    return MPI.Query_thread() == MPI.THREAD_SERIALIZED
 
 
 def outcome(name):

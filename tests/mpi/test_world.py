@@ -16,6 +16,13 @@ OUTCOMES = {
     "long_units_of_a_fold": [True, 30, 135],
     "long_units_of_a_map": [True, 30, 135],
     "long_units_of_a_collection": [True, 30, 135],
+    "groups_of_two_units": [[2, 10], [1, 15]],
+    "lone_error_in_a_group": "ModelError: alone in a group",
+    "an_error_calls_off_a_later_group": "ModelError: first unit",
+    "idle_ranks_join_the_last_unit": [3, 4],
+    "busy_share_of_one_unit": True,
+    "thread_level": True,
+    "broadcast_in_pieces": True,
 }
 
 

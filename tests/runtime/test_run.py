@@ -7,6 +7,7 @@ import pytest
 
 from hpcrel.base.records import Record
 from hpcrel.runtime import pairwise, rounds
+from hpcrel.runtime.dispatch import group_of
 from hpcrel.runtime.journal import extendable_part, flatten, grow
 from hpcrel.runtime.packing import pack, unpack
 from hpcrel.runtime.run import Run
@@ -101,3 +102,17 @@ def test_shares_follow_the_speeds_of_the_ranks_but_starve_none():
     assert rounds.by_speed([0, 0.5, 1], [1.0, 3.0]) == pytest.approx([0, 0.75, 1])
     assert rounds.by_speed([0, 0.75, 1], [1.5, 1.5]) == pytest.approx([0, 0.75, 1])
     assert rounds.by_speed([0, 0.5, 1], [100.0, 1.0]) == pytest.approx([0, 0.2, 1])
+
+
+@pytest.mark.parametrize("groups", [1, 2, 5, 6])
+def test_groups_share_all_ranks_evenly_and_none_shrinks_as_ranks_are_added(groups):
+    before = [0] * groups
+    for size in range(groups, 40):
+        ranks = range(1, size + 1)
+        members = dict(group_of(rank, ranks, groups) for rank in ranks)
+        assert [rank for number in range(groups) for rank in members[number]] == list(ranks)
+        assert all(rank in group_of(rank, ranks, groups)[1] for rank in ranks)
+        sizes = [len(members[number]) for number in range(groups)]
+        assert max(sizes) - min(sizes) <= 1
+        assert all(now >= then for now, then in zip(sizes, before, strict=True))
+        before = sizes
