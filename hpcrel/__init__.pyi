@@ -42,6 +42,7 @@ from .model.variables import DesignVariable, Observed, Parameter
 from .reliability.auto import Auto
 from .reliability.edr.method import Edr, EdrEstimate
 from .reliability.estimate import Estimate
+from .reliability.form_sorm.corrected import CorrectedForm
 from .reliability.form_sorm.form import Form, FormEstimate
 from .reliability.form_sorm.sorm import Sorm, SormEstimate
 from .reliability.importance import Importance
@@ -67,6 +68,7 @@ __all__ = [
     "Beta",
     "ConfidenceEstimate",
     "ConfidenceResult",
+    "CorrectedForm",
     "Correlation",
     "CoverageEstimate",
     "CoverageResult",

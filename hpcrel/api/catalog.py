@@ -25,6 +25,7 @@ DISTRIBUTIONS = {
 METHODS = {
     "auto": "reliability.auto.Auto",
     "form": "reliability.form_sorm.form.Form",
+    "corrected-form": "reliability.form_sorm.corrected.CorrectedForm",
     "sorm": "reliability.form_sorm.sorm.Sorm",
     "monte-carlo": "reliability.monte_carlo.method.MonteCarlo",
     "importance": "reliability.importance.Importance",

@@ -48,14 +48,7 @@ def calibrated(space: Space, method: Method, targets: Mapping[str, float], start
             alike(method, Form()).target_points(here, corrected, ()),
         )
         if failed := [event for event, estimate in measured.items() if math.isnan(estimate.index) or _void(estimate)]:
-            return _given_up(
-                optimum,
-                Notice(
-                    "no-estimate",
-                    f'method "{method.name}" has no result for {", ".join(failed)} at this design',
-                    about=", ".join(failed),
-                ),
-            )
+            return given_up(optimum, no_estimate(method, failed))
         before, rough = dict(corrected), []
         for event, target in targets.items():
             slack, estimate = min(point.slack for point in points if point.event == event), measured[event]
@@ -72,14 +65,7 @@ def calibrated(space: Space, method: Method, targets: Mapping[str, float], start
             if any(measured[event].misses(target) for event, target in targets.items()):
                 return optimum
         elif rough:
-            return _given_up(
-                optimum,
-                Notice(
-                    "target-not-resolved",
-                    f"there are too few samples to resolve the target of {', '.join(rough)}",
-                    about=", ".join(rough),
-                ),
-            )
+            return given_up(optimum, not_resolved(rough))
         if corrected == before:
             kinked = dict.fromkeys(point.event for point in points if not point.converged and point.slack <= ACTIVE)
             doubts = [
@@ -106,7 +92,17 @@ def _void(estimate: Estimate) -> bool:
     return estimate.status not in ("converged", "no-failure-point")
 
 
-def _given_up(optimum: Optimum, why: Notice) -> Optimum:
+def no_estimate(method: Method, events: Sequence[str]) -> Notice:
+    names = ", ".join(events)
+    return Notice("no-estimate", f'method "{method.name}" has no result for {names} at this design', about=names)
+
+
+def not_resolved(events: Sequence[str]) -> Notice:
+    names = ", ".join(events)
+    return Notice("target-not-resolved", f"there are too few samples to resolve the target of {names}", about=names)
+
+
+def given_up(optimum: Optimum, why: Notice) -> Optimum:
     status = "infeasible" if optimum.status == "infeasible" else "not-converged"
     return optimum.replace(status=status).noting(why)
 

@@ -1,5 +1,6 @@
 """`task = "optimize"`: the cheapest design that meets the targets, or the most reliable within a cost."""
 
+import math
 from collections.abc import Callable, Mapping, Set
 from functools import partial
 from typing import Annotated
@@ -11,6 +12,7 @@ from hpcrel.base.errors import InputError, ModelError
 from hpcrel.base.notices import Notice
 from hpcrel.base.records import Record
 from hpcrel.base.settings import Count, Number
+from hpcrel.design.correction import corrected_design
 from hpcrel.design.landscape import landscape
 from hpcrel.design.max_reliability import FIRST_TARGET, LOWEST_TARGET, greatest_reliability
 from hpcrel.design.rbdo import AssessedDesign, Optimiser, assess, reliable_design
@@ -87,6 +89,7 @@ class Optimize(TargetedTask, SamplingRule, Verification):
     """
 
     name = "optimize"
+    default_method = "corrected-form"
     optimiser: Optimiser = "auto"
     cost_limit: Number | None = None
     design_starts: Annotated[Count, Field(le=10_000)] = 1
@@ -173,7 +176,7 @@ class Optimize(TargetedTask, SamplingRule, Verification):
         if self.sampling_rule == "ito" and raised != targets:
             notices.append(ITO_NOTICE)
         if optimum.status == "converged":
-            estimates = self.verified(space.at(optimum.design), estimates, raised)
+            estimates = self.verified(space.at(optimum.design), method, estimates, raised)
             if raised != targets:
                 notices += self.drift_notices(space.at(optimum.design), targets, indices)
         designs = {label: _compared(assessed) for label, assessed in best.found.items()}
@@ -227,6 +230,12 @@ class Optimize(TargetedTask, SamplingRule, Verification):
         outcomes = space.run.map("starts", attempt, len(starts), divisible=method.divisible or None)
         return [outcome for outcome in outcomes if outcome]
 
+    def _design(self, space: Space, method: Method, targets: Mapping[str, float], start: Optimum) -> AssessedDesign:
+        by_method = partial(reliable_design, space, targets=targets, start=start, optimiser=self.optimiser)
+        if not method.corrected:
+            return by_method(method)
+        return space.run.step("corrected design", lambda: corrected_design(space, method, targets, by_method, self))
+
     def _cheapest(
         self,
         space: Space,
@@ -235,9 +244,9 @@ class Optimize(TargetedTask, SamplingRule, Verification):
         indices: Mapping[str, ConservativeIndex],
         found: dict[str, AssessedDesign],
     ) -> dict[str, AssessedDesign]:
-        found["aleatory"] = reliable_design(space, method, targets, _start(space, found), self.optimiser)
+        found["aleatory"] = self._design(space, method, targets, _start(space, found))
         if (raised := {event: index.cri for event, index in indices.items()}) != targets:
-            found["conservative"] = reliable_design(space, method, raised, _start(space, found), self.optimiser)
+            found["conservative"] = self._design(space, method, raised, _start(space, found))
         return found
 
     def _most_reliable(
@@ -252,12 +261,12 @@ class Optimize(TargetedTask, SamplingRule, Verification):
         def design_for(target: float, last: AssessedDesign | None) -> AssessedDesign:
             self.method.check_targets(problem, wanted := raised(target))
             here, first = (start.at(last.optimum.design), last.optimum) if last else (start, _start(start, found))
-            return reliable_design(here, method, wanted, first.replace(cycles=(), notices=()), self.optimiser)
+            return self._design(here, method, wanted, first.replace(cycles=(), notices=()))
 
         reached, final = greatest_reliability(design_for, self.cost_limit, problem.objective.sign)
         if raised(reached) == (targets := self._aiming_at(problem, reached)):
             return StartOutcome(found=found | {"aleatory": final}, reached=reached)
-        aleatory = reliable_design(start, method, targets, _start(start, found), self.optimiser)
+        aleatory = self._design(start, method, targets, _start(start, found))
         return StartOutcome(found=found | {"aleatory": aleatory, "conservative": final}, reached=reached)
 
     def _status_notices(self, outcome: StartOutcome, targets: Mapping[str, float]) -> list[Notice]:
@@ -279,13 +288,23 @@ class Optimize(TargetedTask, SamplingRule, Verification):
             ]
         missed = [event for event, target in targets.items() if final.estimates[event].misses(target)]
         if missed:
-            unmet = f"the target of {', '.join(missed)}"
+            unmet = "the target of " + ", ".join(
+                _shortfall(event, final.estimates[event], targets[event]) for event in missed
+            )
         elif outcome.reached:
             unmet = "the cost limit or the constraints"
         else:
             unmet = "the constraints"
         text = f"no design was found within the bounds that meets all requirements; the one shown misses {unmet}"
         return [Notice("infeasible", text, about=", ".join(missed) or "constraints")]
+
+
+def _shortfall(event: str, estimate: Estimate, target: float) -> str:
+    if not math.isfinite(estimate.index):
+        return (
+            f"{event} (it needs beta {target:.4g}, and {'fails for certain' if estimate.index < 0 else 'has no index'})"
+        )
+    return f"{event} by {target - estimate.index:.3g} (beta {estimate.index:.4g} for {target:.4g})"
 
 
 def _step_notices(space: Space) -> list[Notice]:

@@ -11,7 +11,7 @@ from hpcrel.base.notices import Notice, codes
 from hpcrel.base.records import Record
 from hpcrel.design.calibrated import calibrated
 from hpcrel.design.nested import nested
-from hpcrel.design.slsqp import Optimum, certain_events
+from hpcrel.design.slsqp import CONSTRAINT_BROKEN, Optimum, certain_events
 from hpcrel.design.sora import NO_SLOPE, deterministic_optimum, sora
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.estimate import Estimate, Status
@@ -100,7 +100,7 @@ def _form_can_steer(request: Request, failed: Optimum) -> bool:
     return codes(failed.notices).isdisjoint(BEYOND_FORM) and not request.space.problem.names_of("uncertain")
 
 
-BEYOND_FORM = NO_SLOPE, "biased-option", "constraint-broken", "optimiser-not-converged"
+BEYOND_FORM = NO_SLOPE, "biased-option", CONSTRAINT_BROKEN, "optimiser-not-converged"
 
 STRATEGIES = (
     # Nothing is uncertain.

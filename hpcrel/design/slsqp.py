@@ -41,6 +41,7 @@ ROUNDED_ZERO, TINY = 1e-13, 1e-3
 RESCALINGS = 4
 # The push that leaves a saddle, and the fall in cost that shows it to be one, in units of the scales.
 NUDGE, REAL_GAIN = 0.02, 1e-4
+CONSTRAINT_BROKEN = "constraint-broken"
 
 
 class Cycle(Record):
@@ -126,8 +127,7 @@ def least_cost(
     assert space.problem.objective is not None
     objective, cycles = space.problem.objective.sign * best.cost, best.path if nested else ()
     notices = tuple(
-        Notice("constraint-broken", f"the design shown breaks the constraint {name}", about=name)
-        for name in best.broken
+        Notice(CONSTRAINT_BROKEN, f"the design shown breaks the constraint {name}", about=name) for name in best.broken
     )
     return Optimum(
         design=best.design, objective=objective, status=best.status, cycles=cycles, notices=notices, nested=nested

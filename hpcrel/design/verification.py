@@ -5,13 +5,12 @@ An optimiser leans on the errors of its method: it moves the design to where the
 
 from collections.abc import Mapping
 
-from hpcrel.base.errors import ModelError
 from hpcrel.base.notices import Notice
-from hpcrel.base.settings import Settings, Whole
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.auto import Auto, in_brief
+from hpcrel.reliability.check import TOO_ROUGH, Sampled, SamplingCheck, at_worst, attempt, figures, marked, unchecked
 from hpcrel.reliability.columns import Columns
-from hpcrel.reliability.estimate import Estimate, pf_of
+from hpcrel.reliability.estimate import Checked, Estimate, pf_of
 from hpcrel.reliability.importance.method import affordable
 from hpcrel.reliability.method import Method
 from hpcrel.reliability.monte_carlo.method import MonteCarlo
@@ -22,68 +21,69 @@ DEFAULT_BUDGETS = 100_000, 5000, 0
 FAR, ROUGH_SHARE, ROUGH_COV = 1.0, 0.05, 0.1
 # 99.9% over 95%, in standard errors: an optimum lies on its target, and a sound one must not be called unsafe.
 BEYOND_DOUBT = 3.2905 / 1.96
+# Factors on Pf at which the words for a miss change.
 SLIGHT, GROSS = 1.25, 2.0
-NOT_CHECKED = Notice(
-    "unchecked",
+CORRECT_IT = '; with method = "corrected-form" the design is corrected until sampling confirms it'
+NOT_CHECKED = unchecked(
     "the optimum was not checked by sampling, because the model is costly; to spend runs on that, set "
-    "check_evaluations = 500, say, in [analysis]",
+    "check_evaluations = 500, say, in [analysis]"
 )
 
 
-class Verification(Settings):
-    """`check_evaluations` is the most that the check may spend on each limit state; 0 turns it off."""
-
-    check_evaluations: Whole | None = None
+class Verification(SamplingCheck):
+    """At an optimum, what is checked is that each limit state meets its target."""
 
     def verified(
-        self, space: Space, estimates: Mapping[str, Estimate], targets: Mapping[str, float]
+        self, space: Space, method: Method, estimates: Mapping[str, Estimate], targets: Mapping[str, float]
     ) -> dict[str, Estimate]:
-        """The `estimates` at the design of `space`, each with its `check` if it has a target, and with notices.
+        """The `estimates` that `method` made at the design of `space`, with the outcome of their checks.
 
-        `targets` are the indices that were designed for. Degrees of belief are no probabilities, and get no check;
-        nor does an event on which no random variable acts.
+        `targets` are the indices that were designed for. A member of a system has none, and is not checked.
         """
-        events = [event for event in targets if event in estimates and Columns(space).is_blurred(event)]
-        if self.check_evaluations == 0 or space.problem.names_of("uncertain"):
-            return dict(estimates)
-
-        def work(unit: int) -> tuple[Estimate | None, list[Notice]]:
-            return self._check(space, events[unit], estimates[events[unit]], targets[events[unit]])
-
+        pending = dict(targets)
+        if method.approximate:
+            # The last round of a correction was the check.
+            pending = {event: target for event, target in targets.items() if estimates[event].checked is None}
         with space.run.independent("check"):
-            found = space.run.map("checks", work, len(events), divisible=True)
-        return dict(estimates) | {
-            event: estimates[event].replace(check=check).noting(*notices)
-            for event, (check, notices) in zip(events, found, strict=True)
-        }
+            found = self.sampled(space, estimates, pending)
 
-    def _check(
-        self, space: Space, event: str, claimed: Estimate, target: float
-    ) -> tuple[Estimate | None, list[Notice]]:
+        def outcome(event: str, estimate: Estimate) -> Estimate:
+            if event in found:
+                return judged(estimate, found[event], targets[event], "" if method.corrected else CORRECT_IT)
+            if estimate.checked or not method.approximate:
+                return estimate
+            return marked(estimate, "unchecked" if Columns(space).is_blurred(event) else "confirmed")
+
+        return {event: outcome(event, estimate) for event, estimate in estimates.items()}
+
+    def sampled(
+        self, space: Space, estimates: Mapping[str, Estimate], targets: Mapping[str, float]
+    ) -> dict[str, Sampled]:
+        """Degrees of belief are no probabilities, and get no check; nor does an event on which no variable acts."""
+        if space.problem.names_of("uncertain"):
+            return {}
+        events = [event for event in targets if Columns(space).is_blurred(event)]
+
+        def work(unit: int) -> Sampled:
+            return self._sampled(space, events[unit], estimates[events[unit]], targets[events[unit]])
+
+        return dict(zip(events, space.run.map("checks", work, len(events), divisible=True), strict=True))
+
+    def _sampled(self, space: Space, event: str, claimed: Estimate, target: float) -> Sampled:
+        if self.check_evaluations == 0:
+            return Sampled()
         budget = self.check_evaluations or affordable(space, event, *DEFAULT_BUDGETS)
         if not budget:
-            return None, [NOT_CHECKED]
-        worst = claimed.worst_parameters or {}
-        space = space.at(
-            parameters={key: worst[name] for key in space.problem.ranges if (name := ".".join(key)) in worst}
-        )
-        try:
-            found = space.run.step("check", lambda: self._sample(space, event, budget, target, claimed.index))
-        except ModelError as error:
-            return None, [
-                Notice(
-                    "unchecked", f"the optimum is in doubt, because the model failed in the check by sampling: {error}"
-                )
-            ]
-        return found, verdict(found, target)
+            return Sampled(obstacle=NOT_CHECKED)
+        return attempt(space, lambda: self._sample(at_worst(space, claimed), event, budget, target, claimed))
 
-    def _sample(self, space: Space, event: str, budget: int, target: float, index: float) -> Estimate:
+    def _sample(self, space: Space, event: str, budget: int, target: float, claimed: Estimate) -> Estimate:
         def by(method: Method) -> Estimate:
-            return in_brief(method.estimate(space, [event])[event]).replace(evaluations=space.evaluator.evaluations)
+            return method.estimate(space, [event])[event].replace(evaluations=space.evaluator.evaluations)
 
         if observed := space.problem.names_of("observed"):
             return by(self._over_observations(space, observed[0], budget))
-        if index > target + FAR and budget >= 1000:
+        if is_far(claimed, target) and budget >= 1000:
             rough = by(Auto(max_evaluations=max(500, int(ROUGH_SHARE * budget)), target_cov=ROUGH_COV))
             if rough.status == "converged" and rough.ci95 and (not rough.pf or rough.ci95[1] < pf_of(target)):
                 return rough
@@ -98,30 +98,43 @@ class Verification(Settings):
         return method.replace(inner=MonteCarlo(samples=max(1, total // count)))
 
 
-def verdict(check: Estimate, target: float) -> list[Notice]:
-    """The warning, if any, that a sampling estimate calls for."""
+def is_far(estimate: Estimate, target: float) -> bool:
+    """Whether nothing that the method saw speaks against the event's being far on the safe side."""
+    if estimate.ci95:
+        return estimate.index > target + FAR
+    return not estimate.misses(target + FAR)
+
+
+def judged(claimed: Estimate, found: Sampled, target: float, advice: str = "") -> Estimate:
+    """`claimed`, with the outcome of its check."""
+    check = found.estimate
+    claimed = claimed.replace(check=check and in_brief(check))
+    if check is None or found.obstacle:
+        return marked(claimed, "unchecked", [found.obstacle] if found.obstacle else [])
+    checked, notices = verdict(check, target, advice)
+    if checked == "confirmed" and is_far(claimed, target) and is_far(check, target):
+        # What troubled the method so far from the target has no bearing on the design.
+        claimed = claimed.replace(notices=())
+    return marked(claimed, checked, notices)
+
+
+def verdict(check: Estimate, target: float, advice: str = "") -> tuple[Checked, list[Notice]]:
+    """Of a sampling estimate on the claim that the target is met."""
+    assert check.pf is not None
+    assert check.ci95 is not None
     allowed = pf_of(target)
-    if check.status != "converged" or check.pf is None or check.ci95 is None:
-        return [Notice("unchecked", "the check by sampling gave no result to trust: raise check_evaluations")]
     low, high = check.ci95
-    figures = f"Pf = {check.pf:.3g} (95% interval {low:.3g} to {high:.3g}) against a target of {allowed:.3g}"
+    found = f"{figures(check)} against a target of {allowed:.3g}"
+    if not check.pf:
+        return "confirmed", []
+    if check.pf * (low / check.pf) ** BEYOND_DOUBT <= pf_of(target - 1e-3):
+        if high > TOO_ROUGH * allowed:
+            return "unchecked", [unchecked(f"the check by sampling is too rough to confirm the target: {found}")]
+        return "confirmed", []
     ratio = check.pf / allowed
-    if not check.pf or check.pf * (low / check.pf) ** BEYOND_DOUBT <= pf_of(target - 1e-3):
-        if check.pf and high > GROSS * allowed:
-            return [Notice("unchecked", f"the check by sampling is too rough to confirm the target: {figures}")]
-        return []
     if ratio < SLIGHT:
-        return [
-            Notice(
-                "refuted",
-                f"the target is missed slightly, by {ratio - 1:.0%} in Pf: independent sampling finds {figures}",
-            )
-        ]
+        text = f"the target is missed slightly, by {ratio - 1:.0%} in Pf: independent sampling finds {found}"
+        return "refuted", [Notice("refuted", text)]
     how = "the target is missed" if ratio < GROSS else "the design is unsafe: the target is missed"
-    return [
-        Notice(
-            "refuted",
-            f"{how} by a factor of {ratio:.3g} in Pf: independent sampling finds {figures}; "
-            'optimise with a sampling method, such as "splitting" or "auto"',
-        )
-    ]
+    text = f"{how} by a factor of {ratio:.3g} in Pf: independent sampling finds {found}{advice}"
+    return "refuted", [Notice("refuted", text)]

@@ -69,6 +69,7 @@ class Auto(Method):
     """
 
     name = "auto"
+    corrected = True
     divisible = True
     max_evaluations: Count | None = None
     target_cov: Annotated[Probability, Field(ge=1e-6)] = 0.01

@@ -10,6 +10,7 @@ from hpcrel.base.notices import Notice, Noticed
 
 # Only "converged" is a result to trust.
 Status = Literal["converged", "not-converged", "no-failure-point", "infeasible", "model-failed", "stopped"]
+Checked = Literal["confirmed", "corrected", "refuted", "unchecked"]
 
 
 class Estimate(Noticed):
@@ -39,8 +40,11 @@ class Estimate(Noticed):
         The required index.
     cri, eri : float or None
         With few measurements: the conservative index to design for, and its excess over the target.
+    checked : str or None
+        What a check made of an approximation or an optimum: "confirmed", "corrected", "refuted" or "unchecked".
+        A sampler's own estimate needs none.
     check : Estimate or None
-        An independent estimate at an optimum.
+        The independent estimate of that check.
     reason, cross_checks : str and tuple of Estimate, or None
         Why "auto" chose the method.
     notices : tuple of Notice
@@ -62,6 +66,7 @@ class Estimate(Noticed):
     target_beta: float | None = None
     cri: float | None = None
     eri: float | None = None
+    checked: Checked | None = None
     check: "Estimate | None" = None
     reason: str | None = None
     cross_checks: "tuple[Estimate, ...] | None" = None
@@ -74,6 +79,8 @@ class Estimate(Noticed):
             shown.append(f"ci95=({short(self.ci95[0])}, {short(self.ci95[1])})")
         if self.status != "converged":
             shown.append(f"status={self.status!r}")
+        if self.checked in ("refuted", "unchecked"):
+            shown.append(self.checked)
         if self.warnings:
             shown.append(f"warnings={len(self.warnings)}")
         return f"<{type(self).__name__} {', '.join(shown)}>"

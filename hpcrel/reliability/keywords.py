@@ -17,6 +17,9 @@ class FormKeys(TypedDict, total=False):
     search_starts: float
 
 
+CorrectedFormKeys = FormKeys
+
+
 class SormKeys(FormKeys, total=False):
     approximation: Literal["tvedt", "hohenbichler", "breitung"]
 

@@ -74,6 +74,10 @@ class Method(Settings):
     kinds: ClassVar[tuple[Kind, ...]] = ("random",)
     # Whether one estimate has parallel loops of its own.
     divisible: ClassVar[bool] = False
+    # Whether it assumes a shape of g, so that its answer must be checked by sampling.
+    approximate: ClassVar[bool] = False
+    # Whether FORM only starts a design, which is then corrected until sampling confirms it.
+    corrected: ClassVar[bool] = False
     # Targets are indices, Pf = Φ(-β), by event.
     # How a design is found: "sora" needs `target_points`, "nested" needs `margins`, and "calibrated" runs SORA with
     # FORM and corrects its targets by `estimate`.

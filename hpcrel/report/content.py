@@ -3,7 +3,7 @@
 import importlib
 from types import ModuleType
 
-from hpcrel.report import sweep
+from hpcrel.report import checks, sweep
 from hpcrel.report.elements import Arrays, Document, Figure, Table
 from hpcrel.report.limit_states import presenter
 
@@ -26,7 +26,8 @@ def headline(result: Document) -> str:
     module = _presenter(result)
     if result["status"] != "converged" or module is None:
         return f"No result to trust: {_VERDICTS.get(result['status'], result['status'])}."
-    return str(module.headline(result))
+    sentences = checks.refutation(result), module.headline(result), checks.reservation(result)
+    return " ".join(filter(None, sentences))
 
 
 def _presenters(result: Document) -> list[ModuleType]:

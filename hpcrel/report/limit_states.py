@@ -17,6 +17,7 @@ _COLUMNS = {
     "target_beta": "target",
     "cri": "CRI",
     "eri": "ERI",
+    "checked": "checked",
     "evaluations": "evaluations",
 }
 

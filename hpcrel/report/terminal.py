@@ -9,7 +9,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from hpcrel.base.text import printable
-from hpcrel.report import content
+from hpcrel.report import checks, content
 from hpcrel.report.elements import Document, Table, number
 
 SHOWN_ROWS = 40
@@ -42,7 +42,8 @@ def show_tables(tables: Iterable[Table], most_rows: int | None = SHOWN_ROWS) -> 
 def show_result(result: Document) -> None:
     if title := result["inputs"]["title"]:
         say(title, "bold")
-    say(content.headline(result), "bold" if result["status"] == "converged" else "bold red")
+    is_sound = result["status"] == "converged" and not checks.refutation(result)
+    say(content.headline(result), "bold" if is_sound else "bold red")
     for warning in result["warnings"]:
         say(f"Warning: {warning}", "yellow")
     show_tables(table for table in content.tables(result) if table.brief)

@@ -3,6 +3,7 @@
 from hpcrel.base.notices import Notice
 from hpcrel.epistemic.ranges.p_box import prepare
 from hpcrel.model.problem import Problem
+from hpcrel.reliability.check import SamplingCheck
 from hpcrel.reliability.estimate import overall, pf_of
 from hpcrel.reliability.result import Result
 from hpcrel.reliability.surrogate_use import SurrogateUse
@@ -10,7 +11,7 @@ from hpcrel.reliability.task import TargetedTask
 from hpcrel.runtime.run import Run
 
 
-class Reliability(TargetedTask):
+class Reliability(TargetedTask, SamplingCheck):
     """The probability of failure of every limit state and system, compared with its target if it has one."""
 
     name = "reliability"
@@ -21,7 +22,7 @@ class Reliability(TargetedTask):
 
     def solve(self, problem: Problem, run: Run) -> Result:
         method, space = prepare(self.method, problem, run)
-        estimates = method.estimate(space, problem.events)
+        estimates = self.checked(space, method, method.estimate(space, problem.events))
         notices = []
         for event, target in self.targets(problem).items():
             estimate = estimates[event] = estimates[event].replace(target_beta=target)

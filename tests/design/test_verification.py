@@ -97,5 +97,5 @@ def test_the_wording_follows_the_size_of_the_miss(ratio, spread, words):
     pf = ratio * Q(3)
     said = verdict(
         hr.Estimate(method="importance", pf=pf, beta=None, ci95=(pf / spread, pf * spread), evaluations=1), 3
-    )
+    )[1]
     assert said == [] if words is None else words in said[0].text

@@ -21,6 +21,7 @@ def eri(
     sample_size: int | None = None,
     sampling_rule: Rule | None = None,
     realisations: float | None = None,
+    check_evaluations: float | None = None,
     **keys: Unpack[Keys],
 ) -> EriResult:
     """How far few measurements raise each limit state's target: the epistemic reliability index (ERI).
@@ -41,6 +42,9 @@ def eri(
         How few measurements raise a target. "ito" falls short of its confidence, and is for comparison only.
     realisations : int, default 1e6
         Draws of the parameters, for the rules that sample them.
+    check_evaluations : int, optional
+        The budget for checking FORM, SORM or EDR by sampling, for each limit state; 0 turns the check off.
+        By default 50,000 for a formula, and 0 for any other model.
     **keys
         Keys of the method, such as ``samples=1e7``, and those that all tasks share.
 

@@ -37,7 +37,7 @@ def optimize(
     problem : Problem
         With design variables and an objective.
     method : Method or str, optional
-        A method such as ``Sorm()``, or its name. By default "form".
+        A method such as ``Sorm()``, or its name. By default FORM's design is corrected until sampling confirms it.
     target_beta, target_pf, target_reliability : float, optional
         The target of every limit state that states none, in one of three ways: Pf = Φ(-β) = 1 - reliability.
     optimiser : {"auto", "sora", "nested"}, default "auto"

@@ -17,6 +17,7 @@ def reliability(
     target_beta: float | None = None,
     target_pf: float | None = None,
     target_reliability: float | None = None,
+    check_evaluations: float | None = None,
     **keys: Unpack[Keys],
 ) -> Result:
     """The probability of failure of every limit state and system, at the starting design.
@@ -30,6 +31,9 @@ def reliability(
         variables, and "belief" for uncertain ones.
     target_beta, target_pf, target_reliability : float, optional
         A target to compare each result with, in one of three ways: Pf = Φ(-β) = 1 - reliability.
+    check_evaluations : int, optional
+        The budget for checking FORM, SORM or EDR by sampling, for each limit state; 0 turns the check off.
+        By default 50,000 for a formula, and 0 for any other model.
     **keys
         Keys of the method, such as ``samples=1e7``, and those that all tasks share.
 

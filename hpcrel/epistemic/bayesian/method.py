@@ -146,6 +146,7 @@ class Bayesian(Method):
             beta=beta_of(pf),
             ci95=ci95,
             evaluations=space.evaluator.evaluations,
+            checked=found.checked,
             notices=found.notices,
             reliability=1 - pf,
             mean_reliability=1 - failures / count,

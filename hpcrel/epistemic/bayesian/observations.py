@@ -9,17 +9,18 @@ import numpy as np
 from hpcrel.base.arrays import Floats
 from hpcrel.base.notices import Notice
 from hpcrel.base.records import Record
+from hpcrel.epistemic.bayesian.spot_check import contradictions
 from hpcrel.evaluation.space import Space
 from hpcrel.model.variables import Observed
+from hpcrel.reliability.check import unchecked
 from hpcrel.reliability.columns import Columns
 from hpcrel.reliability.edr.method import Edr, doubts
-from hpcrel.reliability.estimate import Status, overall
+from hpcrel.reliability.estimate import Checked, Status, overall
 from hpcrel.reliability.form_sorm.form import Form, form_estimate
 from hpcrel.reliability.method import Method
 from hpcrel.reliability.responses import CERTAIN, Responses
 from hpcrel.reliability.search.batched_design_points import search_columns
 from hpcrel.reliability.search.surface import FARTHEST
-from hpcrel.reliability.spot_check import contradictions
 
 T = TypeVar("T")
 
@@ -36,6 +37,7 @@ class Conditional(Record):
     error: float | None = None
     slopes: Floats | None = None
     status: Status = "converged"
+    checked: Checked | None = None
     notices: tuple[Notice, ...] = ()
 
 
@@ -54,16 +56,31 @@ def conditionals(inner: Method, columns: Columns, events: Sequence[str]) -> dict
         # A batch finds only the nearest point of a system, where FORM counts all its members.
         single = [event for event in events if event not in columns.space.problem.systems]
         found.update((event, _by_form(inner, columns, event, slopes)) for event in single)
-    claimed = {event: float(each.pf.mean()) for event, each in found.items() if each.status == "converged"}
-    for event, share in contradictions(columns, claimed, NEGLIGIBLE_FAILURES / columns.count).items():
-        text = (
-            f'method "{inner.name}" does not suit this g: it gives the observations a mean Pf of {claimed[event]:.2g}, '
-            f'where a quick sampling of the formula finds {share:.2g}; use a sampler, such as inner = "monte-carlo"'
-        )
-        found[event] = found[event].replace(notices=(Notice("refuted", text), *found[event].notices))
     if rest := [event for event in events if event not in found]:
         found.update(zip(rest, _one_by_one(inner, columns, rest), strict=True))
-    return found
+    return _checked(inner, columns, found) if inner.approximate else found
+
+
+def _checked(inner: Method, columns: Columns, found: dict[str, Conditional]) -> dict[str, Conditional]:
+    claimed = {event: float(each.pf.mean()) for event, each in found.items() if each.status == "converged"}
+    refuted = contradictions(columns, claimed, NEGLIGIBLE_FAILURES / columns.count)
+
+    def outcome(event: str, each: Conditional) -> Conditional:
+        advice = 'use a sampler, such as inner = "monte-carlo"'
+        if event in refuted:
+            text = (
+                f'method "{inner.name}" does not suit this g: it gives the observations a mean Pf of '
+                f"{claimed[event]:.2g}, where a quick sampling of the formula finds {refuted[event]:.2g}; {advice}"
+            )
+            return each.replace(checked="refuted", notices=(Notice("refuted", text), *each.notices))
+        if event not in claimed:
+            return each.replace(checked="unchecked")
+        if columns.space.evaluator.is_formula(event):
+            return each.replace(checked="confirmed")
+        text = f'method "{inner.name}" was not checked by sampling, which would cost runs of the model; {advice}'
+        return each.replace(checked="unchecked", notices=(unchecked(text), *each.notices))
+
+    return {event: outcome(event, each) for event, each in found.items()}
 
 
 def trial_responses(inner: Edr | Form, columns: Columns, events: Sequence[str]) -> Responses:

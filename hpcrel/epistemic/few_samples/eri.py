@@ -6,6 +6,7 @@ from hpcrel.epistemic.few_samples.direction_index import tolerance_factor
 from hpcrel.epistemic.few_samples.sampling_rules import ITO_NOTICE, ConservativeIndex, SamplingRule
 from hpcrel.epistemic.ranges.p_box import prepare
 from hpcrel.model.problem import Problem
+from hpcrel.reliability.check import SamplingCheck
 from hpcrel.reliability.estimate import Estimate, overall
 from hpcrel.reliability.result import Result
 from hpcrel.reliability.surrogate_use import SurrogateUse
@@ -34,7 +35,7 @@ class EriResult(Result):
     measurements_needed: dict[str, int | None]
 
 
-class Eri(TargetedTask, SamplingRule):
+class Eri(TargetedTask, SamplingRule, SamplingCheck):
     """The conservative and the epistemic reliability index of every limit state, at the starting design."""
 
     name = "eri"
@@ -60,7 +61,8 @@ class Eri(TargetedTask, SamplingRule):
             return self.conservative_index(space, events[unit], targets[events[unit]])
 
         indices = dict(zip(events, run.map("indices", raised, len(events), divisible=True), strict=True))
-        estimates, needed = method.estimate(space, problem.events), {}
+        estimates = self.checked(space, method, method.estimate(space, problem.events))
+        needed = {}
         for event, index in indices.items():
             estimates[event] = _with_index(estimates[event], targets[event], index)
             rule = self.direction_index(space, event, targets[event])

@@ -82,6 +82,14 @@ class WorstCase(Method):
         return self.inner.divisible
 
     @property
+    def approximate(self) -> bool:  # type: ignore[override]
+        return self.inner.approximate
+
+    @property
+    def corrected(self) -> bool:  # type: ignore[override]
+        return self.inner.corrected
+
+    @property
     def optimiser(self) -> str:  # type: ignore[override]
         """Sampled target points are too noisy to tell the worst case."""
         sampled = self.inner.optimiser == "sora" and self.inner.name not in ("form", "belief")

@@ -22,7 +22,6 @@ from hpcrel.reliability.estimate import Estimate, Status, beta_of, pf_of
 from hpcrel.reliability.keywords import EdrKeys
 from hpcrel.reliability.method import Method
 from hpcrel.reliability.responses import CERTAIN, Responses
-from hpcrel.reliability.spot_check import contradictions
 from hpcrel_kernels.operations import Op
 
 # The share of the variance that products of variables may hold before it is worth a warning, and before the
@@ -82,6 +81,7 @@ class Edr(Method):
     """
 
     name = "edr"
+    approximate = True
     optimiser = "nested"
     axis_points: Literal[3, 5] = 3
 
@@ -104,8 +104,7 @@ class Edr(Method):
     def estimate(self, space: Space, events: Sequence[str]) -> dict[str, Estimate]:
         def analyse() -> dict[str, Estimate]:
             found = self.reduce(Columns(space), events)
-            estimates = [_estimate(space, event, found, row) for row, event in enumerate(events)]
-            return _checked(space, dict(zip(events, estimates, strict=True)))
+            return {event: _estimate(space, event, found, row) for row, event in enumerate(events)}
 
         return space.run.step("edr", analyse)
 
@@ -232,18 +231,6 @@ def _is_linear(space: Space, event: str) -> bool:
     compiler, rows = space.evaluator.compiler, set(space.transform.rows.tolist())
     slopes = [node for row, node in gradient(compiler.graph, compiler.node(event)).items() if row in rows]
     return space.evaluator.is_formula(event) and rows.isdisjoint(compiler.graph.rows_read(slopes))
-
-
-def _checked(space: Space, estimates: Mapping[str, EdrEstimate]) -> dict[str, Estimate]:
-    claimed = {event: each.pf for event, each in estimates.items() if each.moments and each.pf is not None}
-    checked: dict[str, Estimate] = dict(estimates)
-    for event, share in contradictions(Columns(space), claimed).items():
-        counted = f"Pf near {share:.2g}" if share else "no failure"
-        notice = Notice(
-            "refuted", f"EDR does not suit this g: a quick sampling of its formula finds {counted}; use a sampler"
-        )
-        checked[event] = estimates[event].replace(notices=(notice, *estimates[event].notices))
-    return checked
 
 
 def _estimate(space: Space, event: str, found: Reduction, row: int) -> EdrEstimate:

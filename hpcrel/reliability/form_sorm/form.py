@@ -95,6 +95,7 @@ class Form(Method):
     """
 
     name = "form"
+    approximate = True
     optimiser = "sora"
     tolerance: Annotated[Positive, Field(le=1e-2)] = 1e-6
     max_iterations: Count = 100

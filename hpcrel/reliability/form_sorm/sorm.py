@@ -128,6 +128,7 @@ class Sorm(Method):
     """
 
     name = "sorm"
+    approximate = True
     approximation: Literal["tvedt", "hohenbichler", "breitung"] = "tvedt"
     tolerance: Annotated[Positive, Field(le=1e-2)] = Form().tolerance
     max_iterations: Count = Form().max_iterations

@@ -91,6 +91,7 @@ class Importance(Method):
     """
 
     name = "importance"
+    corrected = True
     divisible = True
     samples: Count = 100_000
     learning_evaluations: Annotated[Count, Field(ge=20)] | None = None
