@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test validate lint bench
 
 # The stamps make each set-up run once, and again when the dependencies change.
 $(VENV)/.ready: pyproject.toml
@@ -22,6 +22,9 @@ demo: $(VENV)/.ready
 
 test: $(VENV)/.ready-dev
 	$(BIN)/pytest --numprocesses 2 $(PYTEST_ARGS)
+
+validate: $(VENV)/.ready-dev $(VENV)/.ready-bench
+	$(BIN)/pytest --numprocesses 2 --timeout 1800 validation $(PYTEST_ARGS)
 
 lint: $(VENV)/.ready-dev
 	$(BIN)/ruff check .

@@ -221,7 +221,7 @@ def corrected_design(
 
 
 def _by_sampler(
-    method: Method, targets: Mapping[str, float], space: Space, _: Mapping[str, Estimate]
+    method: Method, targets: Mapping[str, float], space: Space, by_form: Mapping[str, Estimate]
 ) -> dict[str, Sampled]:
     events = [event for event in targets if Columns(space).is_blurred(event)]
     found = {}
@@ -229,10 +229,17 @@ def _by_sampler(
         obstacle = None
         if estimate.status != "converged" or estimate.ci95 is None:
             obstacle = no_estimate(method, [event])
-        elif estimate.pf and estimate.ci95[1] > RESOLVED * pf_of(targets[event]) > RESOLVED * estimate.ci95[0]:
+        elif _is_unresolved(estimate, by_form[event], targets[event]):
             obstacle = not_resolved([event])
         found[event] = Sampled(estimate=estimate, obstacle=obstacle)
     return found
+
+
+def _is_unresolved(sampled: Estimate, form: Estimate, target: float) -> bool:
+    assert sampled.ci95 is not None
+    if not sampled.pf and is_far(form, target):
+        return False
+    return sampled.ci95[0] < pf_of(target) < sampled.ci95[1] / RESOLVED
 
 
 def _with_sampled_figures(form: Estimate, found: Sampled, target: float) -> Estimate:

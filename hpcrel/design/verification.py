@@ -112,9 +112,10 @@ def judged(claimed: Estimate, found: Sampled, target: float, advice: str = "") -
     if check is None or found.obstacle:
         return marked(claimed, "unchecked", [found.obstacle] if found.obstacle else [])
     checked, notices = verdict(check, target, advice)
-    if checked == "confirmed" and is_far(claimed, target) and is_far(check, target):
+    # A wide search that finds no failure has only a weak bound to show, but it does bear out a far limit state.
+    if (checked == "confirmed" or not check.pf) and is_far(claimed, target) and is_far(check, target):
         # What troubled the method so far from the target has no bearing on the design.
-        claimed = claimed.replace(notices=())
+        return marked(claimed.replace(notices=()), "confirmed")
     return marked(claimed, checked, notices)
 
 
@@ -125,9 +126,7 @@ def verdict(check: Estimate, target: float, advice: str = "") -> tuple[Checked, 
     allowed = pf_of(target)
     low, high = check.ci95
     found = f"{figures(check)} against a target of {allowed:.3g}"
-    if not check.pf:
-        return "confirmed", []
-    if check.pf * (low / check.pf) ** BEYOND_DOUBT <= pf_of(target - 1e-3):
+    if not check.pf or check.pf * (low / check.pf) ** BEYOND_DOUBT <= pf_of(target - 1e-3):
         if high > TOO_ROUGH * allowed:
             return "unchecked", [unchecked(f"the check by sampling is too rough to confirm the target: {found}")]
         return "confirmed", []

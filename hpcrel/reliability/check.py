@@ -41,9 +41,9 @@ def unchecked(why: str) -> Notice:
 
 
 def marked(estimate: Estimate, checked: Checked, notices: Sequence[Notice] = ()) -> Estimate:
-    """The outcome of a check leads the notices, and takes the place of an earlier one."""
+    """The outcome of a check takes the place of an earlier one."""
     others = [notice for notice in estimate.notices if notice.code not in ("unchecked", "refuted")]
-    return estimate.replace(checked=checked, notices=(*notices, *others))
+    return estimate.replace(checked=checked, notices=(*others, *notices))
 
 
 def at_worst(space: Space, estimate: Estimate) -> Space:
@@ -89,12 +89,12 @@ class SamplingCheck(Settings):
         events = list(estimates)
 
         def work(unit: int) -> Estimate:
-            return self._checked(space, events[unit], estimates[events[unit]])
+            return self._with_check(space, events[unit], estimates[events[unit]])
 
         with space.run.independent("check"):
             return dict(zip(events, space.run.map("checks", work, len(events), divisible=True), strict=True))
 
-    def _checked(self, space: Space, event: str, claimed: Estimate) -> Estimate:
+    def _with_check(self, space: Space, event: str, claimed: Estimate) -> Estimate:
         if claimed.status != "converged" or self.check_evaluations == 0:
             return marked(claimed, "unchecked")
         if not Columns(space).is_blurred(event):

@@ -81,7 +81,7 @@ def test_two_modes_of_one_limit_state_are_both_respected():
         limit_states={"g": "min(x - 1, y - 2)"},
         objective="d1 + d2",
     )
-    assert hr.optimize(problem, target_beta=3).design == pytest.approx({"d1": 4, "d2": 8}, abs=1e-4)
+    assert hr.optimize(problem, "form", target_beta=3).design == pytest.approx({"d1": 4, "d2": 8}, abs=1e-4)
 
 
 def test_the_domain_binds_like_a_limit_state():
@@ -166,7 +166,9 @@ def test_steps_in_the_design_are_warned_of():
 
 def test_only_what_cannot_be_met_is_blamed():
     hopeless = two_sizes({"g": "x + y + a", "h": "1 - a"}, "x + y", 0)
-    assert untrusted(hr.optimize, hopeless, target_beta=2).warnings[0].endswith("misses the target of h")
+    blame = untrusted(hr.optimize, hopeless, "form", target_beta=2).warnings[0]
+    assert blame.endswith("misses the target of h by 1 (beta 1 for 2)")
+    assert untrusted(hr.optimize, hopeless, target_beta=2).notices[0].about == "h"
     cramped = two_sizes("x + y + a", "x + y", 0, constraints={"easy": "x < 20", "hard": "y > 10"})
     assert untrusted(hr.optimize, cramped, target_beta=2).warnings[0].endswith("breaks the constraint hard")
 

@@ -171,7 +171,8 @@ def test_sampling_shows_that_the_optimum_of_edr_misses_a_target():
 def test_a_formula_that_the_cuts_misjudge_is_found_out(g, pf):
     found = hr.reliability(standard(g), "edr")["g"]
     assert found.evaluations == 5
-    assert float(found.warnings[0].split("near ")[1].split(";")[0]) == pytest.approx(pf, rel=0.2)
+    assert found.checked == "refuted"
+    assert found.check.pf == pytest.approx(pf, rel=0.2)
 
 
 def test_a_costly_model_whose_spread_depends_on_the_design():

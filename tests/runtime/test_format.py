@@ -26,6 +26,8 @@ from runs import assert_serial_digits, cli
 from support import ROOT, bundled
 
 FORMAT_1 = Path(__file__).with_name("format-1")
+# The release that brings these stores a run of each.
+SINCE_THE_RELEASE = {"corrected-form"}
 FINISHED = {
     "auto": ("four-branch", {}),
     "form": ("bracket", {}),
@@ -82,8 +84,9 @@ def layout(path):
     return {entry for entry in found if not entry[0].startswith(("result/run/versions/", "result/warnings/"))}
 
 
-def test_every_task_and_method_has_a_stored_run():
-    assert {*catalog.METHODS, *catalog.TASKS} - {"reliability"} <= FINISHED.keys()
+def test_every_task_and_method_of_the_release_has_a_stored_run():
+    released = {name for name in (*catalog.METHODS, *catalog.TASKS) if name not in SINCE_THE_RELEASE}
+    assert released - {"reliability"} <= FINISHED.keys()
 
 
 @pytest.mark.parametrize("name", FINISHED)

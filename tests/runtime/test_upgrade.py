@@ -182,10 +182,10 @@ def test_new_keys_and_new_defaults_leave_a_job_and_its_run_log_as_they_are(old, 
 
 
 def test_a_new_default_method_leaves_a_job_as_it_is(old, monkeypatch):
-    in_a_later_version(monkeypatch, hr.Form, "CorrectedForm", corrected=True, max_iterations=50, tolerance=1e-7)
+    in_a_later_version(monkeypatch, hr.CorrectedForm, "LaterForm", new_key=True, max_iterations=50, tolerance=1e-7)
     assert hr.run_job(DESIGN, out=old / "design").run["versions"]["hpcrel"] == "1.0.0"
-    with pytest.raises(hr.InputError, match="corrected was not set and is now false"):
-        hr.run_job(DESIGN, {"analysis.corrected": False}, out=old / "design")
+    with pytest.raises(hr.InputError, match="new_key was not set and is now false"):
+        hr.run_job(DESIGN, {"analysis.new_key": False}, out=old / "design")
 
 
 def test_a_stated_value_may_become_the_default():

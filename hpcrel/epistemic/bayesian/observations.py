@@ -78,7 +78,7 @@ def _checked(inner: Method, columns: Columns, found: dict[str, Conditional]) -> 
         if columns.space.evaluator.is_formula(event):
             return each.replace(checked="confirmed")
         text = f'method "{inner.name}" was not checked by sampling, which would cost runs of the model; {advice}'
-        return each.replace(checked="unchecked", notices=(unchecked(text), *each.notices))
+        return each.replace(checked="unchecked", notices=(*each.notices, unchecked(text)))
 
     return {event: outcome(event, each) for event, each in found.items()}
 
