@@ -3,7 +3,7 @@
 With A the limit state's direction in the variables' normal images, L the Cholesky factor of their correlation, c the
 confidence and T the noncentral t law, the index for a target β is
 
-- tolerance: T⁻¹(c; n - 1, β√n)/√n for the least n;
+- tolerance: T⁻¹(c; n - 1, β√n)/√n for the least n; for a variable fitted by likelihood, its own exact factor;
 - satterthwaite: the same with 1/n = Σ A²/n_i and 1/ν = Σ A⁴/(n_i - 1) degrees of freedom (Satterthwaite 1946);
 - posterior: the c-quantile of A·m + β |Lᵀ(t A)| over the true shifts m and stretches t that the data allow;
 - ito: the least radius whose worst point z has |L⁻¹((z - m)/t)| ≥ β in a share c of the draws of Ito et al. (2018).
@@ -19,8 +19,8 @@ import numpy as np
 from scipy import special
 
 from hpcrel.base.arrays import Floats, Integers
-from hpcrel.epistemic.few_samples.draws import Drawing, Measurements
-from hpcrel.epistemic.few_samples.families import MovedLaw
+from hpcrel.epistemic.few_samples.draws import Drawing, Draws, Measurements
+from hpcrel.epistemic.few_samples.families import Family
 from hpcrel.epistemic.few_samples.index_tally import IndexTally
 from hpcrel.epistemic.few_samples.realised import Layout, times
 
@@ -38,6 +38,14 @@ def tolerance_factor(target: float, size: float | Floats, confidence: float, fre
     root = np.sqrt(np.minimum(size[exact], 1e7))
     factor[exact] = special.nctdtrit(freedom[exact], target * root, confidence) / root
     return factor
+
+
+def _estimated(family: Family, u: Floats) -> tuple[Floats, Floats]:
+    """x and dx/du under the estimated parameters."""
+    if family.affine:
+        return family.moved(family.centre, family.spread).values_and_slopes(u)
+    x = family.base.from_standard(u)
+    return x, family.base.slope(u, x)
 
 
 def _dot(left: Floats, right: Floats) -> Floats:
@@ -65,16 +73,32 @@ class DirectionIndex:
 
     @cached_property
     def gaussian(self) -> bool:
-        return all(self.measurements.families[row].gaussian for row in self.used)
+        """Whether the sampling errors are those of plain (log)normal values."""
+        return not self.by_likelihood and all(self.measurements.families[row].gaussian for row in self.used)
+
+    @cached_property
+    def by_likelihood(self) -> list[int]:
+        return [row for row in self.used.tolist() if row in self.measurements.by_likelihood]
+
+    @cached_property
+    def own_indices(self) -> Floats:
+        """(by_likelihood, 2): each such row's tolerance factor in its lower and in its upper tail."""
+        own_index = self.measurements.own_index
+        scores = (-self.target, self.target)
+        return np.array([[own_index(row, score, self.confidence) for score in scores] for row in self.by_likelihood])
 
     @cached_property
     def draws(self) -> bool:
         """The closed forms hold for independent (log)normal variables. Elsewhere they are raised to the posterior.
 
-        In one such variable the posterior is the tolerance factor.
+        In one such variable, or in one that is fitted by likelihood, the posterior is the tolerance factor.
         """
         correlated = int(np.count_nonzero(self.measurements.correlation[self.used])) > self.used.size
-        return self.rule == "ito" or (self.rule == "posterior" and not self.alone) or correlated or not self.gaussian
+        if self.rule == "ito" or correlated:
+            return True
+        if self.alone:
+            return not (self.gaussian or self.by_likelihood)
+        return self.rule == "posterior" or not self.gaussian
 
     @cached_property
     def recentred(self) -> bool:
@@ -84,7 +108,7 @@ class DirectionIndex:
     @property
     def constant(self) -> bool:
         """Whether the index is the same in every direction."""
-        return (self.rule == "tolerance" or self.alone) and not self.draws and not self.recentred
+        return (self.rule == "tolerance" or self.alone) and self.gaussian and not self.draws and not self.recentred
 
     def _in_images(self, directions: Floats) -> Floats:
         inverse = self.layout.inverse_factor
@@ -100,7 +124,7 @@ class DirectionIndex:
             length = np.linalg.norm(times(self.layout.transposed_factor, weights), axis=0)
             weights = weights / length
         if self.rule == "tolerance" or self.alone:
-            index = np.full(directions.shape[1], tolerance_factor(self.target, sizes.min(), self.confidence))
+            index = self._tolerance(weights)
         else:
             common, correlation = np.maximum.outer(sizes, sizes), measurements.correlation[np.ix_(used, used)]
             shares = weights[used] * times(np.ascontiguousarray(measurements.correlation), weights)[used]
@@ -109,6 +133,15 @@ class DirectionIndex:
             size, freedom = (1 / np.maximum(variance, 1e-300) for variance in (of_mean, of_spread))
             index = tolerance_factor(self.target, size, self.confidence, np.maximum(freedom, sizes.min() - 1))
         return index if shift is None or length is None else shift + length * index
+
+    def _tolerance(self, weights: Floats) -> Floats:
+        """The greatest of the variables' own factors, each for the tail that its weight points to."""
+        index = np.full(weights.shape[1], -math.inf)
+        if others := np.setdiff1d(self.used, self.by_likelihood).tolist():
+            index[:] = tolerance_factor(self.target, self.measurements.sizes[others].min(), self.confidence)
+        for row, (lower, upper) in zip(self.by_likelihood, self.own_indices, strict=True):
+            index = np.maximum(index, np.where(weights[row] < 0, lower, upper))
+        return index
 
     def at(self, direction: Floats, guess: float) -> float:
         """For other laws than the (log)normal this is a step from `guess` towards the index, and must be repeated."""
@@ -122,10 +155,13 @@ class DirectionIndex:
         drawing: Drawing = "ito" if self.rule == "ito" else "posterior"
         images, weights = times(measurements.space.transform.factor, direction), self._in_images(direction)
 
-        def needed(shifts: Floats, stretches: Floats) -> Floats:
+        def needed(draws: Draws) -> Floats:
+            shifts, stretches, copulas = draws
             self._linearise(shifts, stretches, images[:, 0], guess)
             if drawing == "posterior":
                 spread = times(self.layout.transposed_factor, weights * stretches)
+                if copulas:
+                    spread = copulas.pull_back(weights * stretches, spread)
                 return np.asarray((weights * shifts).sum(axis=0) + self.target * np.sqrt(_dot(spread, spread)))
             # The re-measured point is radius × outward - offset. Its length reaches the target at the larger root.
             outward, offset = (times(self.layout.inverse_factor, part / stretches) for part in (images, shifts))
@@ -134,9 +170,9 @@ class DirectionIndex:
             return np.where(discriminant < 0, -math.inf, (cross + np.sqrt(np.abs(discriminant))) / square)
 
         def work(unit: int, size: int) -> IndexTally:
-            blocks = measurements.blocks("sampling rule", drawing, unit * unit_size, unit * unit_size + size)
+            blocks = measurements.draws("sampling rule", drawing, unit * unit_size, unit * unit_size + size)
             with np.errstate(all="ignore"):
-                indices = np.concatenate([needed(*block) for block in blocks])
+                indices = np.concatenate([needed(block) for block in blocks])
             return IndexTally.of(np.where(np.isnan(indices), math.inf, indices), self.target)
 
         run = measurements.space.run
@@ -148,8 +184,8 @@ class DirectionIndex:
         for row in set(self.measurements.rows.tolist()) & set(self.layout.others):
             family = self.measurements.families[row]
             worst, aimed = np.array([radius * images[row]]), np.array([self.target * images[row]])
-            x, slope = MovedLaw(family, family.centre, family.spread).values_and_slopes(worst)
-            drawn = MovedLaw(family, family.centre + family.spread * shifts[row], family.spread * stretches[row])
+            x, slope = _estimated(family, worst)
+            drawn = family.moved(family.centre + family.spread * shifts[row], family.spread * stretches[row])
             moved, slopes = drawn.values_and_slopes(aimed)
             unit = slope * family.link.slope(x)
             stretches[row] = slopes * family.link.slope(moved) / unit

@@ -8,6 +8,7 @@ law, the logit for the beta law, and x for triangular and SciPy laws.
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -15,11 +16,25 @@ from scipy import special
 from hpcrel.base.arrays import Floats
 from hpcrel.evaluation.transform import Transform
 from hpcrel.model.distributions import RandomVariable
+from hpcrel.model.fitting.envelope import EnvelopeLaw
 from hpcrel.model.laws import BetaLaw, GaussianImage, Law, LognormalLaw, NormalLaw, ShapedLaw
 from hpcrel.model.truncation import TruncatedLaw
 
 _NODES = np.linspace(-7, 7, 281)
 _WEIGHTS = np.exp(-0.5 * _NODES**2)
+# The families that have no shape beside their location and scale on the link's scale.
+_OF_LOCATION_AND_SCALE = (
+    "normal",
+    "lognormal",
+    "gumbel",
+    "gumbel-min",
+    "weibull",
+    "frechet",
+    "uniform",
+    "exponential",
+    "scipy.logistic",
+    "scipy.laplace",
+)
 
 
 @dataclass(frozen=True)
@@ -58,7 +73,11 @@ class Family:
     """`centre` and `spread` are the mean and the std of `parent`, the law before any truncation, on the link's scale.
 
     A truncation at so many standard deviations is part of `base`, and moves with the parameters; a `cut` stays.
+    A family is `exact` if shifts and stretches reach all its laws; otherwise its shape is taken as known.
     """
+
+    # Whether a moved law is `base`, shifted and stretched on the link's scale.
+    affine: ClassVar[bool] = True
 
     parent: Law
     base: Law
@@ -67,6 +86,7 @@ class Family:
     spread: float
     cut: tuple[float, float] | None
     scale_only: bool
+    exact: bool
 
     @property
     def gaussian(self) -> bool:
@@ -76,6 +96,10 @@ class Family:
     @cached_property
     def table(self) -> Transform:
         return Transform({0: self.base}, {}, None)
+
+    def moved(self, centres: float | Floats, spreads: float | Floats) -> "MovedLaw | EnvelopeLaw":
+        """With arrays, one law for each entry."""
+        return MovedLaw(self, centres, spreads)
 
     def law(self, shift: float, stretch: float) -> Law:
         """With the centre moved by `shift` spreads, and the spread multiplied by `stretch`."""
@@ -90,11 +114,12 @@ class Family:
 def family_of(variable: RandomVariable, law: Law) -> Family:
     exponential = variable.distribution == "exponential"
     shifted = exponential and bool(variable.data or variable.parameters.keys() & {"std", "cov"})
-    return _family(law, variable.truncate, shifted, exponential and not shifted)
+    exact = variable.distribution in _OF_LOCATION_AND_SCALE
+    return _family(law, variable.truncate, shifted, exponential and not shifted, exact)
 
 
 @lru_cache(maxsize=1024)
-def _family(law: Law, cut: tuple[float, float] | None, shifted: bool, scale_only: bool) -> Family:
+def _family(law: Law, cut: tuple[float, float] | None, shifted: bool, scale_only: bool, exact: bool) -> Family:
     parent = law.parent if isinstance(law, TruncatedLaw) else law
     bounded = isinstance(parent, LognormalLaw | ShapedLaw | BetaLaw) and not shifted
     link = Link(*parent.support) if bounded else Link()
@@ -104,7 +129,7 @@ def _family(law: Law, cut: tuple[float, float] | None, shifted: bool, scale_only
         centre, spread = _mean_and_std(link.of(parent.from_standard(_NODES))) if bounded else parent.moments
     if not math.isfinite(spread):
         centre, spread = 0.0, 1.0  # any frame serves a law that is not moved
-    return Family(parent, law if cut is None else parent, link, centre, spread, cut, scale_only)
+    return Family(parent, law if cut is None else parent, link, centre, spread, cut, scale_only, exact)
 
 
 @dataclass(frozen=True)
@@ -129,10 +154,12 @@ class MovedLaw(GaussianImage):
         family = self.family
         return family.link.inverse(self.centre + self.spread * (family.link.of(x) - family.centre) / family.spread)
 
-    def _uncut_score(self, x: Floats) -> Floats:
+    def _unmoved(self, x: Floats) -> Floats:
         family = self.family
-        y = family.centre + family.spread * (family.link.of(x) - self.centre) / self.spread
-        return family.base.to_standard(family.link.inverse(y))
+        return family.link.inverse(family.centre + family.spread * (family.link.of(x) - self.centre) / self.spread)
+
+    def _uncut_score(self, x: Floats) -> Floats:
+        return self.family.base.to_standard(self._unmoved(x))
 
     @cached_property
     def _removed(self) -> tuple[Floats, Floats, Floats]:
@@ -149,8 +176,8 @@ class MovedLaw(GaussianImage):
                 below, above, kept = self._removed
                 score = _score(below + special.ndtr(u) * kept, above + special.ndtr(-u) * kept)
                 factor = factor * kept * np.exp((score**2 - u**2) / 2)
-            if isinstance(self.centre, np.ndarray) and np.isfinite(score).all():
-                base = family.table.points(np.ascontiguousarray(score)[None], exact=False)[0]
+            if np.ndim(self.centre) and score.size >= np.size(self.centre) and np.isfinite(score).all():
+                base = family.table.points(np.ascontiguousarray(score).reshape(1, -1), exact=False).reshape(score.shape)
             else:
                 base = family.base.from_standard(score)
             x = self._moved(base)
@@ -162,6 +189,17 @@ class MovedLaw(GaussianImage):
 
     def slope(self, u: Floats, x: Floats) -> Floats:
         return self.values_and_slopes(u)[1]
+
+    def log_density(self, x: Floats) -> Floats:
+        family = self.family
+        base = self._unmoved(x)
+        low, high = family.cut or (-math.inf, math.inf)
+        possible = (base > family.base.support[0]) & (base < family.base.support[1]) & (x >= low) & (x <= high)
+        with np.errstate(all="ignore"):
+            factor = family.spread / self.spread * family.link.slope(x) / family.link.slope(base)
+            if family.cut:
+                factor = factor / self._removed[2]
+            return np.where(possible, family.base.log_density(base) + np.log(factor), -math.inf)
 
     def to_standard(self, x: Floats) -> Floats:
         score = self._uncut_score(x)

@@ -16,6 +16,7 @@ from hpcrel.epistemic.few_samples.families import Family, MovedLaw
 from hpcrel.evaluation.compiler import Output
 from hpcrel.evaluation.space import Space
 from hpcrel.evaluation.transform import Transform
+from hpcrel.model.fitting.envelope import EnvelopeLaw
 from hpcrel.model.laws import Law
 from hpcrel.reliability.search.batched_search import ColumnGradients
 from hpcrel_kernels.batch_search import nearest_anchors
@@ -147,8 +148,8 @@ class Realisations:
         centres, spreads = self.centres.take(columns, axis=1), self.spreads.take(columns, axis=1)
         return replace(self, centres=centres, spreads=spreads, design=design)
 
-    def _law(self, row: int) -> MovedLaw:
-        return MovedLaw(self.layout.families[row], self.centres[row], self.spreads[row])
+    def _law(self, row: int) -> MovedLaw | EnvelopeLaw:
+        return self.layout.families[row].moved(self.centres[row], self.spreads[row])
 
     def points(self, u: Floats) -> tuple[Floats, Floats]:
         """The physical points (inputs, n) for `u` (dimension, n), and the slopes dx/dz (dimension, n)."""

@@ -103,7 +103,8 @@ def widening(variable: "RandomVariable") -> float:
 
 def likelihood_fit(variable: "RandomVariable", given: Values) -> Fit:
     """Of the data where they lie, whatever mean is given. Other `given` parameters are held."""
-    return _likelihood_fit(variable, tuple((name, value) for name, value in given.items() if name != "mean"))
+    held = tuple((name, value) for name, value in given.items() if name != "mean")
+    return _likelihood_fit(variable, held)
 
 
 @lru_cache(maxsize=1024)

@@ -35,17 +35,17 @@ class Fit:
     batch_share: float = 0.0
 
 
-def log_likelihoods(law: Law, x: Floats, sample: Sample, shares: Sequence[float] = (0.0,)) -> Floats:
-    """(shares, ...) for values `x` (..., n) that are censored and batched as `sample` is."""
+def log_likelihoods(law: Law, x: Floats, sample: Sample, shares: float | Floats = 0.0) -> Floats:
+    """For values `x` (..., n) that are censored and batched as `sample` is. `shares` are ρ, and broadcast."""
     lower, upper = law.support
     with np.errstate(all="ignore"):
         measured = x[..., sample.exact] if sample.sides else x
         inside = (measured > lower) & (measured < upper)
         total = np.where(inside, law.log_density(measured), -math.inf).sum(axis=-1)
         if sample.batches:
-            total = total + _of_batches(law.to_standard(x), sample, np.asarray(shares))
+            total = total + _of_batches(law.to_standard(x), sample, shares)
         else:
-            total = (total + _of_censored(law, x, sample))[None]
+            total = total + _of_censored(law, x, sample)
     return np.where(np.isnan(total), -math.inf, total)
 
 
@@ -56,11 +56,10 @@ def _of_censored(law: Law, x: Floats, sample: Sample) -> Floats | float:
     return np.asarray(np.log(np.where(sample.side[~sample.exact] == ABOVE, above, below)).sum(axis=-1))
 
 
-def _of_batches(scores: Floats, sample: Sample, shares: Floats) -> Floats:
+def _of_batches(scores: Floats, sample: Sample, share: float | Floats) -> Floats:
     """The density of the copula at the measured values, times the probability of the censored ones given those."""
-    share = shares.reshape(-1, *[1] * (scores.ndim - 1))
-    within = 1 - share
-    total = np.zeros((shares.size, *scores.shape[:-1]))
+    within = 1 - np.asarray(share)
+    total = np.zeros(np.broadcast_shapes(within.shape, scores.shape[:-1]))
     for members in sample.members:
         measured = scores[..., members[sample.exact[members]]]
         count = measured.shape[-1]
@@ -111,7 +110,7 @@ def maximise(
 
     def misfit(steps: Floats) -> float:
         try:
-            return -float(log_likelihoods(law_of(values_at(steps)), sample.values, sample, [share_at(steps)])[0])
+            return -float(log_likelihoods(law_of(values_at(steps)), sample.values, sample, share_at(steps)))
         except (InputError, OverflowError):
             return math.inf
 
