@@ -15,8 +15,8 @@ class CorrectedForm(Form):
 
     References
     ----------
-    J. O. Royset and E. Polak (2004), "Reliability-based optimal design using sample average approximations",
-    Probabilistic Engineering Mechanics 19(4).
+    J. O. Royset and E. Polak (2007), "Extensions of stochastic optimization results to problems with system
+    failure probability functions", Journal of Optimization Theory and Applications 133(1).
 
     Examples
     --------
