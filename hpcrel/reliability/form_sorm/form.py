@@ -15,11 +15,13 @@ from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.columns import Columns
 from hpcrel.reliability.estimate import Estimate, Status, beta_of, pf_of
+from hpcrel.reliability.form_sorm.importance_factors import importance_of_union
+from hpcrel.reliability.form_sorm.polyhedra import failure_region, union_probability
 from hpcrel.reliability.form_sorm.second_order import breitung, hazard
 from hpcrel.reliability.keywords import FormKeys
 from hpcrel.reliability.method import Method, TargetPoint
-from hpcrel.reliability.search.cut_sets import first_order_probability, take_apart
-from hpcrel.reliability.search.design_points import Found, Search, find_design_points
+from hpcrel.reliability.search.cut_sets import first_order_regions, take_apart
+from hpcrel.reliability.search.design_points import Search, find_design_points
 from hpcrel.reliability.search.pma import find_target_points
 from hpcrel.reliability.search.surface import FARTHEST, PoleSurface, length
 
@@ -48,7 +50,7 @@ class FormEstimate(Estimate):
     Attributes
     ----------
     importance : dict or None
-        Each variable's share of β² at the nearest design point.
+        Each variable's share of β², averaged over the ways to fail by their probabilities.
     design_points : tuple
         The most probable failure points, nearest first, each with `beta`, `x` and `u`.
     sign_change : float or None
@@ -126,14 +128,22 @@ class Form(Method):
     def _of_system(self, space: Space, system: str) -> FormEstimate:
         """The first-order probability of the whole system, not that of its nearest point."""
         parts = take_apart(space, system, lambda member: self.search(space, member))
-        pf = math.nan if parts.fault else first_order_probability(parts)
+        regions = first_order_regions(parts)
+        pf = math.nan if parts.fault else union_probability(regions)
         if not math.isnan(pf):
             # Members that are each too flat for a warning can earn one together.
             factors = [math.prod(_curvature_factor(parts.jointly[m]) for m in cut) for cut in parts.joint_cuts]
             notices = list(parts.notices)
             if any(map(_curvature_notices, factors)):
                 notices.append(CURVED_MEMBERS)
-            return FormEstimate(method=self.name, pf=pf, beta=beta_of(pf), evaluations=0, notices=tuple(notices))
+            return FormEstimate(
+                method=self.name,
+                pf=pf,
+                beta=beta_of(pf),
+                evaluations=0,
+                notices=tuple(notices),
+                importance=importance_of_union(space, regions),
+            )
         fault = parts.fault or Notice("thin-region", "the system fails in too thin a region: use a sampling method")
         status = parts.status if parts.fault else "not-converged"
         return FormEstimate(method=self.name, status=status, pf=None, beta=None, evaluations=0, notices=(fault,))
@@ -179,7 +189,7 @@ def form_estimate(space: Space, search: Search) -> FormEstimate:
         beta=beta,
         evaluations=0,
         notices=tuple(notices),
-        importance=None if beta is None else _importance(space, search.points[0]),
+        importance=None if beta is None else importance_of_union(space, failure_region(1.0, *search.tangent_planes)),
         sign_change=search.side * min(search.crossing, FARTHEST) if status == "not-converged" else None,
         design_points=tuple(
             DesignPoint(
@@ -281,11 +291,3 @@ def _curvature_notices(factor: float) -> list[Notice]:
         return []
     effect = f"Pf may be {factor:.2g} times that of FORM" if math.isfinite(factor) else "FORM can be far out"
     return [Notice("curved-surface", f"g is strongly curved at the design point, so {effect}: use a sampling method")]
-
-
-def _importance(space: Space, found: Found) -> dict[str, float]:
-    """With correlation, the shares refer to the variables' own normal images, so their order does not matter."""
-    gradient, factor = found.landing.gradient, space.transform.factor
-    if factor is not None:
-        gradient = np.asarray(np.linalg.solve(factor.T, gradient), np.float64)
-    return dict(zip(space.names, np.square(gradient / length(gradient)).tolist(), strict=True))

@@ -54,25 +54,42 @@ def failure_region(side: float, normals: Floats, offsets: Floats) -> list[Polyhe
 
 def union_probability(polyhedra: Sequence[Polyhedron]) -> float:
     """Exact for one half-space, and for half-spaces that do not overlap. NaN if the points cannot resolve it."""
-    normals = np.concatenate([each.normals for each in polyhedra])
     offsets = np.concatenate([each.offsets for each in polyhedra])
     if len(offsets) == 1 or np.isnan(offsets).any():
         return pf_of(float(offsets.sum()))
+    points = POINTS if len(offsets) > len(polyhedra) else POINTS_FOR_HALF_SPACES
+    parts, error = _integrate(polyhedra, max(FEWEST_POINTS, points // len(polyhedra)))
+    total = sum(parts)
+    return min(total, 1.0) if error <= LARGEST_ERROR * total else math.nan
+
+
+def union_shares(polyhedra: Sequence[Polyhedron]) -> Floats:
+    """Each one's share of the probability of the union, to about 1%."""
+    if len(polyhedra) == 1:
+        return np.ones(1)
+    parts = np.array(_integrate(polyhedra, FEWEST_POINTS)[0])
+    return np.asarray(parts / (parts.sum() or 1.0))
+
+
+def _integrate(polyhedra: Sequence[Polyhedron], count: int) -> tuple[list[float], float]:
+    """Each one's part of the probability from `count` points, and the sum of their standard errors."""
+    normals = np.concatenate([each.normals for each in polyhedra])
+    offsets = np.concatenate([each.offsets for each in polyhedra])
     firsts = np.cumsum([0, *(len(each.offsets) for each in polyhedra[:-1])])
     basis = np.linalg.qr(normals.T)[0]
-    count = max(FEWEST_POINTS, (POINTS if len(offsets) > len(polyhedra) else POINTS_FOR_HALF_SPACES) // len(polyhedra))
     free = np.random.default_rng(0).standard_normal((basis.shape[1], count))
-    total = error = 0.0
+    parts = [0.0] * len(polyhedra)
+    error = 0.0
     for place, polyhedron in enumerate(polyhedra):
         rows, multipliers = polyhedron.leaning()
         if rows.size and not pf_of(float(polyhedron.offsets[rows].max())):
             continue
         u, logs = _beyond(polyhedron.normals[rows] @ basis, polyhedron.offsets[rows], multipliers, free)
         inside = np.logical_and.reduceat(normals @ basis @ u > offsets[:, None], firsts)
-        parts = np.exp(logs - logs.max()) * inside[place] / np.maximum(inside.sum(axis=0), 1)
-        total += math.exp(logs.max()) * float(parts.mean())
-        error += math.exp(logs.max()) * math.sqrt(parts.var() / count + (not parts.any()) / count**2)
-    return min(total, 1.0) if error <= LARGEST_ERROR * total else math.nan
+        weights = np.exp(logs - logs.max()) * inside[place] / np.maximum(inside.sum(axis=0), 1)
+        parts[place] = math.exp(logs.max()) * float(weights.mean())
+        error += math.exp(logs.max()) * math.sqrt(weights.var() / count + (not weights.any()) / count**2)
+    return parts, error
 
 
 def _beyond(normals: Floats, offsets: Floats, multipliers: Floats, free: Floats) -> tuple[Floats, Floats]:

@@ -27,6 +27,7 @@ from hpcrel.reliability.form_sorm.form import (
     form_estimate,
     thinness_notices,
 )
+from hpcrel.reliability.form_sorm.importance_factors import importance_of_union
 from hpcrel.reliability.form_sorm.paraboloid import Paraboloid, fit_paraboloid
 from hpcrel.reliability.form_sorm.polyhedra import Polyhedron, failure_region, union_probability
 from hpcrel.reliability.form_sorm.second_order import Formula, breitung, hohenbichler, tvedt
@@ -165,11 +166,11 @@ class Sorm(Method):
             )
             for point, each in zip(first_order.design_points, curved.paraboloids, strict=True)
         )
-        beyond = {key: union_probability(curved.region(formula, 1.0)) for key, formula in FORMULAS.items()}
+        regions = {key: curved.region(formula, 1.0) for key, formula in FORMULAS.items()}
         # FORM's remark that it counts only the nearest design point does not apply.
         notices = [notice for notice in first_order.notices if notice.code != SEVERAL_DESIGN_POINTS]
-        estimate = self._chosen(beyond, side, notices + curved.notices + thinness_notices(search))
-        return estimate.replace(importance=first_order.importance, design_points=points)
+        estimate = self._chosen(space, regions, side, notices + curved.notices + thinness_notices(search))
+        return estimate.replace(importance=estimate.importance or first_order.importance, design_points=points)
 
     def _system(self, space: Space, name: str) -> Estimate:
         parts = take_apart(space, name, partial(self._search, space))
@@ -179,16 +180,17 @@ class Sorm(Method):
         notices = [notice.prefixed(f"for {member}, ") for member, curved in alone.items() for notice in curved.notices]
         if not all(_Curved(search, self.search_starts).is_flat for search in parts.jointly.values()):
             notices.append(CURVED_MEMBERS)
-        values = {
-            key: union_probability(
-                [*parts.corners, *(region for each in alone.values() for region in each.region(formula, each.side))]
-            )
+        regions = {
+            key: [*parts.corners, *(region for each in alone.values() for region in each.region(formula, each.side))]
             for key, formula in FORMULAS.items()
         }
-        return self._chosen(values, 1.0, parts.notices + notices)
+        return self._chosen(space, regions, 1.0, parts.notices + notices)
 
-    def _chosen(self, beyond: dict[str, float], side: float, notices: list[Notice]) -> SormEstimate:
-        """`beyond` is each formula's probability of the side away from the origin."""
+    def _chosen(
+        self, space: Space, regions: dict[str, list[Polyhedron]], side: float, notices: list[Notice]
+    ) -> SormEstimate:
+        """`regions` are, for each formula, the side away from the origin."""
+        beyond = {key: union_probability(region) for key, region in regions.items()}
         defined = {key: value for key, value in beyond.items() if value > 0}
         if not defined:
             return self._undefined(
@@ -221,6 +223,7 @@ class Sorm(Method):
             beta=None if beta is None else side * beta + 0.0,
             evaluations=0,
             notices=tuple(notices),
+            importance=importance_of_union(space, regions[chosen]),
             approximation=chosen,
             approximations=values,
         )

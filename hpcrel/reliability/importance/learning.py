@@ -17,9 +17,10 @@ from hpcrel.base.records import Record
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.estimate import beta_of
 from hpcrel.reliability.form_sorm.form import FormEstimate
+from hpcrel.reliability.form_sorm.importance_factors import FailureMode, importance_factors
 from hpcrel.reliability.importance.fitting import effective_count, normalised, refit, with_new_components
 from hpcrel.reliability.importance.mixture import Component, Mixture, sharing
-from hpcrel.reliability.importance.modes import MANY_CENTRES, Modes
+from hpcrel.reliability.importance.modes import MANY_CENTRES, Modes, beyond_none
 from hpcrel.reliability.search.surface import length
 
 # The search for design points gets this share of the budget, but at least the gradients that one search takes: a small
@@ -59,6 +60,8 @@ LARGEST_LEVEL_PROBABILITY = 0.7
 ENOUGH_TO_REFINE = 1000
 # The points of all rounds stay in memory, which would otherwise grow with the square of the dimension.
 NUMBERS_IN_A_ROUND = 2**22
+# FORM's importance factors have no noise, and stand unless more of the probability lies away from its design points.
+UNEXPLAINED_SHARE = 0.05
 
 
 class Proposal(Record):
@@ -73,6 +76,7 @@ class Proposal(Record):
     hits: int
     centres: int
     first_order: FormEstimate | None
+    importance: dict[str, float] | None = None
     evaluations: int
 
     def share_out_of_reach(self, points: Floats, samples: int) -> float:
@@ -117,6 +121,7 @@ def learn(space: Space, event: str, side: float, budget: int, seeds: Floats | No
         hits=int((learner.margins < 0).sum()),
         centres=len(modes.centres),
         first_order=modes.first_order,
+        importance=learner.importance(),
         evaluations=budget - left(),
     )
 
@@ -222,6 +227,22 @@ class _Learner:
         if len(last) < 3 or (self.margins < 0).any():
             return False
         return min(last) > 0 and last[2] >= 0.99 * last[0]
+
+    def importance(self) -> dict[str, float] | None:
+        """From the design points if they account for the rare points, and else from the fitted components."""
+        rare = self.u[:, self.margins < 0]
+        if first_order := self.modes.first_order:
+            centres = np.array([list(point.u.values()) for point in first_order.design_points])
+            apart = beyond_none(centres, rare)
+            if not apart.any():
+                return first_order.importance
+            weights = normalised(Mixture.of(self.drawn_from).log_weights(rare))
+            if weights[apart].sum() <= UNEXPLAINED_SHARE:
+                return first_order.importance
+        if not (rare.size or self.modes.centres):
+            return None
+        modes = [FailureMode(each.mean, each.mean, each.share) for each in self.components]
+        return importance_factors(self.space, modes)
 
     def _fit(self, seeds: Floats | None) -> None:
         so_far = Mixture.of(self.drawn_from)

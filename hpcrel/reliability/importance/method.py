@@ -152,7 +152,7 @@ def weighted_estimate(space: Space, event: str, proposal: Proposal, drawn: Weigh
         pf_bounds=(lowest, pf) if in_doubt else None,
         evaluations=proposal.evaluations + sums.samples,
         notices=tuple(notices),
-        importance=first_order.importance if first_order else None,
+        importance=proposal.importance,
         design_points=first_order.design_points if first_order else (),
         samples=sums.samples,
         cov=math.sqrt(sums.relative_variance / sums.samples) * sums.mean * scale / pf if sums.total and pf else None,

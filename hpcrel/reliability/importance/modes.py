@@ -156,8 +156,7 @@ class Modes:
 
     def unexplained(self, points: Floats) -> NDArray[np.bool_]:
         """Which points lie beyond the tangent plane of no centre."""
-        centres = np.reshape(self.centres, (-1, len(points)))
-        return np.asarray((centres @ points < BEYOND * np.square(centres).sum(axis=1)[:, None]).all(axis=0))
+        return beyond_none(np.reshape(self.centres, (-1, len(points))), points)
 
     def search_further(self) -> None:
         """Where there are many design points, sample for more until a batch leads to none.
@@ -181,6 +180,11 @@ class Modes:
         self.radius = min(self.radius, length(u))
         self.centres = [*known[np.linalg.norm(known, axis=1) <= self.radius + REACH], u]
         return True
+
+
+def beyond_none(centres: Floats, points: Floats) -> NDArray[np.bool_]:
+    """Which points (dimension, n) lie beyond the tangent plane of none of the `centres` (count, dimension)."""
+    return np.asarray((centres @ points < BEYOND * np.square(centres).sum(axis=1)[:, None]).all(axis=0))
 
 
 def _not_beyond(centre: Floats, seeds: Floats) -> Floats:

@@ -16,7 +16,7 @@ from hpcrel.evaluation.compiler import Output
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Status
-from hpcrel.reliability.form_sorm.polyhedra import Polyhedron, failure_region, union_probability
+from hpcrel.reliability.form_sorm.polyhedra import Polyhedron, failure_region
 from hpcrel.reliability.search.design_points import SAME_POINT, Search, domains_of
 from hpcrel.reliability.search.surface import length
 
@@ -115,13 +115,12 @@ def take_apart(space: Space, system: str, search: Callable[[str], Search]) -> Sy
     return parts
 
 
-def first_order_probability(parts: SystemParts) -> float:
-    """With a tangent plane at every design point. NaN if the region is too thin to integrate."""
+def first_order_regions(parts: SystemParts) -> list[Polyhedron]:
+    """Where the system fails, with a tangent plane at every design point."""
     regions = list(parts.corners)
     for search in parts.alone.values():
-        normals = np.array([-found.landing.gradient / length(found.landing.gradient) for found in search.points])
-        regions += failure_region(search.side, normals, np.array([found.landing.radius for found in search.points]))
-    return union_probability(regions)
+        regions += failure_region(search.side, *search.tangent_planes)
+    return regions
 
 
 def _ways(space: Space, member: str, search: Search) -> list[Way]:

@@ -46,6 +46,13 @@ class Search:
         return self.points[0].landing.radius if self.points else math.inf
 
     @property
+    def tangent_planes(self) -> tuple[Floats, Floats]:
+        """At the design points: the unit normals (points, dimension), away from the origin, and the distances."""
+        landings = [found.landing for found in self.points]
+        normals = np.array([-each.gradient / length(each.gradient) for each in landings])
+        return normals, np.array([each.radius for each in landings])
+
+    @property
     def converged(self) -> bool:
         """Whether a design point was found, and nothing that was seen contradicts its being the nearest."""
         return bool(self.points) and self.radius <= self.crossing + 0.005

@@ -7,14 +7,15 @@ SHOWN_POINTS = 4
 
 def tables(name: str, entry: Document) -> list[Table]:
     points, importance = entry.get("design_points", [])[:SHOWN_POINTS], entry.get("importance")
-    if not points or not importance:
+    if not importance:
         return []
     rows = [
         [variable, round(100 * importance[variable], 2), *(point["x"][variable] for point in points)]
         for variable in sorted(importance, key=lambda variable: -importance[variable])
     ]
     columns = ["variable", "importance, %", *(f"at beta {point['beta']:.4g}" for point in points)]
-    return [Table(f"Design points of {name}", columns, rows, brief="cri" not in entry)]
+    title = "Design points" if points else "Importance factors"
+    return [Table(f"{title} of {name}", columns, rows, brief="cri" not in entry)]
 
 
 def charts(name: str, entry: Document, arrays: Arrays) -> list[Figure]:
