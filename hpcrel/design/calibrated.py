@@ -8,6 +8,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from hpcrel.base.notices import Notice
+from hpcrel.design.local_pma import local_pma
 from hpcrel.design.nested import nested
 from hpcrel.design.slsqp import Optimum
 from hpcrel.design.sora import sora
@@ -82,6 +83,10 @@ def calibrated(space: Space, method: Method, targets: Mapping[str, float], start
 
 def _first_order(space: Space, guide: Method, targets: Mapping[str, float], start: Optimum, nest: bool) -> Optimum:
     """SORA can swing between corners where spreads move with the design. Nested optimisation then takes over."""
+    if not nest and space.evaluator.costly and isinstance(guide, Form):
+        quick = local_pma(space, guide, targets, start)
+        if quick.status == "converged":
+            return quick
     if not nest and (start := sora(space, guide, targets, start)).status != "not-converged":
         return start
     found = nested(space.at(start.design), guide, targets)

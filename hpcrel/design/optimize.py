@@ -25,6 +25,7 @@ from hpcrel.evaluation.compiler import Part
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate, Status, pf_of
+from hpcrel.reliability.form_sorm.form import Form
 from hpcrel.reliability.method import Method
 from hpcrel.reliability.result import Result
 from hpcrel.reliability.surrogate_use import Proposal, SurrogateUse
@@ -340,6 +341,9 @@ def with_target(estimate: Estimate, target: float, index: ConservativeIndex) -> 
 
 def _deterministic(space: Space, method: Method, targets: Mapping[str, float]) -> AssessedDesign:
     optimum = deterministic_optimum(space, targets)
+    if space.evaluator.costly and isinstance(method, Form):
+        # Nothing rests on these indices, so no runs go to a search for other ways to fail.
+        method = method.replace(search_starts=1)
     try:
         return assess(space, method, {}, optimum)
     except ModelError:  # this design is only shown for comparison, and may lie where the model breaks down

@@ -10,6 +10,7 @@ from typing import Literal
 from hpcrel.base.notices import Notice, codes
 from hpcrel.base.records import Record
 from hpcrel.design.calibrated import calibrated
+from hpcrel.design.local_pma import local_pma
 from hpcrel.design.nested import nested
 from hpcrel.design.slsqp import CONSTRAINT_BROKEN, Optimum, certain_events
 from hpcrel.design.sora import NO_SLOPE, deterministic_optimum, sora
@@ -53,6 +54,11 @@ class Request:
     def by_inverse_form(self) -> bool:
         """Inverse FORM holds only one point of a system at the target, where the forward analysis counts all."""
         return self.method.name == Form.name and self.space.problem.systems.keys().isdisjoint(self.aims)
+
+    @property
+    def by_local_models(self) -> bool:
+        is_plain_form = isinstance(self.method, Form) and self.by_inverse_form and bool(self.aims)
+        return is_plain_form and self.optimiser == "auto" and self.space.evaluator.costly
 
     @property
     def by_own_target_points(self) -> bool:
@@ -138,6 +144,16 @@ STRATEGIES = (
 )
 
 
+def _on_local_models(request: Request, targets: Mapping[str, float]) -> AssessedDesign | None:
+    """The way of fewest runs, for smooth models. Only a design that the forward analysis accepts is of use."""
+    assert isinstance(request.method, Form)
+    optimum = local_pma(request.space, request.method, request.aims, request.start)
+    if optimum.status != "converged":
+        return None
+    assessed = assess(request.space, request.method, targets, optimum)
+    return assessed if assessed.optimum.status == "converged" else None
+
+
 def reliable_design(
     space: Space, method: Method, targets: Mapping[str, float], start: Optimum, optimiser: Optimiser = "auto"
 ) -> AssessedDesign:
@@ -148,6 +164,8 @@ def reliable_design(
     strategy = next(strategy for strategy in STRATEGIES if strategy.suits(request))
 
     def solve() -> AssessedDesign:
+        if request.by_local_models and (quick := _on_local_models(request, targets)):
+            return quick
         first = assess(space, method, targets, strategy.solve(request))
         fallback = strategy.fallback
         if fallback is None or first.optimum.status != "not-converged":

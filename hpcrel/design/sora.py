@@ -14,6 +14,7 @@ import numpy as np
 
 from hpcrel.base.arrays import Floats
 from hpcrel.base.notices import Notice
+from hpcrel.design.local_pma import least_cost_in_few_runs
 from hpcrel.design.slsqp import TINY, Cycle, Optimum, least_cost, objective_at
 from hpcrel.evaluation.compiler import Output, Part
 from hpcrel.evaluation.space import Space
@@ -44,7 +45,12 @@ def deterministic_optimum(space: Space, events: Iterable[str]) -> Optimum:
         values, gradients = trial.design_gradients(outputs, None)
         return values[:, 0], gradients[:, :, 0]
 
-    return space.run.map("deterministic design", lambda _: least_cost(space, at_means), 1)[0]
+    def solve(_: int) -> Optimum:
+        if space.evaluator.costly and (found := least_cost_in_few_runs(space, at_means)).status == "converged":
+            return found.replace(cycles=())
+        return least_cost(space, at_means)
+
+    return space.run.map("deterministic design", solve, 1)[0]
 
 
 def shifted_optimum(space: Space, points: Sequence[TargetPoint]) -> Optimum:

@@ -182,5 +182,7 @@ def test_no_runs_go_to_nesting_where_a_costly_model_fails_nearer_than_the_target
         on_failure="continue",
     )
     alone, either = (untrusted(hr.optimize, problem, target_beta=4, optimiser=name) for name in ("sora", "auto"))
-    assert (either.status, either.model_runs) == (alone.status, alone.model_runs)
+    assert (either.status, either.optimiser) == (alone.status, "sora")
+    # All that it adds is one attempt on local models, which ends at the first run without a value.
+    assert either.model_runs <= alone.model_runs + 5
     assert "no value" in " ".join(either.warnings)

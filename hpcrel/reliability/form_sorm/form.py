@@ -11,6 +11,7 @@ from hpcrel.base.arrays import Floats
 from hpcrel.base.notices import Notice
 from hpcrel.base.records import Record
 from hpcrel.base.settings import Count, Positive
+from hpcrel.evaluation.evaluator import model_runs
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.columns import Columns
@@ -55,11 +56,16 @@ class FormEstimate(Estimate):
         The most probable failure points, nearest first, each with `beta`, `x` and `u`.
     sign_change : float or None
         If the search did not converge, the signed distance of the nearest crossing of g = 0 that it saw.
+    design_point_runs, guard_runs : int or None
+        For a limit state of a costly model: the runs of the first local search, and those that the search for saddles
+        and other ways to fail added.
     """
 
     importance: dict[str, float] | None = None
     design_points: tuple[DesignPoint, ...] = ()
     sign_change: float | None = None
+    design_point_runs: int | None = None
+    guard_runs: int | None = None
 
     @property
     def design_point(self) -> DesignPoint | None:
@@ -121,6 +127,9 @@ class Form(Method):
             estimate = form_estimate(space, search)
             if search.converged:
                 estimate = estimate.noting(*_curvature_notices(_curvature_factor(search)), *thinness_notices(search))
+            if search.first_runs is not None:
+                guard_runs = model_runs(space.run.tally) - search.first_runs
+                estimate = estimate.replace(design_point_runs=search.first_runs, guard_runs=guard_runs)
             return estimate.replace(evaluations=space.evaluator.evaluations)
 
         return dict(zip(events, space.run.map("form", analyse, len(events)), strict=True))

@@ -122,7 +122,7 @@ class Modes:
 
     def _search_widely(self) -> None:
         before = self.space.left
-        search = find_design_points(self.space, self.event, TOLERANCE, ITERATIONS, STARTS)
+        search = find_design_points(self.space, self.event, TOLERANCE, ITERATIONS, STARTS, local_models=False)
         undefined = search.undefined
         search.surface.nearest_undefined = None
         if search.converged:

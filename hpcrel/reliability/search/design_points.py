@@ -7,7 +7,9 @@ import numpy as np
 
 from hpcrel.base.arrays import Floats
 from hpcrel.evaluation.compiler import Output, Part
+from hpcrel.evaluation.evaluator import model_runs
 from hpcrel.evaluation.space import Space
+from hpcrel.reliability.search.costly_search import nearest_point_in_few_runs, twin_directions
 from hpcrel.reliability.search.local_search import NOISY_TOLERANCE, Landing, nearest_point
 from hpcrel.reliability.search.surface import FARTHEST, PoleSurface, Surface, length, scattered_directions
 
@@ -15,6 +17,10 @@ from hpcrel.reliability.search.surface import FARTHEST, PoleSurface, Surface, le
 REACH = 1.5
 SAME_POINT = 0.05
 CLOSE_LOOK = 128
+# Beyond this distance a costly model is probed on these spheres, so that remote limit states share the runs. They avoid
+# 10 and 20, where a normal variable with a usual coefficient of variation is exactly zero.
+REMOTE = 6.0
+_SHARED_RADII = 7.5, 9.5, 12.0, 15.0, 19.0, 27.0, FARTHEST - 1
 _LADDER = (*np.arange(0.75, 8.5, 0.75).tolist(), 10.0, 12.0, 15.0, 20.0, 27.0, FARTHEST - 1)
 
 
@@ -30,12 +36,16 @@ class Found:
 @dataclass
 class Search:
     """`side` is +1 if the origin is safe. `points` are nearest first. `crossing` is the nearest point known to lie on
-    the other side, and `undefined` the nearest at which the model has no value."""
+    the other side, and `undefined` the nearest at which the model has no value.
+
+    `first_runs` is the count of model runs in this unit of work when a local search first converged.
+    """
 
     surface: Surface
     side: float
     points: list[Found] = field(default_factory=list)
     crossing: float = math.inf
+    first_runs: int | None = None
 
     @property
     def undefined(self) -> Floats | None:
@@ -63,9 +73,15 @@ def domains_of(space: Space, event: str) -> list[Output]:
     return [Part("domain", name) for name in dict.fromkeys(names) if space.problem.limit_states[name].domain]
 
 
-def find_design_points(space: Space, event: str, tolerance: float, iterations: int, starts: int) -> Search:
-    """The edge of a domain is a failure surface too, and is searched as a smooth one of its own."""
-    tolerance = max(tolerance, NOISY_TOLERANCE * space.evaluator.noisy)
+def find_design_points(
+    space: Space, event: str, tolerance: float, iterations: int, starts: int, local_models: bool = True
+) -> Search:
+    """The edge of a domain is a failure surface too, and is searched as a smooth one of its own.
+
+    Without `local_models`, a costly model is evaluated through `space` alone.
+    """
+    if space.evaluator.noisy or Surface(space, event).costly:
+        tolerance = max(tolerance, NOISY_TOLERANCE)
     whole, origin = Surface(space, event), np.zeros(space.dimension)
     centre = whole.value(origin)
     if math.isnan(centre):
@@ -76,8 +92,8 @@ def find_design_points(space: Space, event: str, tolerance: float, iterations: i
         surface.side, surface.nearest_across = search.side, None
     for surface in surfaces:
         if surface is whole or surface.value(origin) >= 0:
-            _Explorer(search, surface, tolerance, iterations, starts).explore()
-    if (across := whole.nearest_across) is not None:
+            _Explorer(search, surface, tolerance, iterations, starts, local_models).explore()
+    if (across := whole.nearest_across) is not None and length(across) <= FARTHEST:
         if whole.exact and length(across) < search.radius - 0.005:
             _Explorer(search, PoleSurface(whole), tolerance, iterations, starts).descend(across)
         search.crossing = min(search.crossing, length(across))
@@ -85,14 +101,40 @@ def find_design_points(space: Space, event: str, tolerance: float, iterations: i
     return search
 
 
+def _costly_radii(radius: float) -> list[float]:
+    """The spheres on which a costly model is probed, if its nearest design point so far is at `radius`."""
+    if radius == math.inf:
+        return [2.0, 4.0, 7.0]
+    if radius < REMOTE:
+        return [radius + 0.5]
+    return [next((rung for rung in _SHARED_RADII if rung >= radius + 0.5), radius + 0.5)]
+
+
 class _Explorer:
-    def __init__(self, search: Search, surface: Surface, tolerance: float, iterations: int, starts: int) -> None:
-        self.search, self.whole, self.surface = search, search.surface, surface
-        self.tolerance, self.iterations, self.starts_left = tolerance, iterations, starts
+    def __init__(
+        self,
+        search: Search,
+        surface: Surface,
+        tolerance: float,
+        iterations: int,
+        starts: int,
+        local_models: bool = False,
+    ) -> None:
+        self.search = search
+        self.whole = search.surface
+        self.surface = surface
+        self.tolerance = tolerance
+        self.iterations = iterations
+        self.starts_left = starts
+        self.local_models = local_models and surface.costly
+        # With one start there is none to follow up what a look around would find, so a costly model is spared it.
+        self.is_guarded = starts > 1 or not surface.costly
         self.landings: list[Landing] = []
 
     def explore(self) -> None:
         self.descend(np.zeros(self.surface.dimension))
+        if self.search.points and not self.is_guarded:
+            return
         tried: list[Floats] = []
         for inner, outer in self._probe():
             if self.starts_left <= 0:
@@ -115,9 +157,9 @@ class _Explorer:
 
     def descend(self, start: Floats, escaping: int = 0) -> Landing | None:
         self.starts_left -= 1
-        landing = nearest_point(self.surface, start, self.tolerance, self.iterations)
+        landing = self._local_search(start)
         if not landing.converged:
-            if abs(landing.slack) < 1e-3 and self._changes_sign(landing):
+            if landing.radius <= FARTHEST and abs(landing.slack) < 1e-3 and self._changes_sign(landing):
                 self.search.crossing = min(self.search.crossing, landing.radius)
             return None
         if any(length(landing.u - known.u) < SAME_POINT * (1 + 4 * known.noisy) for known in self.landings):
@@ -126,13 +168,22 @@ class _Explorer:
         if landing.radius > self.search.radius + REACH:
             return landing
         escapes, curvatures = self.surface.escapes(landing.u, landing.gradient)
-        ends = [self.descend(escape, escaping + 1) for escape in escapes if escaping < 3]
+        ends = [self.descend(escape, escaping + 1) for escape in escapes if escaping < 3 and self.is_guarded]
         if not self._changes_sign(landing):
             return landing
         was_saddle = any(end is not None and end.radius < landing.radius - 10 * self.tolerance for end in ends)
         if landing.u @ landing.gradient <= 0 and not was_saddle:
             self.search.points.append(Found(self.surface, landing, curvatures))
             self.search.points.sort(key=lambda found: round(found.landing.radius, 5))
+        return landing
+
+    def _local_search(self, start: Floats) -> Landing:
+        if self.local_models:
+            landing = nearest_point_in_few_runs(self.surface, start, self.tolerance, self.iterations, self.landings)
+        else:
+            landing = nearest_point(self.surface, start, self.tolerance, self.iterations)
+        if self.surface.costly and landing.converged and self.search.first_runs is None:
+            self.search.first_runs = model_runs(self.surface.space.run.tally)
         return landing
 
     def _changes_sign(self, landing: Landing) -> bool:
@@ -142,11 +193,14 @@ class _Explorer:
 
     def _probe(self) -> list[tuple[Floats, Floats]]:
         """For each ray that crosses the surface, nearest first, the points before and after its first crossing."""
-        directions, radius = self.surface.probe_directions(), self.search.radius
+        radius = self.search.radius
+        directions = self.surface.probe_directions(thorough=radius == math.inf)
         mirrored = [-landing.u / landing.radius for landing in self.landings if landing.radius]
+        if self.local_models:
+            mirrored += twin_directions(self.surface, self.landings)
         directions = np.column_stack([directions, *mirrored])
         if self.surface.costly:
-            radii = [radius + 0.5] if radius < math.inf else [2.0, 4.0, 7.0]
+            radii = _costly_radii(radius)
         else:
             radii = sorted({*_LADDER, *(radius + step for step in (-0.02, 0.5, REACH) if 0 < radius + step < FARTHEST)})
         brackets: list[tuple[Floats, Floats]] = []

@@ -66,7 +66,7 @@ def _across(vector: Floats, unit: Floats) -> Floats:
     return np.asarray(vector - (vector @ unit) * unit)
 
 
-def _usable(value: float, gradient: Floats) -> bool:
+def is_usable(value: float, gradient: Floats) -> bool:
     return math.isfinite(value) and 0 < length(gradient) < math.inf
 
 
@@ -80,7 +80,7 @@ def nearest_point(surface: Surface, start: Floats, tolerance: float, iterations:
     u, hessian = start, _InverseHessian()
     value, gradient = surface.gradient(u)
     for iteration in range(iterations + 1):
-        if not _usable(value, gradient) or length(u) > FARTHEST:
+        if not is_usable(value, gradient) or length(u) > FARTHEST:
             return Landing(u, value, gradient, converged=False)
         slope = length(gradient)
         downhill, distance = -gradient / slope, value / slope
@@ -91,7 +91,7 @@ def nearest_point(surface: Surface, start: Floats, tolerance: float, iterations:
         if iteration == iterations:
             break
         move = min(max(distance, -LONGEST_STEP), LONGEST_STEP) * downhill - _across(hessian.times(aside), downhill)
-        trial = _lower_merit(surface, u, move, value, downhill, slope)
+        trial = lower_merit(surface, u, move, value, downhill, slope)
         if trial is None and not hessian.pairs:
             break
         if trial is None:
@@ -99,13 +99,13 @@ def nearest_point(surface: Surface, start: Floats, tolerance: float, iterations:
             continue
         previous, step, u = gradient, _across(trial - u, downhill), trial
         value, gradient = surface.gradient(u)
-        if length(step) > abs(distance) / 2 and _usable(value, gradient):
+        if length(step) > abs(distance) / 2 and is_usable(value, gradient):
             hessian.learn(step, step + _across(gradient - previous, downhill) * (u @ downhill) / slope)
     return _stalled(surface, u, value, gradient, abs(distance), angle)
 
 
-def _lower_merit(
-    surface: Surface, u: Floats, move: Floats, value: float, downhill: Floats, slope: float
+def lower_merit(
+    surface: Surface, u: Floats, move: Floats, value: float, downhill: Floats, slope: float, trials: int = HALVINGS
 ) -> Floats | None:
     """A point along `move` that lowers |u|²/2 + c|g| (Zhang and Der Kiureghian 1995), or None."""
     move = move * min(1.0, 2 * LONGEST_STEP / length(move))
@@ -113,7 +113,7 @@ def _lower_merit(
     merit = 0.5 * (u @ u) + penalty * abs(value) / slope
     descent = u @ move - penalty * abs(move @ downhill)
     bend, fraction = np.zeros_like(u), 1.0
-    for attempt in range(HALVINGS):
+    for attempt in range(trials):
         trial = u + fraction * move + fraction**2 * bend
         found = surface.value(trial) / slope
         if 0.5 * (trial @ trial) + penalty * abs(found) < merit + 1e-4 * fraction * descent:
@@ -131,7 +131,7 @@ def lowest_point(surface: Surface, radius: float, start: Floats, tolerance: floa
     u, hessian = start * (radius / length(start)), _InverseHessian()
     value, gradient = surface.gradient(u)
     for iteration in range(iterations + 1):
-        if not _usable(value, gradient):
+        if not is_usable(value, gradient):
             return Landing(u, value, gradient, converged=math.isfinite(value) and not gradient.any())
         slope, outward = length(gradient), u / radius
         tangent = _across(gradient, outward) / slope
@@ -153,6 +153,6 @@ def lowest_point(surface: Surface, radius: float, start: Floats, tolerance: floa
             continue
         step, u = (trial - u) / radius, trial
         value, gradient = surface.gradient(u)
-        if _usable(value, gradient):
+        if is_usable(value, gradient):
             hessian.learn(step, _across(gradient, u / radius) / slope - tangent)
     return _stalled(surface, u, value, gradient, 0.0, length(tangent))

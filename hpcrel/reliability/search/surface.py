@@ -88,17 +88,19 @@ class Surface:
             if 1 + radius * curvatures[0] >= -1e-6:
                 return [], curvatures
             return [u + 0.3 * radius * axes[:, 0], u - 0.3 * radius * axes[:, 0]], curvatures
-        # Curvatures would cost dimension² runs. A push in a general direction has a part along every axis.
+        # Curvatures would cost dimension² runs. A push in a general direction has a fair part along every axis.
         push = scattered_directions(self.dimension, 1)[:, 0]
+        push = push + np.sign(push) / math.sqrt(self.dimension)
         push = push - (push @ u) * u / radius**2
         return [u + 0.3 * radius * push / length(push)], None
 
-    def probe_directions(self) -> Floats:
-        """Where to look for other failure regions: along the axes and, unless runs are costly, between them."""
+    def probe_directions(self, thorough: bool = False) -> Floats:
+        """Where to look for failure regions: along the axes and, if runs are cheap or if `thorough`, between them."""
         axes = np.hstack([np.eye(self.dimension), -np.eye(self.dimension)])
-        if self.dimension == 1 or self.costly:
+        if self.dimension == 1 or (self.costly and not thorough):
             return axes
-        return np.hstack([axes, scattered_directions(self.dimension, min(64, 8 * self.dimension))])
+        count = min(64, (2 if self.costly else 8) * self.dimension)
+        return np.hstack([axes, scattered_directions(self.dimension, count)])
 
 
 class PoleSurface(Surface):

@@ -15,7 +15,15 @@ def tables(name: str, entry: Document) -> list[Table]:
     ]
     columns = ["variable", "importance, %", *(f"at beta {point['beta']:.4g}" for point in points)]
     title = "Design points" if points else "Importance factors"
-    return [Table(f"{title} of {name}", columns, rows, brief="cri" not in entry)]
+    return [Table(f"{title} of {name}", columns, rows, brief="cri" not in entry), *_runs(name, entry)]
+
+
+def _runs(name: str, entry: Document) -> list[Table]:
+    if entry.get("design_point_runs") is None:
+        return []
+    columns = ["for the design point", "for other ways to fail"]
+    runs = [entry["design_point_runs"], entry["guard_runs"]]
+    return [Table(f"Model runs of {name}", columns, [runs], brief="cri" not in entry)]
 
 
 def charts(name: str, entry: Document, arrays: Arrays) -> list[Figure]:
