@@ -1,6 +1,9 @@
 """Carry out a job, and store its result."""
 
 import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hpcrel.api.identity import job_identity
@@ -28,7 +31,7 @@ def execute(job: Job | Sweep, execution: Execution, world: World) -> tuple[Resul
             return _inherited_result(session.inherited, execution.out, world), None
         failure = None
         try:
-            with world.guard():
+            with world.guard(), _same_folder_afterwards():
                 result = job.solve(session.run)
         except ModelError as error:
             failure, result = error, (job.first if isinstance(job, Sweep) else job).failed(error)
@@ -38,6 +41,21 @@ def execute(job: Job | Sweep, execution: Execution, world: World) -> tuple[Resul
         if execution.out is not None and world.rank == 0:
             _try_report(execution.out, document, arrays)
     return result, failure
+
+
+@contextmanager
+def _same_folder_afterwards() -> Iterator[None]:
+    """A model may change the working folder, and its caller's relative paths should not move with it."""
+    try:
+        folder = Path.cwd()
+    except OSError:
+        folder = None
+    try:
+        yield
+    finally:
+        if folder is not None:
+            with suppress(OSError):
+                os.chdir(folder)
 
 
 def _inherited_result(stored: Checkpoint, folder: Path, world: World) -> Result:

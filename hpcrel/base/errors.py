@@ -4,6 +4,10 @@ import difflib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
+from hpcrel.base.spelling import is_misspelling
+
+LISTED_CHOICES = 24
+
 
 class HpcrelError(Exception):
     """The base of every error that hpcrel raises on purpose."""
@@ -76,11 +80,16 @@ def located(key: str = "", file: str = "") -> Iterator[None]:
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown word: the nearest right one, or else the choices."""
-    choices = list(known)
-    by_lower_case = {choice.lower(): choice for choice in choices}
-    if nearest := difflib.get_close_matches(word.lower(), by_lower_case, n=1):
-        return f"did you mean {by_lower_case[nearest[0]]!r}?"
+    """The end of a message about an unknown word: the one that it misspells, or else the choices."""
+    choices = list(dict.fromkeys(known))
+    meant = [choice for choice in choices if is_misspelling(word, choice)]
+    if len(meant) == 1:
+        return f"did you mean {meant[0]!r}?"
     if not choices:
         return "there is none to choose from"
-    return "choose from " + ", ".join(choices[:24]) + (", ..." if len(choices) > 24 else "")
+    if len(choices) <= LISTED_CHOICES:
+        return "choose from " + ", ".join(choices)
+    nearest = choices[:LISTED_CHOICES]
+    if word:
+        nearest = difflib.get_close_matches(word, choices, n=LISTED_CHOICES, cutoff=0)
+    return "choose from " + ", ".join(choice for choice in choices if choice in nearest) + ", ..."

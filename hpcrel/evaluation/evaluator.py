@@ -7,11 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from hpcrel.base.arrays import Floats
+from hpcrel.base.arrays import Floats, Integers
 from hpcrel.base.errors import ModelError
 from hpcrel.evaluation.compiler import BoxUse, Compiler, Output
+from hpcrel.evaluation.differences import Differences
+from hpcrel.evaluation.functions import open_source
 from hpcrel.evaluation.program import Program
-from hpcrel.evaluation.sources import distinct_runs, open_source
+from hpcrel.evaluation.sources import distinct_runs
 from hpcrel.model.problem import Problem
 from hpcrel.runtime import kernel_cache
 from hpcrel.runtime.run import Run
@@ -162,23 +164,12 @@ class Evaluator:
         return values
 
     def _differences(self, use: BoxUse, points: Floats, centre: Floats, scales: Floats, forward: bool) -> Floats:
-        """Central or `forward` differences in one batch; central ones are one-sided where a side has no value."""
-        rows = np.array(self._source_rows[use.box], dtype=np.intp)
-        place, column = np.nonzero((scales[rows] > 0) & np.isfinite(centre).any(axis=0))
-        at, probe = points[rows[place], column], np.arange(place.size)
-        step = np.maximum(self.compiler.boxes[use.box].step * scales[rows[place], column], 1e-11 * np.abs(at))
-        step = self.sources[use.box].usable_steps(points[rows][:, column], place, step)
-        shifted = np.ascontiguousarray(points[:, np.tile(column, 2)])
-        shifted[rows[place], probe], shifted[rows[place], probe + place.size] = at + step, at - step
-        wanted = place.size if forward else 2 * place.size
-        self._count([use], wanted)
-        found = np.full((len(centre), 2 * place.size), np.nan)
-        found[:, :wanted] = self._box_values(use, np.ascontiguousarray(shifted[:, :wanted]))
-        above, below = np.split(found, 2, axis=1)
-        jacobian = np.zeros((len(centre), rows.size, points.shape[1]))
-        with np.errstate(invalid="ignore"):
-            ahead = (above - centre[:, column]) / step
-            behind = (centre[:, column] - below) / step
-            one_sided = np.where(np.isfinite(ahead), ahead, behind)
-            jacobian[:, place, column] = np.where(np.isfinite(ahead + behind), (above - below) / (2 * step), one_sided)
-        return jacobian
+        rows = self._source_rows[use.box]
+
+        def run_at(inputs: Floats, columns: Integers) -> Floats:
+            shifted = np.ascontiguousarray(points[:, columns])
+            shifted[rows] = inputs
+            self._count([use], len(columns))
+            return self._box_values(use, shifted)
+
+        return Differences(self.sources[use.box], run_at, points[rows], centre, scales[rows]).jacobian(forward)

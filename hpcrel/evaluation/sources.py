@@ -4,7 +4,7 @@ import re
 import time
 import traceback
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Any, Protocol, runtime_checkable
 
@@ -14,9 +14,10 @@ from hpcrel.base.arrays import Floats, Integers
 from hpcrel.base.errors import ModelError
 from hpcrel.base.identity import identity
 from hpcrel.evaluation.run_log import ModelRun, RunLog, key_of, log_of
+from hpcrel.model import exits
 from hpcrel.model.black_box import BlackBox
 from hpcrel.model.problem import Problem
-from hpcrel.model.python_function import PythonFunction, UserFunction
+from hpcrel.model.python_function import UserFunction
 from hpcrel.runtime import signals
 from hpcrel.runtime.checkpoint import fingerprint
 from hpcrel.runtime.run import Run
@@ -24,8 +25,6 @@ from hpcrel.runtime.run import Run
 # Each run of a costly model is tallied under this prefix and its key. The tally travels with the units, so the
 # distinct keys are the same on any ranks and after a resume, which the hits and misses of the log are not.
 RUN_PREFIX = "run "
-# A call that takes this long is worth keeping, even if the function is not declared costly.
-SLOW_SECONDS = 1.0
 
 
 def distinct_runs(tally: Counter[str]) -> int:
@@ -43,7 +42,10 @@ class Source:
     noisy = False
 
     def __init__(self, label: str, box: BlackBox, problem: Problem, run: Run) -> None:
-        self.label, self.box, self.problem, self.run = label, box, problem, run
+        self.label = label
+        self.box = box
+        self.problem = problem
+        self.run = run
         self.stop_on_failure = problem.on_failure == "stop"
         wanted = box.input_names(problem.inputs, tuple(problem.constants))
         self.names = tuple(name for name in wanted if name not in problem.constants)
@@ -70,6 +72,10 @@ class Source:
 
     def point(self, inputs: Floats, column: int) -> dict[str, float]:
         return dict(zip(self.names, inputs[:, column].tolist(), strict=True))
+
+    def call(self, function: UserFunction, inputs: Mapping[str, Any]) -> Any:
+        """What a user's function returns for these numbers or arrays, or RunFailed."""
+        return call_function(self.label, function, **inputs, **self.constants)
 
 
 @runtime_checkable
@@ -106,8 +112,8 @@ class CostlySource(Source):
         keys = [key_of(point) for point in points]
         wanted = dict(zip(keys, points, strict=True))
         self.run.tally.update(RUN_PREFIX + key for key in wanted)
-        # The ranks' logs may differ for a moment, and they must agree on what is left to do.
-        found = self.run.frame.world.broadcast({key: self.log.runs[key] for key in wanted if key in self.log.runs})
+        # One rank reads for all, so they also agree on what is left to do.
+        found = self.run.frame.world.on_first(lambda: self._known(wanted))
         pending = [key for key in wanted if key not in found or (self.stop_on_failure and found[key].failure)]
 
         def work(unit: int) -> ModelRun:
@@ -124,9 +130,18 @@ class CostlySource(Source):
         undefined = [np.nan] * self.output_count
         return np.array([found[key].outputs or undefined for key in keys]).reshape(-1, self.output_count).T
 
+    @property
+    def _keeps_failures(self) -> bool:
+        """A failure that can stop the job is tried again on resuming: its cause may have been mended."""
+        return self.problem.on_failure != "stop"
+
+    def _known(self, keys: Collection[str]) -> dict[str, ModelRun]:
+        self.log.load(keys, self._keeps_failures)
+        return {key: self.log.runs[key] for key in keys if key in self.log.runs}
+
     def _obtain(self, key: str, point: dict[str, float]) -> ModelRun:
         with self.log.claim(key):
-            if key not in self.log.runs:
+            if not self._known([key]):
                 signals.check()
                 start = time.monotonic()
                 try:
@@ -135,118 +150,19 @@ class CostlySource(Source):
                     signals.check()  # the signal may be what ended the run
                     outcome = ModelRun(failure=str(failure))
                 self.log.runs[key] = outcome
-                # A failure that can stop the job is tried again on resuming: its cause may have been mended.
-                if outcome.failure is None or self.problem.on_failure == "continue":
+                if outcome.failure is None or self._keeps_failures:
                     self.log.write(point, outcome, time.monotonic() - start)
             return self.log.runs[key]
-
-
-class PythonSource(Source):
-    def __init__(self, label: str, box: PythonFunction, problem: Problem, run: Run) -> None:
-        super().__init__(label, box, problem, run)
-        self.function = box.python
-        self.vectorized = box.vectorized and not box.costly
-        self._advised = False
-
-    def values(self, inputs: Floats) -> Floats:
-        if self.vectorized:
-            return self._batch(inputs)[None]
-        return np.array([[self._at_point(self.point(inputs, column)) for column in range(inputs.shape[1])]])
-
-    @cached_property
-    def _slow_calls(self) -> RunLog:
-        return log_of(self.run, self.identity)
-
-    def _at_point(self, point: dict[str, float]) -> float:
-        log = self._slow_calls
-        if log.runs and (known := log.runs.get(key_of(point))) and known.outputs:
-            return known.outputs[0]
-        start = time.monotonic()
-        try:
-            value = float(self._checked(self._call(point), 1)[0])
-        except RunFailed as raised:
-            return self._failed(raised, point)
-        if (seconds := time.monotonic() - start) >= SLOW_SECONDS and not np.isnan(value):
-            log.write(point, ModelRun(outputs=[value]), seconds)
-        return value
-
-    def _batch(self, inputs: Floats) -> Floats:
-        count = inputs.shape[1]
-        try:
-            # Copies, because the function may work in place.
-            return self._checked(self._call(dict(zip(self.names, inputs.copy(), strict=True))), count)
-        except RunFailed as raised:
-            if count == 1:
-                return np.array([self._failed(raised, self.point(inputs, 0))])
-            cause = raised
-        # Halving finds the points at fault.
-        values = np.concatenate([self._batch(half) for half in np.array_split(inputs, 2, axis=1)])
-        if not np.isnan(values).any():
-            raise ModelError(
-                f"{cause}, but only for several points at once; if it takes numbers, set vectorized = false"
-            )
-        return values
-
-    def _call(self, arguments: Mapping[str, Any]) -> Any:
-        signals.check()
-        start = time.monotonic()
-        returned = call_function(self.label, self.function, **arguments, **self.constants)
-        if (seconds := time.monotonic() - start) >= SLOW_SECONDS and not self._advised:
-            self._advised = True
-            self.run.frame.progress.note(
-                f"{self.label}: a call took {seconds:.2g} s; if single points are slow, set costly = true, so that "
-                "they are spread over the ranks and none is run twice"
-            )
-        return returned
-
-    def _failed(self, raised: Exception, point: dict[str, float]) -> float:
-        if self.stop_on_failure:
-            raise ModelError(str(raised), point) from None
-        return np.nan
-
-    def _checked(self, returned: Any, count: int) -> Floats:
-        who = f"{self.label}: {self.function.name}"
-        return _margins(who, returned, count) if self.names else _margins(who, returned, 1).repeat(count)
-
-
-class CostlyPythonSource(CostlySource):
-    def __init__(self, label: str, box: PythonFunction, problem: Problem, run: Run) -> None:
-        super().__init__(label, box, problem, run)
-        self.function = box.python
-
-    def run_once(self, point: dict[str, float]) -> list[float]:
-        who = f"{self.label}: {self.function.name}"
-        value = _margins(who, call_function(self.label, self.function, **point, **self.constants), 1)
-        if np.isnan(value[0]):
-            raise RunFailed(f"{who} returned NaN, which cannot be counted as safe")
-        return [float(value[0])]
 
 
 def call_function(label: str, function: UserFunction, /, *arguments: Any, **keywords: Any) -> Any:
     try:
         with np.errstate(all="ignore"):
-            return function.call(*arguments, **keywords)
+            return exits.guarded(f"{label}: {function.name}", function.call, *arguments, **keywords)
     except (Exception, SystemExit) as error:
-        frame = traceback.extract_tb(error.__traceback__)[-1]
-        place = f" ({frame.filename}, line {frame.lineno})" if frame.filename != __file__ else ""
+        own_files = (__file__, exits.__file__)
+        frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename not in own_files]
+        place = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
+        if isinstance(error, SystemExit):
+            raise RunFailed(f"{label}: {function.name} tried to end the process: {error!r}{place}") from None
         raise RunFailed(f"{label}: {function.name} raised {type(error).__name__}: {error}{place}") from None
-
-
-def _margins(who: str, returned: Any, count: int) -> Floats:
-    values = np.asarray(np.ma.filled(returned.astype(float), np.nan) if np.ma.isMaskedArray(returned) else returned)
-    if values.dtype.kind not in "fiu":
-        got = "truth values, which are never negative" if values.dtype.kind == "b" else f"{returned!r:.60}"
-        raise ModelError(f"{who} must return the margin as real numbers, not {got}")
-    if values.size != count:
-        raise ModelError(
-            f"{who} returned shape {values.shape} for {count} points; it must return "
-            "one value for each (use np.minimum, not min, or set vectorized = false)"
-        )
-    return values.ravel().astype(np.float64)
-
-
-def open_source(label: str, box: BlackBox, problem: Problem, run: Run) -> Source:
-    if isinstance(box, PythonFunction):
-        return (CostlyPythonSource if box.costly else PythonSource)(label, box, problem, run)
-    assert isinstance(box, Openable)
-    return box.open(label, problem, run)

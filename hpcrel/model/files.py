@@ -37,11 +37,17 @@ def relative_to(folder: Path) -> Iterator[list[Path]]:
         _job_files.reset(token)
 
 
-def find_file(name: Any) -> Path:
+def locate(name: Any) -> Path:
+    """Where a name points, whether or not anything is there."""
     if not isinstance(name, str | os.PathLike):
         raise InputError(f"expected the name of a file, got {name!r}")
+    folder, _ = _job_files.get() or (Path(), [])
+    return (folder / name).absolute()
+
+
+def find_file(name: Any) -> Path:
+    path = locate(name)
     folder, named = _job_files.get() or (Path(), [])
-    path = (folder / name).absolute()
     try:
         if not path.is_file() and "\\" in str(name):  # written on Windows
             path = (folder / str(name).replace("\\", "/")).absolute()

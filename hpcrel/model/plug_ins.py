@@ -5,6 +5,7 @@ from typing import Any
 
 from hpcrel.base.errors import InputError
 from hpcrel.model.code_digest import code_digest
+from hpcrel.model.modules import USERS_MODULES
 from hpcrel.model.python_function import load_function
 
 _LIBRARIES = ("hpcrel", "pydantic", "abc", "builtins", "typing")
@@ -24,13 +25,17 @@ def load_class(reference: str, base: type) -> Any:
 
 def code_entry(plug_in: type) -> dict[str, str]:
     """What a plug-in adds to its description, so that no stored result outlives its code. hpcrel's own add nothing."""
-    classes = [each for each in plug_in.__mro__ if each.__module__.partition(".")[0] not in _LIBRARIES]
+    classes = [each for each in plug_in.__mro__ if _is_users(each.__module__)]
     members: Any = []
     for each in classes:
         for member in _members(each):
             members.append(member)
             classes += [used for used in _classes_used(member) if used not in classes]
     return {"code": code_digest(members)} if classes else {}
+
+
+def _is_users(module: str) -> bool:
+    return module.startswith(USERS_MODULES) or module.partition(".")[0] not in _LIBRARIES
 
 
 def _members(owner: type) -> list[Any]:

@@ -69,6 +69,15 @@ def listening(pass_on: bool = False) -> Iterator[None]:
         signal.raise_signal(late)
 
 
+def _release_child() -> None:
+    """A pool ends its forked workers with TERM, and would wait for ever if they only took note of it."""
+    if _listening:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+os.register_at_fork(after_in_child=_release_child)
+
+
 def ignore_from_now() -> None:
     """For a rank that is about to exit: dying of a late signal would change the exit status of the whole job."""
     for number in STOP_SIGNALS:

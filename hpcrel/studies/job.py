@@ -7,6 +7,7 @@ from typing import Any, Protocol
 from hpcrel.base.errors import ModelError
 from hpcrel.base.notices import Notice
 from hpcrel.evaluation.evaluator import FAILED_RUNS, model_runs
+from hpcrel.evaluation.trial import try_functions, without_batches
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate
 from hpcrel.reliability.result import Result
@@ -62,9 +63,10 @@ class Job:
         try:
             with run.seeded(self.seed):
                 if self.surrogate:
-                    result = self.surrogate.solve(self.task, self.problem, run)
+                    result = self.surrogate.solve(self.task, without_batches(self.problem), run)
                 else:
-                    result = self.task.solve(self.problem, run)
+                    problem, of_functions = try_functions(self.problem, run)
+                    result = self.task.solve(problem, run).noting(*of_functions)
         finally:
             run.costly = costly
         spent = run.tally - before

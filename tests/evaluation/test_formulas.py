@@ -166,7 +166,7 @@ def test_long_formulas_and_long_chains_of_definitions():
         ("__import__('os')", "cannot be used"),
         ("a[0]", "cannot be used"),
         ("a − b", "character '−'"),
-        ("sqr(a)", "did you mean 'sqrt'"),
+        ("sqtr(a)", "did you mean 'sqrt'"),
         ("ln(a)", "natural logarithm is 'log'"),
         ("sqrt(a, b)", "takes 1 argument"),
         ("1e999*a", "too large"),

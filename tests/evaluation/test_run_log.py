@@ -3,14 +3,16 @@
 import json
 import os
 import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import hpcrel as hr
-from hpcrel.evaluation import sources
+from hpcrel.evaluation import functions
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.run_log import ModelRun, RunLog, key_of
+from hpcrel.runtime.run import Run
 from support import digits, standard
 
 
@@ -85,7 +87,7 @@ def test_a_changed_constant_does_not_meet_the_runs_of_the_old_one():
 
 
 def test_slow_calls_of_a_plain_function_survive_a_stop(tmp_path, monkeypatch):
-    monkeypatch.setattr(sources, "SLOW_SECONDS", 0)
+    monkeypatch.setattr(functions, "SLOW_SECONDS", 0)
     problem, script.stop_at = standard({"python": margin, "vectorized": False}), 25
     with pytest.raises(hr.Stopped):
         hr.reliability(problem, "monte-carlo", samples=60, out=tmp_path)
@@ -93,26 +95,66 @@ def test_slow_calls_of_a_plain_function_survive_a_stop(tmp_path, monkeypatch):
     assert hr.reliability(problem, "monte-carlo", samples=60, out=tmp_path).model_runs == len(script.points) == 60
 
 
-def test_a_log_cut_at_any_byte_gives_the_whole_lines_before_the_cut(tmp_path):
-    points = [{"a": value} for value in (0.1, -1e-300, 1 / 3)]
-    writer = RunLog(tmp_path)
-    for point in points:
-        writer.write(point, ModelRun(outputs=[point["a"] * 7, np.inf]), 0)
+def found_in(folder, store=None):
+    log = RunLog(folder, store)
+    log.load()
+    return {key: run.outputs for key, run in log.runs.items()}
+
+
+def test_a_log_cut_at_any_byte_gives_the_whole_runs_before_the_cut_and_those_after(tmp_path):
+    points = [{"a": n / 3} for n in range(2000) if key_of({"a": n / 3}).startswith("00")][:3]
+    for point in points[:2]:
+        RunLog(tmp_path).write(point, ModelRun(outputs=[point["a"] * 7, np.inf]), 0)
     (file,) = tmp_path.glob("*.jsonl")
     content = file.read_bytes()
     for cut in range(len(content) + 1):
         file.write_bytes(content[:cut])
-        found = {key: run.outputs for key, run in RunLog(tmp_path).runs.items()}
-        assert found == {key_of(p): [p["a"] * 7, np.inf] for p in points[: content[:cut].count(b"\n")]}
+        RunLog(tmp_path).write(points[2], ModelRun(outputs=[points[2]["a"] * 7, np.inf]), 0)
+        whole = [*points[: content[: cut + 1].count(b"\n")], points[2]]
+        assert found_in(tmp_path) == {key_of(point): [point["a"] * 7, np.inf] for point in whole}
 
 
-def test_a_line_that_is_still_being_written_is_read_later_and_damage_is_passed_over(tmp_path):
+def test_a_file_of_another_name_is_sorted_in_and_its_damage_is_passed_over(tmp_path):
     line = json.dumps({"inputs": {"a": 1.0}, "outputs": [2.0]}).encode() + b"\n"
-    file = tmp_path / "other.jsonl"
-    file.write_bytes(b"\0\0\xff\n[1]\n" + line[:20])
-    log = RunLog(tmp_path)
-    assert not log.runs
-    with file.open("ab") as rest:
-        rest.write(line[20:])
-    log.refresh()
-    assert log.runs[key_of({"a": 1.0})].outputs == [2.0]
+    (tmp_path / "other.jsonl").write_bytes(b"\0\0\xff\n[1]\n" + line + line[:20])
+    assert found_in(tmp_path) == found_in(tmp_path) == {key_of({"a": 1.0}): [2.0]}
+    assert not (tmp_path / "other.jsonl").exists()
+
+
+def test_the_opens_for_a_run_do_not_grow_with_the_ranks(tmp_path, monkeypatch):
+    opened = []
+    real_open = Path.open
+    monkeypatch.setattr(Path, "open", lambda path, *rest, **keys: opened.append(path) or real_open(path, *rest, **keys))
+    ranks = [Evaluator(costly(), Run(folder=tmp_path)) for _ in range(32)]
+    for number in range(256):
+        ranks[number % 32].values(["g"], np.full((2, 1), float(number)))
+    assert 256 <= len(opened) <= 4 * 256
+    ranks[5].values(["g"], np.tile(np.arange(256.0), (2, 1)))
+    assert len(script.points) == 256
+
+
+def stored(store, **fields):
+    solver = hr.Solver(python=lambda a, b: {"y": margin(a, b)}, outputs=["y"], store=store)
+    return standard("y", solvers={"s": solver}, **fields)
+
+
+def test_jobs_share_a_store_and_each_folder_stays_whole(tmp_path, monkeypatch):
+    monkeypatch.setenv("PROJECT", str(tmp_path))
+    hr.reliability(stored(None), "monte-carlo", samples=10, out=tmp_path / "first")
+    hr.reliability(stored("$PROJECT/store"), "monte-carlo", samples=20, out=tmp_path / "first")
+    second = hr.reliability(stored(tmp_path / "store"), "monte-carlo", samples=30, out=tmp_path / "second")
+    hr.reliability(stored(tmp_path / "store"), "monte-carlo", samples=30)
+    assert len(script.points) == second.model_runs == 30
+    assert len(found_in(*(tmp_path / "second").glob("run.work/runs/*"))) == 30
+    monkeypatch.delenv("PROJECT")
+    with pytest.raises(hr.InputError, match=r"solvers\.s\.store: the environment variable PROJECT is not set"):
+        hr.reliability(stored("$PROJECT/store"), "form")
+
+
+def test_one_jobs_failures_do_not_reach_another_through_the_store(tmp_path):
+    problem = stored(tmp_path / "store", on_failure="continue")
+    script.broken = True
+    failed = hr.reliability(problem, "monte-carlo", samples=30, out=tmp_path / "first")["g"].failed_runs
+    script.broken = False
+    assert hr.reliability(problem, "monte-carlo", samples=30, out=tmp_path / "second")["g"].failed_runs is None
+    assert len(script.points) == 30 + failed

@@ -9,6 +9,7 @@ import subprocess
 import pytest
 
 import hpcrel as hr
+from hpcrel.evaluation import trial
 from hpcrel.runtime import folder, lock, session
 from hpcrel.runtime.checkpoint import read_checkpoint, write_checkpoint
 from runs import PATTERNS, assert_serial_digits, cli, has_sampled, held_job, release, until
@@ -28,6 +29,8 @@ class Model:
         self.points, self.calls, self.events = 0, 0, {}
 
     def __call__(self, a):
+        if len(a) <= trial.POINTS:
+            return 2 - a
         self.points, self.calls = self.points + len(a), self.calls + 1
         self.events.get(self.calls, lambda: None)()
         return 2 - a

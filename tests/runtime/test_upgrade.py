@@ -12,6 +12,7 @@ import hpcrel as hr
 from hpcrel.api import catalog
 from hpcrel.base.identity import identity
 from hpcrel.base.settings import Settings
+from hpcrel.evaluation import trial
 from hpcrel.runtime import session
 from hpcrel.runtime.checkpoint import read_checkpoint, write_checkpoint
 from hpcrel.runtime.packing import Packed, unpack
@@ -42,7 +43,7 @@ def calls(old):
 
 
 def samples_drawn(old):
-    return sum(map(int, calls(old)))
+    return sum(size for size in map(int, calls(old)) if size > trial.POINTS)
 
 
 def test_the_command_gives_a_finished_result_as_stored_and_names_its_version(old, capfd):

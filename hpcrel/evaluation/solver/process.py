@@ -19,17 +19,33 @@ POLL_SECONDS = 0.05
 # How long a program gets to clean up after TERM, and how long a signal that hit it may take to reach this rank too.
 GRACE_SECONDS = 2.0
 
-# With these, a solver that uses MPI would try to join hpcrel's ranks. The user's own Open MPI settings stay.
+# With these, a solver that uses MPI would try to join hpcrel's ranks, or to start its own through Slurm.
 _LAUNCHER_VARIABLE = re.compile(
-    r"PMI_|PMIX_|HYDRA_|HYDI_|MPI_LOCAL|PRTE_|SLURM_(?!CONF$)|OMPI_(?!MCA_|ALLOW_)|OMPI_MCA_(ess|orte_|pmix|initial_wdir)"
+    r"PMI_|PMIX_|HYDRA_|HYDI_|MPI_LOCAL|PRTE_|SLURM_|SRUN_|OMPI_(?!MCA_|ALLOW_)"
+    r"|OMPI_MCA_(ess|orte_|pmix|initial_wdir|plm_slurm_)|I_MPI_(HYDRA_BOOTSTRAP|PMI(_|$)|INFO_|PIN_(INFO|MAPPING))"
 )
+# But srun needs these to start a step in the job's allocation. Other launchers look for SLURM_JOBID and the nodes.
+_FOR_SRUN = ("SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_JOB_ID", "SLURM_MPI_TYPE")
 # Leads the solver's process group, and kills it when its standard input closes, as it does if hpcrel is killed.
 _WATCHDOG = ("/bin/sh", "-c", "trap '' TERM INT USR1 HUP; read line; kill -s KILL 0")
 
 
 def clean_environment(own: Mapping[str, str]) -> dict[str, str]:
     inherited = {name: value for name, value in os.environ.items() if not _LAUNCHER_VARIABLE.match(name)}
-    return {"OMP_NUM_THREADS": "1", **inherited, **own}
+    inherited |= {name: os.environ[name] for name in _FOR_SRUN if name in os.environ}
+    return {"OMP_NUM_THREADS": "1", **inherited, **_step_options(), **own}
+
+
+def _step_options() -> dict[str, str]:
+    """A solver's step takes only the CPUs that it asks for, and waits until other solvers' steps have freed them.
+
+    Where hpcrel's own step holds CPUs, it would wait for ever, and so shares them instead.
+    """
+    if "SLURM_JOB_ID" not in os.environ:
+        return {}
+    if "SLURM_STEP_ID" in os.environ and "SLURM_OVERLAP" not in os.environ:
+        return {"SLURM_EXACT": "1", "SLURM_OVERLAP": "1"}
+    return {"SLURM_EXACT": "1"}
 
 
 def run_program(

@@ -11,28 +11,51 @@ from pathlib import Path
 import numpy as np
 
 from hpcrel.base.arrays import Floats, Integers
-from hpcrel.base.errors import ModelError, StorageError, located, suggest
-from hpcrel.evaluation.run_log import key_of
+from hpcrel.base.errors import InputError, ModelError, StorageError, located, suggest
+from hpcrel.evaluation.run_log import RunLog, key_of, log_of
+from hpcrel.evaluation.solver.model_files import EMPTY_FOLDER, ModelFile
 from hpcrel.evaluation.solver.outputs import STDERR, STDOUT, finite_numbers, read_output
 from hpcrel.evaluation.solver.process import clean_environment, run_program
 from hpcrel.evaluation.solver.resolution import Resolution
-from hpcrel.evaluation.solver.settings import ModelFile, SolverSettings
+from hpcrel.evaluation.solver.settings import SolverSettings
 from hpcrel.evaluation.solver.templates import FieldValues
-from hpcrel.evaluation.sources import CostlySource, RunFailed, call_function
+from hpcrel.evaluation.sources import CostlySource, RunFailed
 from hpcrel.model.problem import Problem
 from hpcrel.runtime import signals
 from hpcrel.runtime.folder import WORK
 from hpcrel.runtime.run import Run
 
 
-class FunctionSource(CostlySource):
+class SolverSource(CostlySource):
+    def __init__(self, label: str, solver: SolverSettings, problem: Problem, run: Run) -> None:
+        super().__init__(label, solver, problem, run)
+        self.solver = solver
+        self.output_count = len(solver.outputs)
+        self.key = label.replace("solver ", "solvers.", 1)
+
+    @cached_property
+    def log(self) -> RunLog:
+        return log_of(self.run, self.identity, self._on_this_node(self.solver.store, "store"))
+
+    def _on_this_node(self, folder: Path | None, key: str) -> Path | None:
+        """With the environment's variables filled in."""
+        if folder is None:
+            return None
+        for name in re.findall(r"\$\{?(\w+)", str(folder)):
+            if not os.environ.get(name):
+                raise InputError(f"the environment variable {name} is not set", f"{self.key}.{key}")
+        return Path(os.path.expandvars(folder)).absolute()
+
+
+class FunctionSource(SolverSource):
     def __init__(self, label: str, solver: SolverSettings, problem: Problem, run: Run) -> None:
         super().__init__(label, solver, problem, run)
         assert solver.python
-        self.function, self.outputs, self.output_count = solver.python, solver.output_names, len(solver.outputs)
+        self.function = solver.python
+        self.outputs = solver.output_names
 
     def run_once(self, point: dict[str, float]) -> list[float]:
-        returned = call_function(self.label, self.function, **point, **self.constants)
+        returned = self.call(self.function, point)
         who = f"{self.label}: {self.function.name}"
         if not isinstance(returned, Mapping):
             raise ModelError(f"{who} must return a dict of the outputs, not {returned!r:.60}")
@@ -50,16 +73,16 @@ class FunctionSource(CostlySource):
         return values
 
 
-class ProgramSource(CostlySource):
-    """A run works in a new folder under `running`, which then is deleted, or moves to `failed` or `finished`."""
+class ProgramSource(SolverSource):
+    """A run works in a new folder, which then is deleted, or moves to `failed` or `finished` beside the log."""
 
     noisy = True
 
     def __init__(self, label: str, solver: SolverSettings, problem: Problem, run: Run) -> None:
         super().__init__(label, solver, problem, run)
-        self.solver, self.output_count = solver, len(solver.outputs)
-        self.key = label.replace("solver ", "solvers.", 1)
-        self.templates, self.words = solver.file_templates(), solver.word_templates()
+        self.files = solver.copied_files
+        self.templates = solver.file_templates()
+        self.words = solver.word_templates()
         self.field_values = FieldValues(fields := solver.fields(), self.names, self.constants)
         self._resolution = Resolution(self, fields, self.field_values, self.key)
 
@@ -110,13 +133,16 @@ class ProgramSource(CostlySource):
     def _attempt(self, folder: Path, texts: Mapping[str, str], words: list[str]) -> list[float]:
         solver = self.solver
         with located(self.key):
-            for name, file in (solver.files | solver.templates).items():
+            for name, file in (self.files | solver.templates).items():
+                if file.digest == EMPTY_FOLDER:
+                    (folder / name).mkdir(parents=True, exist_ok=True)
+                    continue
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 content = texts[name].encode(errors="surrogateescape") if name in texts else file.content()
                 (folder / name).write_bytes(content)
                 original = file.path.stat()
                 (folder / name).chmod(original.st_mode | 0o600)
-                if name in solver.files:
+                if name in self.files:
                     os.utime(folder / name, ns=(original.st_atime_ns, original.st_mtime_ns))
             run_program(words, folder, clean_environment(solver.environment), solver.stdin, solver.timeout)
         for name in (STDOUT, STDERR) if solver.error_pattern else ():
@@ -128,7 +154,7 @@ class ProgramSource(CostlySource):
         for name, way in solver.outputs.items():
             assert way
             try:
-                if (copied := solver.files.get(way.file)) and _is_unchanged(folder / way.file, copied):
+                if (copied := self.files.get(way.file)) and _is_unchanged(folder / way.file, copied):
                     raise RunFailed(f"{way.file} is still the copy from files: the program did not write it")
                 outputs.append(way.read(folder))
             except RunFailed as failure:
@@ -136,8 +162,11 @@ class ProgramSource(CostlySource):
         return outputs
 
     def _new_folder(self, key: str) -> Path:
-        if self.log.folder is None:
-            return Path(tempfile.mkdtemp(prefix="hpcrel-"))
+        scratch = self._on_this_node(self.solver.scratch, "scratch")
+        if scratch is not None:
+            scratch.mkdir(parents=True, exist_ok=True)
+        if scratch is not None or self.log.folder is None:
+            return Path(tempfile.mkdtemp(prefix="hpcrel-", dir=scratch))
         # A new name each time: a solver of a killed job may still be writing, on another node.
         (self.log.folder / "running").mkdir(parents=True, exist_ok=True)
         return Path(tempfile.mkdtemp(prefix=f"{key}-", dir=self.log.folder / "running"))
@@ -147,9 +176,9 @@ class ProgramSource(CostlySource):
         if self.log.folder is None:
             return str(folder.rename(f"{folder}-{shelf}"))
         kept = self.log.folder / shelf / key
-        kept.parent.mkdir(exist_ok=True)
+        kept.parent.mkdir(parents=True, exist_ok=True)
         shutil.rmtree(kept, ignore_errors=True)
-        folder.rename(kept)
+        shutil.move(folder, kept)
         return f"{WORK}/runs/{self.identity}/{shelf}/{key} of the output folder"
 
 

@@ -1,10 +1,9 @@
 """The keys of `[solvers.NAME]`."""
 
-import codecs
 import os
 import sys
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -12,47 +11,18 @@ from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, StrictS
 
 from hpcrel.base.errors import InputError, located, suggest
 from hpcrel.base.settings import Positive, Whole
-from hpcrel.evaluation.solver.outputs import STDERR, STDOUT, Pattern, RunFile, SolverOutput, inside_folder
+from hpcrel.evaluation.solver.model_files import ModelFile, listed_files, listed_files_and_folders
+from hpcrel.evaluation.solver.outputs import STDERR, STDOUT, Pattern, RunFile, SolverOutput
 from hpcrel.evaluation.solver.templates import Slot, Template, parse_template
 from hpcrel.model.black_box import BlackBox
-from hpcrel.model.files import digest, find_file, read_bytes
+from hpcrel.model.files import locate
 from hpcrel.model.formula import parse
 from hpcrel.model.python_function import Function, PythonFunction
 
 THIS_PYTHON, JOB_FOLDER = "{python}", "{job}/"
-# These may change when a job is resumed: they decide how patiently a run is awaited, not what it gives.
-_PATIENCE = ("timeout", "retries", "keep_folders")
-
-
-@dataclass(frozen=True)
-class ModelFile:
-    """A file of the user's, known by its content."""
-
-    path: Path
-    digest: str
-
-    @classmethod
-    def find(cls, name: Any) -> "ModelFile":
-        if isinstance(name, ModelFile):
-            return name
-        path = find_file(name)
-        return cls(path, digest(read_bytes(path)))
-
-    def __str__(self) -> str:
-        return f"{self.path.name} (content {self.digest})"
-
-    def content(self) -> bytes:
-        content = read_bytes(self.path)
-        if digest(content) != self.digest:
-            raise InputError(f"{self.path} has changed since the job was read; runs of two models cannot be mixed")
-        return content
-
-    def template(self) -> Template:
-        content = self.content().removeprefix(codecs.BOM_UTF8)
-        if b"\0" in content:
-            raise InputError(f"{self.path.name} is not plain text; save it as UTF-8, or list it in files")
-        # Bytes that are not UTF-8 pass through unchanged.
-        return parse_template(content.decode(errors="surrogateescape"), self.path.name)
+# These may change when a job is resumed: they decide where and how patiently a run is done, not what it gives.
+_PATIENCE = ("timeout", "retries", "keep_folders", "store", "scratch")
+_FUNCTION_KEYS = {"python", "outputs", "step", "store"}
 
 
 def _word(value: Any) -> str | ModelFile:
@@ -73,16 +43,6 @@ def _words(value: Any) -> Any:
     return value
 
 
-def _files(value: Any) -> dict[str, ModelFile]:
-    """By their names in the folder of a run. Those of a list keep their own."""
-    if isinstance(value, Mapping):
-        return {inside_folder(str(name)): ModelFile.find(file) for name, file in value.items()}
-    files = [ModelFile.find(file) for file in (value if isinstance(value, list | tuple) else [value])]
-    if len(named := {file.path.name: file for file in files}) < len(files):
-        raise InputError('two have the same name; write a table, such as { "name in the run" = "file" }')
-    return named
-
-
 def _outputs(value: Any) -> Any:
     if isinstance(value, list | tuple) and all(isinstance(name, str) for name in value):
         return dict.fromkeys(value)
@@ -91,7 +51,19 @@ def _outputs(value: Any) -> Any:
     return value
 
 
-Files = Annotated[dict[str, ModelFile], PlainValidator(_files)]
+def _folder(value: Any) -> Path:
+    """It may begin with ~. Environment variables are left for the node that runs the solver."""
+    if isinstance(value, str | Path) and str(value).startswith("$"):
+        return Path(value)
+    if isinstance(value, str) and value.startswith("~"):
+        value = os.path.expanduser(value)  # noqa: PTH111
+    path = locate(value)
+    if "\0" in str(path) or not str(value) or os.path.isfile(path):  # noqa: PTH113
+        raise InputError(f"expected the name of a folder, got {str(value)!r}")
+    return path
+
+
+Folder = Annotated[Path, PlainValidator(_folder)]
 Command = Annotated[tuple[Annotated[str | ModelFile, PlainValidator(_word)], ...], BeforeValidator(_words)]
 
 
@@ -100,8 +72,8 @@ class SolverSettings(BlackBox):
 
     command: Command | None = None
     python: Function | None = None
-    templates: Files = Field(default_factory=dict)
-    files: Files = Field(default_factory=dict)
+    templates: Annotated[dict[str, ModelFile], PlainValidator(listed_files)] = Field(default_factory=dict)
+    files: Annotated[dict[str, ModelFile], PlainValidator(listed_files_and_folders)] = Field(default_factory=dict)
     stdin: RunFile | None = None
     environment: dict[str, StrictStr] = Field(default_factory=dict)
     outputs: Annotated[dict[str, SolverOutput | None], BeforeValidator(_outputs)]
@@ -109,6 +81,8 @@ class SolverSettings(BlackBox):
     timeout: Positive | None = None
     retries: Annotated[Whole, Field(le=100)] = 0
     keep_folders: StrictBool = False
+    store: Folder | None = None
+    scratch: Folder | None = None
     # Printed results have about seven digits, which a smaller step would not outweigh.
     step: Positive = 0.05
 
@@ -122,12 +96,12 @@ class SolverSettings(BlackBox):
             form = "a list of the keys that the function returns" if self.python else "a table of how to read each"
             raise InputError(f"must be {form}", "outputs")
         if self.python:
-            for key in sorted(self.model_fields_set - {"python", "outputs", "step"}):
+            for key in sorted(self.model_fields_set - _FUNCTION_KEYS):
                 raise InputError("applies to a command only", key)
             return self
-        names = [*self.templates, *self.files, STDOUT, STDERR]
-        for name in names:
-            if names.count(name) > 1:
+        names = [*self.templates, *self.copied_files, STDOUT, STDERR]
+        for name, count in Counter(names).items():
+            if count > 1:
                 raise InputError(f"two files in the folder of a run would be named {name!r}", "files")
         if self.stdin and self.stdin not in names[:-2]:
             raise InputError(f"must be one of the templates or files; {suggest(self.stdin, names[:-2])}", "stdin")
@@ -139,6 +113,11 @@ class SolverSettings(BlackBox):
                 "no input reaches the program; put a field such as {{ load }} in a template or the command"
             )
         return self
+
+    @property
+    def copied_files(self) -> dict[str, ModelFile]:
+        taken = {*self.templates, STDOUT, STDERR}
+        return {name: file for name, file in self.files.items() if not (file.in_folder and name in taken)}
 
     def file_templates(self) -> dict[str, Template]:
         with located("templates"):

@@ -29,7 +29,7 @@ class Solver(SolverSettings):
     templates : sequence or dict of paths, optional
         Files whose fields are filled for each run.
     files : sequence or dict of paths, optional
-        Files that are copied as they are.
+        Files and folders that are copied as they are.
     stdin : str, optional
         The template or file that goes to standard input.
     environment : dict, optional
@@ -42,6 +42,10 @@ class Solver(SolverSettings):
         Further attempts after a failure.
     keep_folders : bool, default False
         Keep the folders of successful runs too.
+    store : path, optional
+        A folder for a run log that several jobs share, also at the same time.
+    scratch : path, optional
+        Where the folders of runs are made, such as "$TMPDIR" for a node's own disk.
     step : float, default 0.05
         The finite-difference step, in standard deviations.
 
@@ -69,6 +73,8 @@ class Solver(SolverSettings):
             timeout: float | None = ...,
             retries: int = ...,
             keep_folders: bool = ...,
+            store: FileName | None = ...,
+            scratch: FileName | None = ...,
             step: float = ...,
         ) -> None: ...
 

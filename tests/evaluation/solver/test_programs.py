@@ -270,3 +270,48 @@ def test_a_solver_does_not_outlive_a_killed_job(tmp_path):
             time.sleep(0.02)
         os.kill(running.pid, signal.SIGKILL)
     assert has_ended(int(pid.read_text()))
+
+
+def test_a_folder_is_copied_whole_and_a_template_takes_the_place_of_its_file(tmp_path):
+    case = tmp_path / "case"
+    (case / "mesh").mkdir(parents=True)
+    (case / "results").mkdir()
+    (case / "mesh" / "size").write_text("30")
+    (case / "deck").write_text("{{ a:d }}")
+    script = "test -d results && echo y $(($(cat deck) + $(cat mesh/size)))"
+    assert once(shell(script, files={".": case}, templates=[case / "deck"])) == 31
+    inside = shell(f"cd case; {script}", files=[case], templates={"case/deck": case / "deck"})
+    assert once(inside.replace(retries=1)) == 31
+    (case / "mesh" / "size").write_text("40")
+    assert inside.replace(files=[case]).describe() != inside.describe()
+    (case / "mesh" / "up").symlink_to(case)
+    with pytest.raises(hr.InputError, match="link to a folder that holds it"):
+        inside.replace(files=[case])
+
+
+def test_runs_work_in_scratch_and_a_failed_one_is_brought_home(tmp_path, monkeypatch):
+    monkeypatch.setenv("NODE_DISK", str(tmp_path / "disk"))
+    solver = shell(f"pwd >> {tmp_path}/places; {ROOT_OF}", "{{ a }}", outputs=["root"], scratch="$NODE_DISK/runs")
+    with pytest.raises(hr.ModelError) as caught:
+        hr.reliability(with_solver(solver, "root"), "monte-carlo", samples=SAMPLES, out=tmp_path / "out")
+    assert {Path(line).parent for line in (tmp_path / "places").read_text().splitlines()} == {tmp_path / "disk/runs"}
+    assert not list((tmp_path / "disk/runs").iterdir())
+    assert (tmp_path / "out" / re.search(r"files are in (\S+)", str(caught.value))[1] / "stdout.txt").exists()
+
+
+def test_a_solvers_mpiexec_is_not_sent_to_slurm_and_its_srun_finds_the_job(monkeypatch):
+    injected = [
+        "I_MPI_HYDRA_BOOTSTRAP",
+        "I_MPI_HYDRA_BOOTSTRAP_EXEC_EXTRA_ARGS",
+        "HYDRA_BOOTSTRAP",
+        "OMPI_MCA_plm_slurm_args",
+        "PRTE_MCA_plm_slurm_args",
+        "I_MPI_PMI_LIBRARY",
+        "SLURM_JOBID",
+        "SLURM_NODELIST",
+        "SLURM_STEP_ID",
+    ]
+    own = ["SLURM_JOB_ID", "I_MPI_ROOT", "I_MPI_FABRICS", "OMPI_MCA_btl"]
+    for name in injected + own:
+        monkeypatch.setenv(name, "7")
+    assert [name for name in injected + own if name in process.clean_environment({})] == own
