@@ -65,7 +65,8 @@ def _inherited_result(stored: Checkpoint, folder: Path, world: World) -> Result:
     assert stored.result is not None
     if world.rank == 0:
         logging.getLogger("hpcrel").warning(
-            "hpcrel: the result in %s was computed by hpcrel %s; for one of version %s, run into another folder",
+            "hpcrel: the result in %s was computed by hpcrel %s; for one of version %s, run with --fresh "
+            "--keep-runs, which replaces it and reuses its model runs",
             folder,
             stored.versions["hpcrel"],
             __version__,

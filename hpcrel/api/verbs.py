@@ -37,6 +37,7 @@ else:
 class ExecutionKeys(TypedDict, total=False):
     out: str | os.PathLike[str] | None
     fresh: bool
+    keep_runs: bool
     checkpoint_every: float
     progress: bool
     comm: Any
@@ -67,7 +68,9 @@ _EXECUTION_KEYS = """\
 out : path, optional
     A folder for the result, the report and the checkpoint. Calling again with it resumes.
 fresh : bool, default False
-    Discard what `out` holds, and start again.
+    Replace what `out` holds, and start again. A log of model runs is set aside.
+keep_runs : bool, default False
+    With `fresh`: reuse the logged model runs instead.
 checkpoint_every : float, default 30
     Seconds between checkpoints.
 progress : bool, default False

@@ -49,7 +49,7 @@ def _is_slip(written: str, right: str) -> bool:
     if len(written) == len(right):
         return _is_swapped_or_misheard(written, right)
     short, long = sorted((written, right), key=len)
-    if len(short) >= ONE_CHANGED and (long == f"{short}s" or _single_letters(short) == _single_letters(long)):
+    if long == f"{short}s" or (len(short) >= ONE_CHANGED and _single_letters(short) == _single_letters(long)):
         return True
     most_missing = (len(right) >= ONE_MISSING) + (len(right) >= TWO_MISSING and short == written)
     if len(long) - len(short) > most_missing or (short[0], short[-1]) != (long[0], long[-1]):

@@ -50,7 +50,8 @@ def add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=Path, metavar="DIR", help="the output folder (default: results/ and the job's name)"
     )
-    parser.add_argument("--fresh", action="store_true", help="discard the run that the folder holds")
+    parser.add_argument("--fresh", action="store_true", help="replace the run that the folder holds")
+    parser.add_argument("--keep-runs", action="store_true", help="with --fresh: reuse that run's logged model runs")
     parser.add_argument("--checkpoint-every", type=seconds, default=30.0, metavar="SECONDS", help="default: 30")
 
 

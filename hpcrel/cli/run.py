@@ -81,7 +81,14 @@ def _run(arguments: argparse.Namespace, world: World) -> int:
     from hpcrel.runtime.session import Execution
 
     out = options.output_folder(arguments)
-    execution = Execution(out=out, fresh=arguments.fresh, checkpoint_every=arguments.checkpoint_every, progress=True)
+    place = out.absolute()
+    execution = Execution(
+        out=out,
+        fresh=arguments.fresh,
+        keep_runs=arguments.keep_runs,
+        checkpoint_every=arguments.checkpoint_every,
+        progress=True,
+    )
     try:
         with results_only(), located(file=str(arguments.job)), world.guard():
             job = _load(arguments, world)
@@ -98,7 +105,7 @@ def _run(arguments: argparse.Namespace, world: World) -> int:
         raise
     if world.rank == 0:
         if arguments.json or failure is None:
-            _show(_document(result, out), out, arguments.json)
+            _show(_document(result, place), out, arguments.json)
         if failure:
             report_error(failure)
         elif arguments.json and result.status != "converged":
@@ -160,7 +167,7 @@ def _show(result: dict[str, Any], out: Path | None, as_json: bool) -> None:
 
         show_result(result)
         if (version := result["run"]["versions"]["hpcrel"]) != __version__:
-            say(f"This result was computed by hpcrel {version}.")
+            say(f"This result was computed by hpcrel {version}. For a new one, add --fresh --keep-runs.")
         if out is not None:
             say(f"Results are in {out}")
     sys.stdout.flush()

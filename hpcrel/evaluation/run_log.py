@@ -20,8 +20,9 @@ from weakref import WeakKeyDictionary
 from hpcrel.base.errors import StorageError
 from hpcrel.base.records import Record
 from hpcrel.runtime import signals
-from hpcrel.runtime.folder import WORK
 from hpcrel.runtime.run import Run
+from hpcrel.runtime.waiting import waiting
+from hpcrel.runtime.work_folder import RUNS, WORK
 
 # A run that took this long is forced to the disk, so that it outlives the node.
 PRECIOUS_SECONDS = 0.5
@@ -131,7 +132,8 @@ class _Files:
             started = time.monotonic()
             while _is_taken(claims.fileno(), int(key[:7], 16)):
                 signals.check()
-                time.sleep(min(0.002 + (time.monotonic() - started) / 50, 0.2))
+                with waiting():
+                    time.sleep(min(0.002 + (time.monotonic() - started) / 50, 0.2))
             yield
 
 
@@ -205,6 +207,6 @@ def log_of(run: Run, model: str, store: Path | None = None) -> RunLog:
     """The one log of a model, for all evaluators and sweep points of a run. `model` changes with its content."""
     logs = _logs.setdefault(run, {})
     if (model, store) not in logs:
-        folder = run.folder.absolute() / WORK / "runs" / model if run.folder else None
+        folder = run.folder.absolute() / WORK / RUNS / model if run.folder else None
         logs[model, store] = RunLog(folder, store / model if store else None)
     return logs[model, store]

@@ -26,8 +26,9 @@ ONE_AT_A_TIME = "one-point-function"
 
 class _Unbatched(LimitState):
     @property
-    def function(self) -> PythonFunction:
-        return UntriedFunction(**{key: value for key, value in super().function or () if value is not None})
+    def function(self) -> PythonFunction | None:
+        function = super().function
+        return function and UntriedFunction(**dict(function))
 
 
 def _batched(problem: Problem) -> list[str]:

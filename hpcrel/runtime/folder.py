@@ -11,7 +11,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from hpcrel.base.errors import InputError, Stopped, StorageError
-from hpcrel.runtime import lock, parts, signals
+from hpcrel.runtime import lock, parts, signals, work_folder
 from hpcrel.runtime.changes import differences, listed
 from hpcrel.runtime.checkpoint import (
     Checkpoint,
@@ -25,14 +25,12 @@ from hpcrel.runtime.journal import extendable_part, flatten, outline
 from hpcrel.runtime.progress import Progress
 from hpcrel.runtime.slurm import scheduler
 from hpcrel.runtime.upgrade import job_changes, lasting_units, same_series
+from hpcrel.runtime.work_folder import POPULATIONS, WORK
 
 CHECKPOINT, PREVIOUS, RESULT, REPORT = "run.h5", "run.previous.h5", "result.json", "report.html"
 REPORT_FILES = "report.files"
 # What a run had found before it was extended: the larger run may never end.
 PREVIOUS_RESULT = "result.previous.json"
-# Everything else that a run keeps, such as populations and solver runs, goes in this subfolder.
-WORK = "run.work"
-POPULATIONS = "populations"
 # For `hpcrel status`: small, and fresher than the checkpoint.
 NEWS, NEWS_SECONDS = ".progress.json", 3.0
 # For the batch script: this attempt has saved new work, and the run should go on.
@@ -41,7 +39,7 @@ RESUMABLE = ".resumable"
 PAUSE_FACTOR, NEGLIGIBLE_SECONDS = 50, 0.02
 # A run that failed sooner than this is not worth protecting from the mended job.
 FALSE_START_SECONDS = 60.0
-_WAY_OUT = "Use --fresh to replace it, or another --out"
+_WAY_OUT = "Use --fresh to replace it, with --keep-runs to reuse its model runs, or another --out"
 
 
 class UnstoredResult(StorageError):
@@ -70,7 +68,7 @@ class OutputFolder:
         self._lock = lock.FolderLock(path)
         checkpoint.history = {"seconds": 0.0, "earlier_versions": [], "state": "running"}
 
-    def open(self, fresh: bool, for_later: bool = False) -> None:
+    def open(self, fresh: bool, for_later: bool = False, keep_runs: bool = False) -> None:
         """Take the folder, and load the journal of an earlier run of the same job.
 
         The result of a failed run is removed, unless the new attempt is `for_later`.
@@ -87,7 +85,12 @@ class OutputFolder:
             self._refuse_foreign_parts()
         if fresh or (stored is not None and not self._adopt(stored, for_later)):
             self._remove(RESULT, PREVIOUS_RESULT, PREVIOUS, CHECKPOINT, NEWS)
-            shutil.rmtree(self.path / WORK, ignore_errors=True)
+            work_folder.clear(self.path)
+        if fresh and not keep_runs and (aside := work_folder.set_aside(self.path)):
+            self.progress.note(
+                f"the model runs of the earlier job are set aside in {aside}; to reuse them, put that in the place "
+                f"of {WORK} and run with --fresh --keep-runs"
+            )
         if self.checkpoint.result is None:
             self._absorb_parts()
             self.save()
@@ -112,7 +115,7 @@ class OutputFolder:
 
         stored = newest_checkpoint(self.path, on_damage)
         if stored is None and not self._newest_is_whole:
-            raise InputError(f"no checkpoint in {self.path} can be read; use --fresh to start again, or another --out")
+            raise InputError(f"no checkpoint in {self.path} can be read. {_WAY_OUT}")
         return stored
 
     def _adopt(self, stored: Checkpoint, for_later: bool) -> bool:

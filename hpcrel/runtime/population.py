@@ -26,12 +26,12 @@ import numpy as np
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import HpcrelError, ModelError
 from hpcrel.runtime import pairwise, signals
-from hpcrel.runtime.folder import POPULATIONS, WORK
 from hpcrel.runtime.packing import pack
 from hpcrel.runtime.population_files import Columns, read_rows, write_rows
 from hpcrel.runtime.progress import Progress
 from hpcrel.runtime.run import ALONE, Frame, Run
 from hpcrel.runtime.selection import joined, order_statistic
+from hpcrel.runtime.work_folder import POPULATIONS, WORK
 from hpcrel.runtime.world import portable
 
 T = TypeVar("T")

@@ -11,6 +11,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -62,6 +63,9 @@ class Run:
         self.costly = False
         # Set when a finished run is run again: what failed then may be tried anew.
         self.repeating = False
+        # Set under a budget: units then run one after another, so that each sees what the earlier ones have spent.
+        self.in_turn = False
+        self._outer_tallies: list[Counter[str]] = []
         self._purpose: tuple[int | str, ...] = (1,)
 
         def pulse() -> None:
@@ -99,6 +103,11 @@ class Run:
         """Counts, such as of evaluations, in the current unit so far. Those of inner units are added as they end."""
         return self.frame.tally
 
+    @property
+    def tallies(self) -> list[Counter[str]]:
+        """Those of the current unit and of all around it: what it may know of the past, on any ranks."""
+        return [*self._outer_tallies, self.frame.tally]
+
     def step(self, name: str, work: Callable[[], T]) -> T:
         """A unit that all ranks do together. Once it is done, its value replaces its inner units in the journal."""
         frame = self.frame
@@ -118,6 +127,8 @@ class Run:
         Say `divisible` if a unit has parallel loops of its own: with few units, each then gets a group of ranks.
         Turn `journal` off for units that keep their own log.
         """
+        if self.in_turn and journal:
+            return [self.step(name, partial(work, unit)) for unit in range(count)]
         key = self._next_key(name) if journal else name
         loop = branch(self.frame.journal, key) if journal else {}
         self._fill(loop, name, key, work, range(count), divisible, everywhere=True, costly=self.costly)
@@ -230,6 +241,9 @@ class Run:
         A `basis` promises that a unit depends on nothing but it and the job, whatever the job's `samples` or
         `realisations`: whole units are then kept when those are raised.
         """
+        if self.in_turn:
+            sizes = [min(unit_size, total - start) for start in range(0, total, unit_size)]
+            return reduce(combine, self.map(name, lambda unit: work(unit, sizes[unit]), len(sizes)))
         frame, key = self.frame, self._next_key(name)
         loop = branch(frame.journal, key)
         if "total" not in loop:
@@ -280,10 +294,13 @@ class Run:
         return f"{path_part(name).replace(EXTENDABLE, '%40')}#{self.frame.calls[name]}"
 
     def _inside(self, frame: Frame, work: Callable[[], T]) -> tuple[T, Tally]:
-        outer, self.frame = self.frame, frame
+        outer = self.frame
+        self.frame = frame
+        self._outer_tallies.append(outer.tally)
         try:
             return work(), dict(frame.tally)
         finally:
+            self._outer_tallies.pop()
             self.frame = outer
 
     def _finished(self, key: str, frame: Frame, work: Callable[[], Any]) -> Node:

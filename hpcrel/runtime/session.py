@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
 from importlib import metadata
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import AfterValidator, Field, model_validator
 from threadpoolctl import ThreadpoolController
 
 from hpcrel.base.errors import InputError
@@ -35,10 +35,18 @@ ROUND_SECONDS = 1.0
 class Execution(Settings):
     """How a job is run. None of this changes the result."""
 
-    out: Path | None = None
+    # Absolute from the start: a model may change the working folder.
+    out: Annotated[Path, AfterValidator(Path.absolute)] | None = None
     fresh: bool = False
+    keep_runs: bool = False
     checkpoint_every: Annotated[Number, Field(ge=0)] = 30.0
     progress: bool = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.keep_runs and not self.fresh:
+            raise InputError("--keep-runs goes with --fresh: a run that is resumed keeps its model runs anyway")
+        return self
 
 
 @cache
@@ -112,7 +120,7 @@ def open_session(
             checkpoint = Checkpoint(job, package_versions(), identity=identity)
             folder = OutputFolder(execution.out, checkpoint, execution.checkpoint_every, progress)
             stack.callback(folder.close)
-            folder.open(execution.fresh)
+            folder.open(execution.fresh, keep_runs=execution.keep_runs)
             inherited = replace(folder.inherited, journal={}) if folder.inherited else None
             return shared_part(checkpoint.journal), folder.resumed, folder.repeating, inherited
 
@@ -139,7 +147,7 @@ def open_session(
 
 @contextmanager
 def reserved_folder(
-    job: dict[str, Any], out: Path, fresh: bool, identity: dict[str, Any] | None = None
+    job: dict[str, Any], out: Path, fresh: bool, identity: dict[str, Any] | None = None, keep_runs: bool = False
 ) -> Iterator[Checkpoint | None]:
     """Hold the folder of a run that is to start later, and refuse it now if that run would have to.
 
@@ -147,7 +155,7 @@ def reserved_folder(
     """
     checkpoint = Checkpoint(job, package_versions(), identity=identity)
     with closing(OutputFolder(out, checkpoint, 0.0, visible_progress())) as folder:
-        folder.open(fresh, for_later=True)
+        folder.open(fresh, for_later=True, keep_runs=keep_runs)
         folder.abandon(signals.stopped())
         yield folder.inherited
 

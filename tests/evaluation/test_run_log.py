@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ import hpcrel as hr
 from hpcrel.evaluation import functions
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.run_log import ModelRun, RunLog, key_of
+from hpcrel.runtime import work_folder
 from hpcrel.runtime.run import Run
 from support import digits, standard
 
@@ -158,3 +160,46 @@ def test_one_jobs_failures_do_not_reach_another_through_the_store(tmp_path):
     script.broken = False
     assert hr.reliability(problem, "monte-carlo", samples=30, out=tmp_path / "second")["g"].failed_runs is None
     assert len(script.points) == 30 + failed
+
+
+def test_a_changed_job_may_keep_the_runs_and_fresh_alone_sets_them_aside(tmp_path, capfd):
+    def run(target, **options):
+        return hr.reliability(costly(), "monte-carlo", samples=20, target_beta=target, out=tmp_path, **options)
+
+    run(1)
+    with pytest.raises(hr.InputError, match=r"different job.*--keep-runs"):
+        run(2)
+    with pytest.raises(hr.InputError, match="goes with --fresh"):
+        run(2, keep_runs=True)
+    assert run(2, fresh=True, keep_runs=True).model_runs == len(script.points) == 20
+    run(3, fresh=True, progress=True)
+    assert len(script.points) == 40
+    assert f"set aside in {tmp_path / 'run.work.previous'}" in capfd.readouterr().err
+    # A run that has logged nothing does not push them out.
+    for _ in range(2):
+        hr.reliability(standard("3 - a"), "form", out=tmp_path, fresh=True)
+    (tmp_path / "run.work.previous").rename(tmp_path / "run.work")
+    run(4, fresh=True, keep_runs=True)
+    assert len(script.points) == 40
+
+
+def test_the_parts_of_a_sweep_keep_their_runs_and_nothing_else(tmp_path):
+    part = tmp_path / "run.work/parts/1-of-2"
+    kept = [tmp_path / "run.work/runs/m/00.jsonl", part / "run.work/runs/m/00.jsonl"]
+    others = [part / "run.h5", part / "run.work/populations/p", tmp_path / "run.work/parts/2-of-2/run.h5"]
+    for path in kept + others:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch()
+    work_folder.clear(tmp_path)
+    assert {path for path in tmp_path.rglob("*") if path.is_file()} == set(kept)
+
+
+def test_a_model_may_change_the_working_folder(tmp_path, monkeypatch):
+    def wandering(a):
+        os.chdir(tempfile.mkdtemp(dir=tmp_path))
+        return 3 - a
+
+    monkeypatch.chdir(tmp_path)
+    hr.reliability(standard({"python": wandering, "costly": True}), "monte-carlo", samples=5, out="out")
+    assert json.loads(Path("out/result.json").read_text())["model_runs"] == 5
+    assert len(found_in(*tmp_path.glob("out/run.work/runs/*"))) == 5

@@ -55,10 +55,13 @@ def test_likely_failures_are_counted():
         (100, lambda x: 4 - x.sum(axis=0) / 10),
     ],
 )
-def test_every_evaluation_is_counted_and_the_budget_holds(budget, dimension, g):
+def test_every_evaluation_is_counted_and_the_budget_holds(budget, dimension, g, monkeypatch):
+    monkeypatch.setattr("hpcrel.evaluation.functions.LARGE_BATCH", np.inf)
     model, sizes = counted(g)
     result = hr.reliability(standard(model, many(dimension)), hr.Auto(max_evaluations=budget))
-    assert result["g"].evaluations == sum(sizes) <= budget
+    assert result.model_runs == sum(sizes)
+    assert sizes[:4] == [1, 1, 1, 3]  # the trial of the function
+    assert result["g"].evaluations == sum(sizes[4:]) <= budget
     assert result["g"].ci95[0] <= result["g"].pf <= result["g"].ci95[1]
 
 

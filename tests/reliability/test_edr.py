@@ -48,7 +48,8 @@ def test_skewed_inputs_keep_their_cumulants_and_their_support(points):
         standardised(exact), rel=1e-6
     )
     visited = np.hstack(seen)
-    assert visited.shape[1] == 3 * (points - 1) + 1 and visited.min() > 0 and visited[2].max() < 3
+    in_trial = 6
+    assert visited.shape[1] == in_trial + 3 * (points - 1) + 1 and visited.min() > 0 and visited[2].max() < 3
 
 
 def test_correlated_normals_are_sampled_along_eigenvectors_whatever_their_units():

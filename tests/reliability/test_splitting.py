@@ -150,7 +150,8 @@ def test_a_model_without_a_value_stops_the_run_or_gives_bounds():
 
 
 @pytest.mark.parametrize("budget", [50, 1000, 2799, 2900, 10_000])
-def test_a_budget_is_never_exceeded(budget):
+def test_a_budget_is_never_exceeded(budget, monkeypatch):
+    monkeypatch.setattr("hpcrel.evaluation.functions.LARGE_BATCH", math.inf)
     calls = []
     problem = standard(lambda a: calls.append(a.size) or 3.5 - a)
     found = hr.Splitting(particles=1000).explore(Space(Evaluator(problem)), "g", budget, points=40)

@@ -124,6 +124,20 @@ def test_no_logged_run_is_repeated(old, name, job, settings):
     assert digits(result) == digits(hr.run_job(RELEASE / f"{job}.toml", settings))
 
 
+def test_a_finished_folder_gets_this_versions_answer_with_its_runs_kept(old, capfd):
+    out = old / "function"
+    (log,) = out.glob("run.work/runs/*/*.jsonl")
+    logged = [list(json.loads(line)["inputs"].values()) for line in log.read_text().splitlines()]
+    stored = read_checkpoint(out / "run.h5")
+    stored.result = read_checkpoint(old / "finished" / "run.h5").result
+    write_checkpoint(out / "run.h5", stored)
+    assert "--fresh --keep-runs" in cli(capfd, "run", FUNCTION, "--out", out)[1]
+    status, output, _ = cli(capfd, *run_words(FUNCTION, out), "--fresh", "--keep-runs")
+    assert (status, json.loads(output)["run"]["versions"]["hpcrel"]) == (0, hr.__version__)
+    assert json.loads(output)["model_runs"] > len(calls(old))
+    assert [line for line in calls(old) if list(map(float, line.split())) in logged] == []
+
+
 def test_sums_are_dropped_if_what_they_sampled_may_have_changed(old):
     def kept(name, **changes):
         stored = read_checkpoint(old / name / "run.h5")

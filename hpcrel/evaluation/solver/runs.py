@@ -22,8 +22,8 @@ from hpcrel.evaluation.solver.templates import FieldValues
 from hpcrel.evaluation.sources import CostlySource, RunFailed
 from hpcrel.model.problem import Problem
 from hpcrel.runtime import signals
-from hpcrel.runtime.folder import WORK
 from hpcrel.runtime.run import Run
+from hpcrel.runtime.work_folder import WORK
 
 
 class SolverSource(CostlySource):
