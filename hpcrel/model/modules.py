@@ -59,7 +59,7 @@ class _Importer:
         _execute(module, path, read_bytes(path))
 
 
-sys.meta_path.append(_Importer())  # type: ignore[arg-type]
+sys.meta_path.append(_Importer())
 
 
 def _execute(module: types.ModuleType, path: Path, source: bytes) -> None:
