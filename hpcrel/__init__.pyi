@@ -21,6 +21,7 @@ from .evaluation.solver import Solver
 from .evaluation.space import Space
 from .model.data.measurements import DataFile
 from .model.dependence import Correlation
+from .model.discrete import Discrete, Poisson
 from .model.distributions import (
     Beta,
     Exponential,
@@ -28,15 +29,16 @@ from .model.distributions import (
     Gumbel,
     Lognormal,
     Normal,
-    Scipy,
     Triangular,
     Uniform,
     Weibull,
 )
+from .model.extreme_values import Frechet, Gev, GumbelMin
 from .model.laws import Law
 from .model.limit_state import LimitState, Objective, System
 from .model.own_distribution import Distribution
 from .model.problem import Problem
+from .model.scipy_laws import Scipy
 from .model.uncertain import UncertainLinear, UncertainLognormal, UncertainNormal, UncertainZigzag
 from .model.variables import DesignVariable, Observed, Parameter
 from .reliability.auto import Auto
@@ -74,6 +76,7 @@ __all__ = [
     "CoverageResult",
     "DataFile",
     "DesignVariable",
+    "Discrete",
     "Distribution",
     "Edr",
     "EdrEstimate",
@@ -82,8 +85,11 @@ __all__ = [
     "Exponential",
     "Form",
     "FormEstimate",
+    "Frechet",
     "Gamma",
+    "Gev",
     "Gumbel",
+    "GumbelMin",
     "HpcrelError",
     "HpcrelWarning",
     "Importance",
@@ -103,6 +109,7 @@ __all__ = [
     "OptimizeResult",
     "Parameter",
     "ParetoResult",
+    "Poisson",
     "Problem",
     "RedesignResult",
     "Result",

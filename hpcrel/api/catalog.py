@@ -1,27 +1,14 @@
 """The names of a job file and the classes that they stand for. A class is imported only when it is used."""
 
-import importlib
 from collections.abc import Mapping
 from typing import Any
 
 from hpcrel.base.errors import InputError, located, suggest
+from hpcrel.model.catalog import DISTRIBUTIONS, distribution_class, load
 from hpcrel.model.plug_ins import is_reference, load_class
 
-DISTRIBUTIONS = {
-    "normal": "model.distributions.Normal",
-    "lognormal": "model.distributions.Lognormal",
-    "gumbel": "model.distributions.Gumbel",
-    "weibull": "model.distributions.Weibull",
-    "gamma": "model.distributions.Gamma",
-    "beta": "model.distributions.Beta",
-    "exponential": "model.distributions.Exponential",
-    "triangular": "model.distributions.Triangular",
-    "uniform": "model.distributions.Uniform",
-    "uncertain-normal": "model.uncertain.UncertainNormal",
-    "uncertain-linear": "model.uncertain.UncertainLinear",
-    "uncertain-zigzag": "model.uncertain.UncertainZigzag",
-    "uncertain-lognormal": "model.uncertain.UncertainLognormal",
-}
+__all__ = ["DISTRIBUTIONS", "METHODS", "TASKS", "distribution_class", "load", "look_up", "method_class"]
+
 METHODS = {
     "auto": "reliability.auto.Auto",
     "form": "reliability.form_sorm.form.Form",
@@ -64,11 +51,6 @@ SOLVER = "evaluation.solver.Solver"
 SURROGATE = "studies.surrogate.Surrogate"
 
 
-def load(path: str) -> Any:
-    module, _, name = path.rpartition(".")
-    return getattr(importlib.import_module(f"hpcrel.{module}"), name)
-
-
 def look_up(table: Mapping[str, str], name: object, key: str) -> Any:
     if not isinstance(name, str) or name not in table:
         raise InputError(f"{name!r} is not known; {suggest(str(name), table)}", key)
@@ -85,11 +67,3 @@ def method_class(name: object, key: str) -> Any:
     plain = "-".join(name.lower().replace("_", " ").split())
     plain = METHOD_ALIASES.get(plain, plain)
     return look_up(METHODS, plain if plain in METHODS else name, key)
-
-
-def distribution_class(name: object) -> Any:
-    """By its name, or as "file.py:Class"."""
-    if isinstance(name, str) and is_reference(name):
-        with located("distribution"):
-            return load_class(name, load("model.own_distribution.Distribution"))
-    return look_up(DISTRIBUTIONS, name, "distribution")

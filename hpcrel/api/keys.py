@@ -13,7 +13,8 @@ _ALTERNATIVES = (
     ("target_beta", "target_pf", "target_reliability"),
     ("std", "cov"),
     ("truncate", "truncate_sigma"),
-    ("pearson", "spearman"),
+    ("maximum_of", "minimum_of"),
+    ("pearson", "spearman", "kendall", "matrix"),
     ("minimize", "maximize"),
 )
 # In these tables the keys are the user's own names, so a new one is far more likely a slip than an addition.

@@ -12,7 +12,7 @@ from hpcrel.model.plug_ins import is_reference
 # How deep in each table hpcrel's own keys stand, in which letter case does not matter. Elsewhere keys are users' names.
 _OWN_KEYS = dict.fromkeys(("analysis", "objective", "surrogate", "correlations"), 0)
 _OWN_KEYS |= dict.fromkeys(("design", "variables", "limit_states", "systems", "solvers"), 1)
-_CHOICES = ("distribution", "task", "method", "inner", "sampling_rule", "strategy", "on_failure", "optimiser")
+_CHOICES = ("distribution", "copula", "task", "method", "inner", "sampling_rule", "strategy", "on_failure", "optimiser")
 _HINTS = (
     ("[“”„‘’]", "use straight quotes"),
     ("[\u00a0\u202f\u200b]", "the line holds a non-breaking or invisible space"),
@@ -67,8 +67,11 @@ def _lowered(value: Any, depth: int, place: str) -> Any:
     if depth:
         return {key: _lowered(item, depth - 1, f"{place}.{key}") for key, item in value.items()}
     lowered = {}
+    # SciPy's names of parameters are its own, and one law has both n and N.
+    of_scipy = str(value.get("distribution")).startswith("scipy.")
     for written, item in value.items():
-        if (key := written.lower()) in lowered:
+        key = written if of_scipy and len(written) == 1 else written.lower()
+        if key in lowered:
             raise InputError("this key is given twice, in different letter case", f"{place}.{written}".lstrip("."))
         if key in _CHOICES and isinstance(item, str) and not is_reference(item):
             item = item.strip().lower()

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from itertools import combinations
 
 import numpy as np
 
@@ -13,11 +14,13 @@ from hpcrel.cli import options
 from hpcrel.cli.output import results_only
 from hpcrel.evaluation.space import Space
 from hpcrel.model.dependence import normal_correlations
-from hpcrel.report.elements import Table
+from hpcrel.report.elements import Cell, Table
 from hpcrel.report.inputs import input_tables
 from hpcrel.report.terminal import say, show_tables
 from hpcrel.runtime.folder import result_text
 from hpcrel.studies.sweep import Sweep
+
+MOST_PAIRS = 45
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,7 +57,12 @@ def _at_mean(space: Space) -> list[float]:
 
 
 def _nataf_table(space: Space) -> list[Table]:
-    pairs, index = space.problem.correlations, space.names.index
-    matrix = normal_correlations(space.laws, pairs)
-    rows = [[*pair.between, f"{matrix[index(pair.between[0]), index(pair.between[1])]:.6f}"] for pair in pairs]
+    index = space.names.index
+    pairs = [
+        pair for entry in space.problem.correlations if not entry.pair_copula for pair in combinations(entry.between, 2)
+    ]
+    matrix = normal_correlations(space.laws, space.problem.correlations)
+    rows: list[list[Cell]] = [[*pair, f"{matrix[index(pair[0]), index(pair[1])]:.6f}"] for pair in pairs[:MOST_PAIRS]]
+    if len(pairs) > MOST_PAIRS:
+        rows.append([f"and {len(pairs) - MOST_PAIRS:,} more pairs", "", ""])
     return [Table("Correlations in normal space", ["between", "and", "correlation"], rows)] if rows else []

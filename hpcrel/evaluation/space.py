@@ -9,10 +9,16 @@ import numpy as np
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError, located
 from hpcrel.evaluation.compiler import Output, Part
+from hpcrel.evaluation.conditional import Conditional
 from hpcrel.evaluation.evaluator import EVALUATIONS, MODEL_RUNS, Evaluator
+from hpcrel.evaluation.marginals import Marginals
 from hpcrel.evaluation.transform import Transform
-from hpcrel.model.dependence import cholesky_factor
+from hpcrel.model.conditions import parents, with_ancestors
+from hpcrel.model.dependence import normal_correlations
 from hpcrel.model.laws import Law
+from hpcrel.model.nataf import cholesky_factor
+from hpcrel.model.random_variable import RandomVariable
+from hpcrel.model.variables import Variable
 
 # The numbers in a block of samples: few enough for the second-level cache, enough to hide the cost of a Python call.
 BLOCK_NUMBERS = 2**17
@@ -71,7 +77,7 @@ class Space:
         fixed: Mapping[str, float] | None = None,
     ) -> "Space":
         """The same space with some settings changed or added."""
-        return Space(
+        return type(self)(
             self.evaluator,
             {**self.design, **(design or {})},
             {**self.pinned, **(parameters or {})},
@@ -89,11 +95,23 @@ class Space:
         """How many samples to draw and evaluate at a time: a power of 2 that depends on the problem alone."""
         return max(256, min(2**14, 1 << (BLOCK_NUMBERS // len(self.problem.inputs)).bit_length() - 1))
 
+    def variables_behind(self, output: Output) -> tuple[str, ...]:
+        """The inputs that an output reads, and the variables on which the laws of those are conditional."""
+        found = with_ancestors(self.problem.conditions, self.evaluator.compiler.inputs_used(output))
+        return tuple(name for name in self.problem.inputs if name in found)
+
+    def _variable(self, name: str) -> Variable:
+        return self.problem.variables[name]
+
     @cached_property
     def parameters(self) -> dict[str, dict[str, float]]:
-        """Each variable's parameters as numbers."""
+        """Each variable's parameters as numbers, but for those that name other variables."""
         given: dict[str, dict[str, Any]] = {
-            name: {key: self.pinned.get((name, key), value) for key, value in variable.parameters.items()}
+            name: {
+                key: self.pinned.get((name, key), value)
+                for key, value in variable.parameters.items()
+                if key not in self.problem.conditions.get(name, ())
+            }
             for name, variable in self.problem.variables.items()
         }
         formulas = list(
@@ -113,24 +131,71 @@ class Space:
 
     @cached_property
     def laws(self) -> dict[str, Law]:
-        return {name: self.replaced.get(name) or self._law(name) for name in self.names}
+        """A conditional law is here the one at the medians of the variables that it names: see `transform`."""
+        conditionals = self._conditionals
+        laws = {name: self.replaced.get(name) or self._law(name, {}) for name in self.names if name not in conditionals}
+        medians = {**self.design, **self.fixed}
+        for name, conditional in conditionals.items():
+            for parent in parents(self.problem.conditions, name):
+                if parent not in medians:
+                    medians[parent] = float(laws[parent].from_standard(np.zeros(1))[0])
+            point = np.array([[medians.get(each, np.nan)] for each in self.problem.inputs])
+            values = self.evaluator.values(list(conditional.formulas.values()), point, keep_nan=True)
+            laws[name] = self._law(name, dict(zip(conditional.formulas, values[:, 0].tolist(), strict=True)), medians)
+        return {name: laws[name] for name in self.names}
 
-    def _law(self, name: str) -> Law:
-        variable, values = self.problem.variables[name], self.parameters[name]
+    def _law(self, name: str, conditioned: Mapping[str, float], medians: Mapping[str, float] | None = None) -> Law:
         with located(f"variables.{name}"):
             try:
-                return variable.law(values)
+                return self._variable(name).law({**self.parameters[name], **conditioned})
             except InputError as error:
-                place = ", ".join(f"{key} = {value:g}" for key, value in self.design.items())
-                raise InputError(error.cause + (f" at the design {place}" if place else ""), error.key) from None
+                cause = error.cause
+                if medians:
+                    named = {parent: medians[parent] for parent in parents(self.problem.conditions, name)}
+                    cause += f" where {_listed(named)}"
+                if self.design:
+                    cause += f" at the design {_listed(self.design)}"
+                raise InputError(cause, error.key) from None
+
+    @cached_property
+    def _conditionals(self) -> dict[str, Conditional]:
+        found = {}
+        row_of = self.problem.inputs.index
+        for name, keys in self.problem.conditions.items():
+            variable = self._variable(name)
+            assert isinstance(variable, RandomVariable)
+            if name not in self.fixed and name not in self.replaced:
+                formulas = {key: Part("formula", str(variable.parameters[key])) for key in keys}
+                rows = tuple(map(row_of, parents(self.problem.conditions, name)))
+                found[name] = Conditional(variable, row_of(name), rows, self.parameters[name], formulas, self.evaluator)
+        return found
+
+    @cached_property
+    def cholesky_factor(self) -> Floats | None:
+        """That of the correlations in normal space; None if there are none."""
+        entries = self.problem.correlations
+        if all(entry.pair_copula or len(self.laws.keys() & entry.between) < 2 for entry in entries):
+            return None
+        return cholesky_factor(normal_correlations(self.laws, entries))
 
     @cached_property
     def transform(self) -> Transform:
-        pairs = [pair for pair in self.problem.correlations if self.fixed.keys().isdisjoint(pair.between)]
-        rows, given = list(enumerate(self.problem.inputs)), {**self.design, **self.fixed}
+        given = {**self.design, **self.fixed}
+        rows = list(enumerate(self.problem.inputs))
         laws = {row: self.laws[name] for row, name in rows if name in self.laws}
         others = {row: given.get(name, np.nan) for row, name in rows if name not in self.laws}
-        return Transform(laws, others, cholesky_factor(self.laws, pairs) if pairs else None)
+        index = self.names.index
+        copulas = {
+            (index(entry.between[0]), index(entry.between[1])): copula
+            for entry in self.problem.correlations
+            if (copula := entry.pair_copula) and self.fixed.keys().isdisjoint(entry.between)
+        }
+        conditionals = {index(name): conditional for name, conditional in self._conditionals.items()}
+        return Transform(laws, others, self.cholesky_factor, copulas, conditionals)
+
+    @cached_property
+    def _marginals(self) -> Marginals:
+        return Marginals(self.transform)
 
     @cached_property
     def moments(self) -> dict[str, tuple[float, float]]:
@@ -139,12 +204,31 @@ class Space:
         def of(name: str) -> tuple[float, float]:
             if name in self.fixed:
                 return self.fixed[name], 0.0
+            if name in self._conditionals:
+                return self._marginals.moments(self.names.index(name))
             if name in self.laws:
                 return self.laws[name].moments
             with located(f"variables.{name}"):
                 return self.problem.variables[name].moments(self.parameters[name])
 
         return {name: of(name) for name in self.problem.variables}
+
+    def extent(self, reach: float) -> Floats:
+        """(dimension, 2): the least and the greatest value of each variable within this distance of the origin."""
+        ends = np.reshape([law.from_standard(np.array([-reach, reach])) for law in self.laws.values()], (-1, 2))
+        if self._conditionals:
+            ends[self._marginals.derived] = self._marginals.extent(reach)
+        return ends
+
+    @cached_property
+    def correlation_factor(self) -> Floats | None:
+        """An F for which F Fᵀ is about the variables' correlation matrix, for first-order variances; or None."""
+        transform = self.transform
+        if transform.is_nataf:
+            return transform.linear
+        factor = np.eye(self.dimension) if transform.linear is None else transform.linear.copy()
+        factor[self._marginals.derived] = self._marginals.directions
+        return factor
 
     @property
     def mean_point(self) -> Floats:
@@ -158,7 +242,7 @@ class Space:
     def values(self, outputs: Sequence[Output], u: Floats, *, exact: bool = False, keep_nan: bool = False) -> Floats:
         """(outputs, n) at `u` (dimension, n). See `Evaluator.values`."""
         program = None if exact else self.evaluator.compiler.sampling_program(tuple(outputs))
-        if program is None:
+        if program is None or self.transform.conditionals:
             return self.evaluator.values(outputs, self.physical(u, exact=exact), keep_nan=keep_nan)
         # The same digits, faster: the kernel maps each tile of u as it goes, and the points never reach memory.
         values, undefined = program(self.transform.correlate(u), self.transform.loading)
@@ -171,15 +255,9 @@ class Space:
 
     def gradients(self, outputs: Sequence[Output], u: Floats) -> tuple[Floats, Floats]:
         """The values (outputs, n), NaN included, and their derivatives in u (outputs, dimension, n)."""
-        transform = self.transform
-        z = transform.correlate(u)
-        points = transform.points(z, exact=True)
-        scales = np.zeros_like(points)
-        scales[transform.rows] = slopes = transform.slopes(z, points)
-        values, partials = self.evaluator.gradients(outputs, points, scales)
-        with np.errstate(all="ignore"):
-            in_z = partials[:, transform.rows] * slopes
-            return values, in_z if transform.factor is None else transform.factor.T @ in_z
+        tangent = self.transform.tangent(u)
+        values, partials = self.evaluator.gradients(outputs, tangent.points, tangent.scales)
+        return values, tangent.pull_back(partials)
 
     def design_gradients(self, outputs: Sequence[Output], u: Floats | None) -> tuple[Floats, Floats]:
         """The values (outputs, n) and their derivatives in the design (outputs, design variables, n).
@@ -217,3 +295,21 @@ class Space:
         """The random variables' values at one point u (dimension)."""
         values = self.physical(u[:, None], exact=True)[self.transform.rows, 0]
         return dict(zip(self.names, values.tolist(), strict=True))
+
+
+class UntruncatedSpace(Space):
+    """The same problem with no variable truncated."""
+
+    @property
+    def basis(self) -> list[Any]:
+        return [*super().basis, "untruncated"]
+
+    def _variable(self, name: str) -> Variable:
+        variable = self.problem.variables[name]
+        if isinstance(variable, RandomVariable) and variable.is_truncated:
+            return variable.replace(truncate=None, truncate_sigma=None)
+        return variable
+
+
+def _listed(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:g}" for name, value in values.items())

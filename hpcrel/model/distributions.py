@@ -1,168 +1,35 @@
-"""Random variables as users state them. `mean` and `std` describe the variable itself, before any truncation."""
+"""The classical families of random variables, as users state them."""
 
-import inspect
 import math
-from collections.abc import Mapping
-from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import model_validator
 
 from hpcrel.base.errors import InputError
-from hpcrel.base.settings import Count, Positive, describe
+from hpcrel.model import elementwise as each
 from hpcrel.model import laws
-from hpcrel.model.data.measurements import Measured
-from hpcrel.model.data.sample import Sample
-from hpcrel.model.fitting.estimation import FitRule, check_measurements, fitted_values
+from hpcrel.model.elementwise import require
 from hpcrel.model.laws import Law
-from hpcrel.model.truncation import TruncatedLaw
-from hpcrel.model.variables import Interval, Parameter, Variable
+from hpcrel.model.random_variable import MOMENTS, BoundedBelow, Shaped, WithMoments
+from hpcrel.model.random_variable import RandomVariable as RandomVariable
+from hpcrel.model.random_variable import Values as Values
+from hpcrel.model.variables import Parameter
 
-Values = Mapping[str, float]
-_MOMENTS = ("mean", "std", "cov")
-# Stands for "{shared}" in the docstring of each distribution.
-_SHARED_KEYS = """\
-truncate : (float, float), optional
-    Keep only this interval; an end may be infinite. The parameters describe the variable before truncation.
-truncate_sigma : float, optional
-    Keep only the mean ± so many standard deviations.
-sample_size : int, optional
-    The parameters were estimated from so few measurements.
-data : sequence or DataFile, optional
-    The measurements themselves. They supply the sample size, `std`, and `mean` unless it is given. A censored value
-    is a text such as ``">1e7"``. For batches, give a list of lists.
-fit : {"moments", "likelihood", "rmse"}, optional
-    How `data` give the parameters; by default by their moments, and with censored values or batches by likelihood.
-    "rmse" is a least-squares fit of a normal law."""
-
-
-class RandomVariable(Variable):
-    """A variable with a probability distribution, perhaps truncated, perhaps estimated from few measurements."""
-
-    kind = "random"
-    # The sets of parameters that determine the law, and those that may accompany any of them.
-    forms: ClassVar[tuple[tuple[str, ...], ...]] = (("mean", "std"),)
-    optional: ClassVar[tuple[str, ...]] = ()
-    positive: ClassVar[tuple[str, ...]] = ("std", "cov", "log_std", "shape", "scale", "rate", "alpha", "beta")
-
-    truncate: Interval | None = None
-    truncate_sigma: Positive | None = None
-    sample_size: Count | None = None
-    data: Measured | None = None
-    fit: FitRule | None = None
-
-    @classmethod
-    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
-        if cls.__doc__:
-            cls.__doc__ = inspect.cleandoc(cls.__doc__).replace("{shared}", _SHARED_KEYS)
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        given = set(self.parameters)
-        if {"std", "cov"} <= given:
-            raise InputError("give std or cov, not both")
-        if self.truncate is not None and self.truncate_sigma is not None:
-            raise InputError("give truncate or truncate_sigma, not both")
-        if self.truncate is not None and not self.truncate[0] < self.truncate[1]:
-            raise InputError("is written [lowest, highest]", "truncate")
-        given |= check_measurements(self)
-        given = {"std" if name == "cov" else name for name in given} - set(self.optional)
-        if given not in map(set, self.forms):
-            choices = "; or ".join(" and ".join(form) for form in self.forms).replace("std", "std (or cov)")
-            raise InputError(f"a {self.distribution} variable needs {choices}")
-        if all(isinstance(value, float) for value in self.parameters.values()):
-            self.law({name: getattr(self, name) for name in self.parameters})
-        return self
-
-    def starting_values(self, sample: Sample) -> dict[str, float]:
-        """The parameters that `data` supply, with a first guess of each. Empty if the family cannot be fitted."""
-        if ("mean", "std") not in self.forms:
-            return {}
-        return {"mean": float(sample.values.mean()), "std": float(sample.values.std())}
-
-    def describe(self) -> dict[str, Any]:
-        return super().describe() | (self.data.marks() if self.data else {})
-
-    @property
-    def observations(self) -> int | None:
-        """How many measurements the parameters rest on; None if they are fully known."""
-        return self.sample_size if self.data is None else len(self.data)
-
-    @property
-    def is_truncated(self) -> bool:
-        return self.truncate is not None or self.truncate_sigma is not None
-
-    def law(self, values: Values) -> Law:
-        """The law with a number in `values` for each of `parameters`."""
-        values = dict(values)
-        for name, value in values.items():
-            if not math.isfinite(value) or (name in self.positive and value <= 0):
-                raise InputError(f"must be {'positive' if name in self.positive else 'finite'}, got {value:g}", name)
-        if self.data is not None:
-            values = fitted_values(self, values)
-        if "cov" in values:
-            values["std"] = values["cov"] * abs(values["mean"])
-            if values["std"] == 0:
-                raise InputError("gives no spread when the mean is 0; use std", "cov")
-        try:
-            return self.truncated(self._law(values))
-        except OverflowError:
-            raise InputError("these parameters are too extreme to compute with") from None
-
-    def truncated(self, parent: Law) -> Law:
-        if self.truncate_sigma is not None:
-            mean, std = parent.moments
-            lower, upper = mean - self.truncate_sigma * std, mean + self.truncate_sigma * std
-        elif self.truncate is not None:
-            lower, upper = self.truncate
-        else:
-            return parent
-        law = TruncatedLaw(max(lower, parent.support[0]), min(upper, parent.support[1]), parent)
-        if not (law.lower < law.upper and law.mass > 1e-250):
-            raise InputError(f"no probability lies between {lower:g} and {upper:g}", "truncate")
-        return law
-
-    def _law(self, values: Values) -> Law:
-        raise NotImplementedError
-
-
-class _WithMoments(RandomVariable):
-    parameter_names: ClassVar[tuple[str, ...]] = _MOMENTS
-    mean: Parameter | None = None
-    std: Parameter | None = None
-    cov: Parameter | None = None
-
-
-class _BoundedBelow(_WithMoments):
-    optional = ("lower",)
-    lower: Parameter | None = None
-
-    def _excess(self, values: Values) -> float:
-        """The mean, measured from the lower bound."""
-        lower = values.get("lower", 0.0)
-        if values["mean"] <= lower:
-            raise InputError(
-                f"must exceed {lower:g} for a {self.distribution} variable, got {values['mean']:g}", "mean"
-            )
-        if self.data is not None and min(self.data) < lower:
-            raise InputError(f"a {self.distribution} variable cannot be {min(self.data):g}", "data")
-        return values["mean"] - lower
+_BETWEEN = "must lie between lower ({:g}) and upper ({:g})"
 
 
 def _bounds(values: Values) -> tuple[float, float]:
-    lower, upper = values.get("lower", 0.0), values.get("upper", 1.0)
-    if lower >= upper:
-        raise InputError(f"lower ({lower:g}) must be below upper ({upper:g})")
+    lower = values.get("lower", 0.0)
+    upper = values.get("upper", 1.0)
+    require(lower < upper, "lower ({:g}) must be below upper ({:g})", "", lower, upper)
     return lower, upper
 
 
-class Normal(_WithMoments):
+class Normal(WithMoments):
     """A normal (Gaussian) variable.
 
     Parameters
     ----------
-    mean, std, cov : Parameter, optional
-        The mean, and the standard deviation or the coefficient of variation.
+    {moments}
     {shared}
 
     Examples
@@ -176,13 +43,12 @@ class Normal(_WithMoments):
         return laws.NormalLaw(values["mean"], values["std"])
 
 
-class Lognormal(_BoundedBelow):
+class Lognormal(BoundedBelow):
     """A lognormal variable, as for a strength.
 
     Parameters
     ----------
-    mean, std, cov : Parameter, optional
-        The mean, and the standard deviation or the coefficient of variation.
+    {moments}
     log_mean, log_std : Parameter, optional
         Or the mean and the standard deviation of the logarithm.
     lower : Parameter, optional
@@ -195,7 +61,7 @@ class Lognormal(_BoundedBelow):
     """
 
     distribution = "lognormal"
-    parameter_names = (*_MOMENTS, "log_mean", "log_std", "lower")
+    parameter_names = (*MOMENTS, "log_mean", "log_std", "lower")
     forms = (("mean", "std"), ("log_mean", "log_std"))
     log_mean: Parameter | None = None
     log_std: Parameter | None = None
@@ -204,17 +70,16 @@ class Lognormal(_BoundedBelow):
         lower = values.get("lower", 0.0)
         if "log_mean" in values:
             return laws.LognormalLaw(values["log_mean"], values["log_std"], lower)
-        variance = math.log1p((values["std"] / self._excess(values)) ** 2)
-        return laws.LognormalLaw(math.log(self._excess(values)) - variance / 2, math.sqrt(variance), lower)
+        variance = each.log1p((values["std"] / self._excess(values)) ** 2)
+        return laws.LognormalLaw(each.log(self._excess(values)) - variance / 2, each.sqrt(variance), lower)
 
 
-class Gumbel(_WithMoments):
-    """A Gumbel variable: the law of maxima, as for a load.
+class Gumbel(WithMoments):
+    """A Gumbel variable: the law of maxima, as for a load. `GumbelMin` is that of minima.
 
     Parameters
     ----------
-    mean, std, cov : Parameter, optional
-        The mean, and the standard deviation or the coefficient of variation.
+    {moments}
     location, scale : Parameter, optional
         Or the law's own parameters.
     {shared}
@@ -225,7 +90,7 @@ class Gumbel(_WithMoments):
     """
 
     distribution = "gumbel"
-    parameter_names = (*_MOMENTS, "location", "scale")
+    parameter_names = (*MOMENTS, "location", "scale")
     forms = (("mean", "std"), ("location", "scale"))
     location: Parameter | None = None
     scale: Parameter | None = None
@@ -237,20 +102,12 @@ class Gumbel(_WithMoments):
         return laws.GumbelLaw(values["mean"] - np.euler_gamma * scale, scale)
 
 
-class _Shaped(_BoundedBelow):
-    parameter_names = (*_MOMENTS, "shape", "scale", "lower")
-    forms = (("mean", "std"), ("shape", "scale"))
-    shape: Parameter | None = None
-    scale: Parameter | None = None
-
-
-class Weibull(_Shaped):
+class Weibull(Shaped):
     """A Weibull variable: the law of minima above a bound, as for a life.
 
     Parameters
     ----------
-    mean, std, cov : Parameter, optional
-        The mean, and the standard deviation or the coefficient of variation.
+    {moments}
     shape, scale : Parameter, optional
         Or the law's own parameters.
     lower : Parameter, optional
@@ -268,22 +125,18 @@ class Weibull(_Shaped):
         lower = values.get("lower", 0.0)
         if "shape" in values:
             return laws.WeibullLaw(values["shape"], values["scale"], lower)
-        from scipy.optimize import brentq
-
         cov = values["std"] / self._excess(values)
-        if not 1e-9 < cov < 1e3:
-            raise InputError(f"no Weibull law is available with a coefficient of variation of {cov:g}")
-        shape = math.exp(brentq(lambda log: math.log(laws.weibull_cov(math.exp(log)) / cov), -3, 25, xtol=1e-15))
-        return laws.WeibullLaw(shape, self._excess(values) / math.gamma(1 + 1 / shape), lower)
+        require((cov > 1e-9) & (cov < 1e3), "no Weibull law is available with a cov of {:g}", "", cov)
+        shape = each.exp(each.inverse(lambda log: laws.weibull_cov(each.exp(log)), cov, -3, 25))
+        return laws.WeibullLaw(shape, self._excess(values) / each.gamma(1 + 1 / shape), lower)
 
 
-class Gamma(_Shaped):
+class Gamma(Shaped):
     """A gamma variable.
 
     Parameters
     ----------
-    mean, std, cov : Parameter, optional
-        The mean, and the standard deviation or the coefficient of variation.
+    {moments}
     shape, scale : Parameter, optional
         Or the law's own parameters.
     lower : Parameter, optional
@@ -305,15 +158,12 @@ class Gamma(_Shaped):
         return laws.GammaLaw((excess / std) ** 2, std**2 / excess, lower)
 
 
-class Exponential(_BoundedBelow):
-    """An exponential variable.
+class Exponential(BoundedBelow):
+    """An exponential variable. The mean alone is enough; with a spread as well, it starts at mean - std.
 
     Parameters
     ----------
-    mean : Parameter, optional
-        The mean.
-    std, cov : Parameter, optional
-        With a spread as well, the variable starts at mean - std.
+    {moments}
     rate : Parameter, optional
         In place of the mean.
     lower : Parameter, optional
@@ -326,7 +176,7 @@ class Exponential(_BoundedBelow):
     """
 
     distribution = "exponential"
-    parameter_names = (*_MOMENTS, "rate", "lower")
+    parameter_names = (*MOMENTS, "rate", "lower")
     forms = (("mean",), ("rate",), ("mean", "std"))
     rate: Parameter | None = None
 
@@ -339,15 +189,14 @@ class Exponential(_BoundedBelow):
         return laws.WeibullLaw(1.0, values["std"], values["mean"] - values["std"])
 
 
-class Uniform(_WithMoments):
+class Uniform(WithMoments):
     """A uniform variable.
 
     Parameters
     ----------
+    {moments}
     lower, upper : Parameter, optional
-        The bounds.
-    mean, std, cov : Parameter, optional
-        Or the mean, and the standard deviation or the coefficient of variation.
+        Or the bounds.
     {shared}
 
     Examples
@@ -356,7 +205,7 @@ class Uniform(_WithMoments):
     """
 
     distribution = "uniform"
-    parameter_names = (*_MOMENTS, "lower", "upper")
+    parameter_names = (*MOMENTS, "lower", "upper")
     forms = (("lower", "upper"), ("mean", "std"))
     lower: Parameter | None = None
     upper: Parameter | None = None
@@ -368,13 +217,12 @@ class Uniform(_WithMoments):
         return laws.UniformLaw(values["mean"] - reach, values["mean"] + reach)
 
 
-class Beta(_WithMoments):
+class Beta(WithMoments):
     """A beta variable.
 
     Parameters
     ----------
-    mean, std, cov : Parameter, optional
-        The mean, and the standard deviation or the coefficient of variation.
+    {moments}
     alpha, beta : Parameter, optional
         Or the two shape parameters.
     lower, upper : Parameter, optional
@@ -387,7 +235,7 @@ class Beta(_WithMoments):
     """
 
     distribution = "beta"
-    parameter_names = (*_MOMENTS, "alpha", "beta", "lower", "upper")
+    parameter_names = (*MOMENTS, "alpha", "beta", "lower", "upper")
     forms = (("mean", "std"), ("alpha", "beta"))
     optional = ("lower", "upper")
     alpha: Parameter | None = None
@@ -400,11 +248,9 @@ class Beta(_WithMoments):
         if "alpha" in values:
             return laws.BetaLaw(lower, upper, values["alpha"], values["beta"])
         left, right = values["mean"] - lower, upper - values["mean"]
-        if min(left, right) <= 0:
-            raise InputError(f"must lie between lower ({lower:g}) and upper ({upper:g})", "mean")
+        require((left > 0) & (right > 0), _BETWEEN, "mean", lower, upper)
         total = left * right / values["std"] ** 2 - 1
-        if total <= 0:
-            raise InputError(f"must be below {math.sqrt(left * right):g} for this mean and these bounds", "std")
+        require(total > 0, "must be below {:g} for this mean and these bounds", "std", each.sqrt(left * right))
         return laws.BetaLaw(lower, upper, total * left / (upper - lower), total * right / (upper - lower))
 
 
@@ -431,43 +277,5 @@ class Triangular(RandomVariable):
 
     def _law(self, values: Values) -> Law:
         lower, upper = _bounds(values)
-        if not lower <= values["mode"] <= upper:
-            raise InputError(f"must lie between lower ({lower:g}) and upper ({upper:g})", "mode")
+        require((lower <= values["mode"]) & (values["mode"] <= upper), _BETWEEN, "mode", lower, upper)
         return laws.TriangularLaw(lower, upper, values["mode"])
-
-
-class Scipy(RandomVariable):
-    """A variable with any continuous SciPy law. A `Problem` also takes such a law bare.
-
-    Parameters
-    ----------
-    frozen : frozen SciPy law
-        With numbers for its parameters. For parameters that move with the design, see `Distribution`.
-    {shared}
-
-    Examples
-    --------
-    >>> from scipy import stats
-    >>> error = hr.Scipy(frozen=stats.t(5), truncate=(-4, 4))
-    """
-
-    distribution = "scipy"
-    forms = ((),)
-    frozen: Any
-
-    def _law(self, values: Values) -> Law:
-        return scipy_law(self.frozen, "expected a variable such as Normal(...)")
-
-    def describe(self) -> dict[str, Any]:
-        quantiles = self.frozen.ppf([0.001, 0.1, 0.5, 0.9, 0.999])
-        return super().describe() | {
-            "frozen": describe([self.frozen.dist.name, self.frozen.args, self.frozen.kwds, quantiles])
-        }
-
-
-def scipy_law(frozen: Any, alternative: str) -> Law:
-    if not all(hasattr(frozen, name) for name in ("dist", "logpdf", "ppf", "isf")):
-        raise InputError(f"{alternative} or a frozen continuous SciPy law, got {frozen!r}")
-    if not np.isfinite(frozen.ppf(0.5)).all() or np.ndim(frozen.ppf(0.5)):
-        raise InputError("the SciPy law must have valid scalar parameters")
-    return laws.ScipyLaw(frozen)

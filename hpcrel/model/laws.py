@@ -1,7 +1,8 @@
 """Probability laws with their parameters settled, and their maps to standard normal space, x = F⁻¹(Φ(u)).
 
 Each tail is computed from its own side (the distribution function below the median, the survival function above),
-so that both keep their relative accuracy until Φ underflows, near |u| = 37.
+so that both keep their relative accuracy until Φ underflows, near |u| = 37. In a conditional law the
+parameters are arrays: see `elementwise`.
 """
 
 import math
@@ -14,8 +15,11 @@ import numpy as np
 from scipy import special
 
 from hpcrel.base.arrays import Floats
+from hpcrel.model import elementwise as each
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+# Beyond this shape, the log-gammas in the moments of an extreme value law cancel, and their series is better.
+LARGE_SHAPE = 1e3
 
 
 class Law(ABC):
@@ -35,6 +39,14 @@ class Law(ABC):
     def support(self) -> tuple[float, float]:
         return -math.inf, math.inf
 
+    @property
+    def is_discrete(self) -> bool:
+        return False
+
+    def within(self, lower: float, upper: float) -> tuple[float, float]:
+        """The least and the greatest value that can occur between these bounds."""
+        return each.larger(lower, self.support[0]), each.smaller(upper, self.support[1])
+
     @abstractmethod
     def tails(self, x: Floats) -> tuple[Floats, Floats]:
         """P(X ≤ x) and P(X > x), for x within the support."""
@@ -53,10 +65,9 @@ class Law(ABC):
 
     def quantile(self, below: Floats, above: Floats) -> Floats:
         """The x with these two tail probabilities, from the smaller."""
-        x, lower = np.empty_like(below), below < above
-        x[lower] = self.lower_quantile(below[lower])
-        x[~lower] = self.upper_quantile(above[~lower])
-        return x
+        lower = self.lower_quantile(np.minimum(below, 0.5))
+        upper = self.upper_quantile(np.minimum(above, 0.5))
+        return np.where(below < above, lower, upper)
 
     def from_standard(self, u: Floats) -> Floats:
         with np.errstate(all="ignore"):
@@ -108,7 +119,7 @@ class NormalLaw(GaussianImage):
         return (x - self.mean) / self.std
 
     def slope(self, u: Floats, x: Floats) -> Floats:
-        return np.full_like(u, self.std)
+        return np.zeros_like(u) + self.std
 
 
 @dataclass(frozen=True)
@@ -119,8 +130,8 @@ class LognormalLaw(GaussianImage):
 
     @property
     def moments(self) -> tuple[float, float]:
-        excess = math.exp(self.log_mean + 0.5 * self.log_std**2)
-        return self.lower + excess, excess * math.sqrt(math.expm1(self.log_std**2))
+        excess = each.exp(self.log_mean + 0.5 * self.log_std**2)
+        return self.lower + excess, excess * each.sqrt(each.expm1(self.log_std**2))
 
     @property
     def support(self) -> tuple[float, float]:
@@ -159,7 +170,7 @@ class GumbelLaw(Law):
 
     def log_density(self, x: Floats) -> Floats:
         reduced = (self.location - x) / self.scale
-        return reduced - np.exp(reduced) - math.log(self.scale)
+        return reduced - np.exp(reduced) - each.log(self.scale)
 
 
 @dataclass(frozen=True)
@@ -179,17 +190,16 @@ class ShapedLaw(Law):
 
 
 def weibull_cov(shape: float) -> float:
-    if shape > 1e3:  # the two log-gammas cancel
-        return math.sqrt(
-            math.expm1((special.zeta(2) - (2 * special.zeta(3) - 3.5 * special.zeta(4) / shape) / shape) / shape**2)
-        )
-    return math.sqrt(math.expm1(math.lgamma(1 + 2 / shape) - 2 * math.lgamma(1 + 1 / shape)))
+    """With a negative shape, that of Fréchet's law."""
+    series = (special.zeta(2) - (2 * special.zeta(3) - 3.5 * special.zeta(4) / shape) / shape) / shape**2
+    exact = each.log_gamma(1 + 2 / shape) - 2 * each.log_gamma(1 + 1 / shape)
+    return each.sqrt(each.expm1(each.where(abs(shape) > LARGE_SHAPE, series, exact)))
 
 
 class WeibullLaw(ShapedLaw):
     @property
     def moments(self) -> tuple[float, float]:
-        excess = self.scale * math.gamma(1 + 1 / self.shape)
+        excess = self.scale * each.gamma(1 + 1 / self.shape)
         return self.lower + excess, excess * weibull_cov(self.shape)
 
     def tails(self, x: Floats) -> tuple[Floats, Floats]:
@@ -205,14 +215,14 @@ class WeibullLaw(ShapedLaw):
     def log_density(self, x: Floats) -> Floats:
         reduced = self.reduced(x)
         return np.asarray(
-            math.log(self.shape / self.scale) + special.xlogy(self.shape - 1, reduced) - reduced**self.shape
+            each.log(self.shape / self.scale) + special.xlogy(self.shape - 1, reduced) - reduced**self.shape
         )
 
 
 class GammaLaw(ShapedLaw):
     @property
     def moments(self) -> tuple[float, float]:
-        return self.lower + self.shape * self.scale, math.sqrt(self.shape) * self.scale
+        return self.lower + self.shape * self.scale, each.sqrt(self.shape) * self.scale
 
     def tails(self, x: Floats) -> tuple[Floats, Floats]:
         return special.gammainc(self.shape, self.reduced(x)), special.gammaincc(self.shape, self.reduced(x))
@@ -224,7 +234,7 @@ class GammaLaw(ShapedLaw):
         return np.asarray(self.lower + self.scale * special.gammainccinv(self.shape, q))
 
     def log_density(self, x: Floats) -> Floats:
-        constant = math.lgamma(self.shape) + math.log(self.scale)
+        constant = each.log_gamma(self.shape) + each.log(self.scale)
         return np.asarray(special.xlogy(self.shape - 1, self.reduced(x)) - self.reduced(x) - constant)
 
 
@@ -257,7 +267,7 @@ class UniformLaw(BoundedLaw):
         return self.upper - self.width * q
 
     def log_density(self, x: Floats) -> Floats:
-        return np.full_like(x, -math.log(self.width))
+        return np.zeros_like(x) - each.log(self.width)
 
 
 @dataclass(frozen=True)
@@ -268,7 +278,7 @@ class BetaLaw(BoundedLaw):
     @property
     def moments(self) -> tuple[float, float]:
         total = self.alpha + self.beta
-        spread = math.sqrt(self.alpha * self.beta / (total + 1)) / total
+        spread = each.sqrt(self.alpha * self.beta / (total + 1)) / total
         return self.lower + self.width * self.alpha / total, self.width * spread
 
     def tails(self, x: Floats) -> tuple[Floats, Floats]:
@@ -285,7 +295,7 @@ class BetaLaw(BoundedLaw):
     def log_density(self, x: Floats) -> Floats:
         left = special.xlogy(self.alpha - 1, (x - self.lower) / self.width)
         right = special.xlogy(self.beta - 1, (self.upper - x) / self.width)
-        return np.asarray(left + right - special.betaln(self.alpha, self.beta) - math.log(self.width))
+        return np.asarray(left + right - special.betaln(self.alpha, self.beta) - each.log(self.width))
 
 
 @dataclass(frozen=True)
@@ -299,7 +309,7 @@ class TriangularLaw(BoundedLaw):
     @property
     def moments(self) -> tuple[float, float]:
         rise, fall = self.sides
-        return (self.lower + self.mode + self.upper) / 3, math.sqrt((rise**2 + rise * fall + fall**2) / 18)
+        return (self.lower + self.mode + self.upper) / 3, each.sqrt((rise**2 + rise * fall + fall**2) / 18)
 
     def _share(self, distance: Floats, near: float, far: float) -> Floats:
         past = distance - near

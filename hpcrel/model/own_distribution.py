@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Any, get_type_hints
 
 from hpcrel.base.errors import InputError
-from hpcrel.model.distributions import RandomVariable, scipy_law
 from hpcrel.model.laws import Law
 from hpcrel.model.plug_ins import code_entry
+from hpcrel.model.random_variable import EXTREMES, RandomVariable
+from hpcrel.model.scipy_laws import scipy_law
 from hpcrel.model.variables import Parameter
 
 
@@ -37,7 +38,8 @@ class Distribution(RandomVariable):
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         super().__pydantic_init_subclass__(**kwargs)
         hints = get_type_hints(cls, include_extras=True)
-        cls.parameter_names = tuple(name for name in cls.model_fields if hints[name] in (Parameter, Parameter | None))
+        own = [name for name in cls.model_fields if name not in EXTREMES]
+        cls.parameter_names = tuple(name for name in own if hints[name] in (Parameter, Parameter | None))
         if "forms" not in vars(cls):
             cls.forms = (tuple(name for name in cls.parameter_names if name not in ("cov", *cls.optional)),)
         if "distribution" not in vars(cls):
@@ -49,20 +51,24 @@ class Distribution(RandomVariable):
         Parameters
         ----------
         values : dict
-            A number for each parameter.
+            A number for each parameter. In a conditional law, one that names a variable is an array.
 
         Returns
         -------
-        Law or frozen SciPy law
+        Law or SciPy law
         """
         raise InputError(f"{type(self).__name__} must define make_law(self, values)")
 
     def _law(self, values: Mapping[str, float]) -> Law:
         law = self.make_law(values)
+        name = type(self).__name__
         if not isinstance(law, Law):
-            return scipy_law(law, f"{type(self).__name__}.make_law must return a Law")
+            law = scipy_law(law, f"{name}.make_law must return a Law")
         if type(law).__hash__ is None:
             raise InputError(f"{type(law).__name__} must be hashable; declare it with @dataclass(frozen=True)")
+        if law.is_discrete and not self.is_discrete:
+            raise InputError(f"{name}.make_law gives a discrete law; say so in the class, by is_discrete = True")
+        assert isinstance(law, Law)
         return law
 
     def describe(self) -> dict[str, Any]:

@@ -10,8 +10,8 @@ from pydantic import BeforeValidator, Field, InstanceOf, StrictStr, model_valida
 from hpcrel.base.errors import InputError, located, suggest
 from hpcrel.base.settings import Number, Settings
 from hpcrel.model.black_box import BlackBox
-from hpcrel.model.dependence import Correlation
-from hpcrel.model.distributions import RandomVariable, Scipy
+from hpcrel.model.conditions import Conditions, find_conditions
+from hpcrel.model.dependence import Correlation, check_correlations
 from hpcrel.model.formula import is_name, parse
 from hpcrel.model.limit_state import (
     AnyLimitState,
@@ -22,6 +22,8 @@ from hpcrel.model.limit_state import (
     Objective,
     System,
 )
+from hpcrel.model.random_variable import RandomVariable
+from hpcrel.model.scipy_laws import Scipy
 from hpcrel.model.variables import DesignVariable, Kind, Observed, Variable
 
 MAX_VARIABLES = 10_000
@@ -46,13 +48,20 @@ class FrozenLaw(Protocol):
     def ppf(self) -> Callable[..., Any]: ...
 
 
+class LawObject(Protocol):
+    """One of SciPy's newer distribution objects, to a type checker."""
+
+    @property
+    def icdf(self) -> Callable[..., Any]: ...
+
+
 class Problem(Settings):
     """Variables, limit states and, for design, an objective. The keys mirror the tables of a job file.
 
     Parameters
     ----------
     variables : dict
-        By name: a variable such as `Normal`, or a frozen SciPy law.
+        By name: a variable such as `Normal`, or a SciPy law with its parameters.
     limit_states : dict
         By name: a formula, a function or a `LimitState`. Failure is g < 0.
     title : str, optional
@@ -102,7 +111,7 @@ class Problem(Settings):
         def __init__(
             self,
             *,
-            variables: Mapping[str, Variable | FrozenLaw],
+            variables: Mapping[str, Variable | FrozenLaw | LawObject],
             limit_states: Mapping[str, str | Callable[..., Any] | LimitState | Table],
             title: str = ...,
             constants: Mapping[str, float] = ...,
@@ -164,6 +173,11 @@ class Problem(Settings):
         given = [value for variable in self.variables.values() for value in variable.parameters.values()]
         used = {name for value in given if isinstance(value, str) for name in self.underlying_names(value)}
         return frozenset(used & self.design.keys())
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        """For each variable with a conditional law, the variables that its parameters name."""
+        return find_conditions(self)
 
     def names_of(self, kind: Kind) -> tuple[str, ...]:
         return tuple(name for name, variable in self.variables.items() if variable.kind == kind)
@@ -254,11 +268,7 @@ class Problem(Settings):
         for name, variable in self.variables.items():
             for parameter, value in variable.parameters.items():
                 if isinstance(value, str):
-                    key = f"variables.{name}.{parameter}"
-                    self._check_names(key, value)
-                    for used in self.underlying_names(value):
-                        if self.sections.get(used, "constants") not in ("constants", "design"):
-                            raise InputError(f"may use constants and design variables only, not {used!r}", key)
+                    self._check_names(f"variables.{name}.{parameter}", value)
 
     def _check_systems(self) -> None:
         known = list(self.limit_states)
@@ -274,17 +284,7 @@ class Problem(Settings):
                 raise InputError(f"a name must be visible text on one line, got {name!r}", "limit_states")
 
     def _check_dependence(self) -> None:
-        random, pairs = set(self.names_of("random")), set()
-        for number, correlation in enumerate(self.correlations, start=1):
-            key = f"correlations.{number}.between"
-            for name in correlation.between:
-                if name not in random:
-                    raise InputError(
-                        f"{name!r} is not a random variable; {suggest(name, self.names_of('random'))}", key
-                    )
-            if frozenset(correlation.between) in pairs:
-                raise InputError("this pair is given twice", key)
-            pairs.add(frozenset(correlation.between))
+        check_correlations(self.correlations, self.names_of("random"), list(self.conditions))
         uncertain = self.names_of("uncertain")
         if uncertain and len(uncertain) < len(self.variables):
             other = next(name for name in self.variables if name not in uncertain)

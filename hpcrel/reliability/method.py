@@ -11,6 +11,7 @@ from hpcrel.base.records import Record
 from hpcrel.base.settings import Settings
 from hpcrel.evaluation.compiler import Output, Part
 from hpcrel.evaluation.space import Space
+from hpcrel.model.features import Refusals, refuse
 from hpcrel.model.plug_ins import code_entry
 from hpcrel.model.problem import Problem
 from hpcrel.model.variables import Kind
@@ -72,6 +73,8 @@ class Method(Settings):
     name: ClassVar[str]
     # The kinds of variable that it can take.
     kinds: ClassVar[tuple[Kind, ...]] = ("random",)
+    # The features of a problem that it cannot treat, each with the reason and the method that would do.
+    refuses: ClassVar[Refusals] = {}
     # Whether one estimate has parallel loops of its own.
     divisible: ClassVar[bool] = False
     # Whether it assumes a shape of g, so that its answer must be checked by sampling.
@@ -94,6 +97,7 @@ class Method(Settings):
                     f'use method = "{METHOD_FOR[variable.kind]}"',
                     f"variables.{name}",
                 )
+        refuse(problem, self.refuses, f'method "{self.name}"')
 
     def check_targets(self, problem: Problem, targets: Mapping[str, float]) -> None:
         """Refuse targets that the method could never show to be met."""

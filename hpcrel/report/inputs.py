@@ -4,6 +4,8 @@ from typing import Any
 
 from hpcrel.report.elements import Cell, Document, Table
 
+LARGEST_MATRIX_SHOWN = 4
+
 
 def _words(value: Any) -> str:
     if isinstance(value, dict):
@@ -22,6 +24,17 @@ def _as_given(entry: Any) -> str:
     return _words(entry["formula"] if isinstance(entry, dict) and entry.keys() == {"formula"} else entry)
 
 
+def _listed(names: list[str]) -> str:
+    return _words(names)[1:-1]
+
+
+def _dependence(entry: dict[str, Any]) -> str:
+    given = {key: value for key, value in entry.items() if key not in ("between", "labels")}
+    if len(entry.get("matrix", ())) > LARGEST_MATRIX_SHOWN:
+        given["matrix"] = f"{len(entry['matrix'])} rows"
+    return _words(given)
+
+
 def input_tables(inputs: Document) -> list[Table]:
     variables: list[list[Cell]] = [
         [name, entry["distribution"], _words(entry["given"]), entry["mean"], entry["std"], entry["sample_size"]]
@@ -32,8 +45,8 @@ def input_tables(inputs: Document) -> list[Table]:
         rows = [[name, entry.get("start"), entry["lower"], entry["upper"]] for name, entry in design.items()]
         tables.append(Table("Design variables", ["variable", "start", "lower", "upper"], rows))
     if pairs := inputs.get("correlations"):
-        rows = [[*pair["between"], pair.get("pearson"), pair.get("spearman")] for pair in pairs]
-        tables.append(Table("Correlations", ["between", "and", "Pearson", "Spearman"], rows))
+        rows = [[_listed(entry["between"]), _dependence(entry)] for entry in pairs]
+        tables.append(Table("Correlations", ["between", "as given"], rows))
     model = [
         [label, name, _as_given(entry)]
         for key, label in (

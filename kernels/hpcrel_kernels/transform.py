@@ -5,7 +5,7 @@ import numpy as np
 from hpcrel_kernels.jit import Floats, Integers, borrows, inline, kernel
 from hpcrel_kernels.vector_math import ROUNDER, ROUNDER_BITS, bits_of, exp, float_of, multiply_add
 
-COPY, CONSTANT, LINEAR, EXPONENTIAL, TABULATED = range(5)
+COPY, CONSTANT, LINEAR, EXPONENTIAL, TABULATED, STEPPED = range(6)
 TABLE_REACH = 8.0
 PIECES_PER_UNIT = 64
 PIECES = int(2 * TABLE_REACH * PIECES_PER_UNIT)
@@ -37,15 +37,28 @@ def stretch_and_shift(z: Floats, spreads: Floats, centres: Floats, out: Floats) 
 
 
 @inline
-def _look_up(table: Floats, source: Floats, target: Floats) -> None:
-    """The second loop cannot vectorise, so it does as little as possible."""
+def _find_pieces(source: Floats, target: Floats) -> None:
+    """Loops that read a table cannot vectorise, so this one does all that it can for them."""
     for i in range(source.size):
         scaled = source[i] * PIECES_PER_UNIT
         rounded = scaled + ROUNDER
         piece = bits_of(rounded) - ROUNDER_BITS + PIECES // 2 if abs(scaled) < PIECES // 2 - 1 else PIECES
         # The piece rides in the last bits of the place within it, which moves u by less than 1e-14.
         target[i] = float_of(bits_of(scaled - (rounded - ROUNDER)) & ~PIECE_BITS | piece)
-    for i in range(source.size):
+
+
+@inline
+def _climb_steps(table: Floats, target: Floats) -> None:
+    """A piece holds three values, and between them the two places at which they change."""
+    for i in range(target.size):
+        place = target[i]
+        first = (bits_of(place) & PIECE_BITS) * TERMS
+        target[i] = table[np.uint64(first + 2 * (place > table[first + 1]) + 2 * (place > table[first + 3]))]
+
+
+@inline
+def _sum_polynomials(table: Floats, target: Floats) -> None:
+    for i in range(target.size):
         place = target[i]
         first = np.uint64((bits_of(place) & PIECE_BITS) * TERMS)
         value = table[first]
@@ -61,8 +74,8 @@ def load_row(
     """Fill `target` with the values of one input, from column `start` of `z` on.
 
     A row of `plan` is (kind, row of z, table). With `parameters` (a, b, c), the kinds are z itself, a, a + b z,
-    c + exp(a + b z), and a piecewise polynomial of `tables` (tables, (PIECES + 1) TERMS). Pieces that a table does not
-    vouch for hold NaN, as does the last one, which stands for all beyond its reach.
+    c + exp(a + b z), and a piecewise polynomial or a staircase of `tables` (tables, (PIECES + 1) TERMS). Pieces that
+    a table does not vouch for hold NaN, as does the last one, which stands for all beyond its reach.
     """
     kind, source = plan[row, 0], z[plan[row, 1], start : start + target.size]
     a, b, c = parameters[row, 0], parameters[row, 1], parameters[row, 2]
@@ -79,7 +92,11 @@ def load_row(
         for i in range(target.size):
             target[i] = c + exp(multiply_add(b, source[i], a))
     else:
-        _look_up(tables[plan[row, 2]], source, target)
+        _find_pieces(source, target)
+        if kind == TABULATED:
+            _sum_polynomials(tables[plan[row, 2]], target)
+        else:
+            _climb_steps(tables[plan[row, 2]], target)
 
 
 @kernel("void(i8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1])")

@@ -1,4 +1,5 @@
 import math
+from functools import partial
 
 import mpmath as mp
 import numpy as np
@@ -29,6 +30,14 @@ EXACT = {
     "gamma": (hr.Gamma(shape=2.5, scale=2), lambda x: mp.gammainc(2.5, 0, x / 2, regularized=True)),
     "exponential": (hr.Exponential(mean=4), lambda x: 1 - mp.exp(-x / 4)),
     "beta": (hr.Beta(alpha=2, beta=30), lambda x: mp.betainc(2, 30, 0, x, regularized=True)),
+    "gumbel-min": (hr.GumbelMin(location=2, scale=3), lambda x: -mp.expm1(-mp.exp((x - 2) / 3))),
+    "frechet": (hr.Frechet(shape=6, scale=88), lambda x: mp.exp(-((x / 88) ** -6))),
+    "gev": (hr.Gev(location=2, scale=3, shape=0.25), lambda x: mp.exp(-((1 + (x - 2) / 12) ** -4))),
+    "gev, bounded": (hr.Gev(location=-16, scale=1, shape=-1 / 16), lambda x: mp.exp(-((-x / 16) ** 16))),
+    "gev, as gumbel": (hr.Gev(location=2, scale=3, shape=0), lambda x: mp.exp(-mp.exp((2 - x) / 3))),
+    "maximum": (hr.Normal(mean=0, std=1, maximum_of=50), lambda x: mp.ncdf(x) ** 50),
+    "minimum": (hr.Normal(mean=0, std=1, minimum_of=1e6), lambda x: 1 - mp.ncdf(-x) ** 10**6),
+    "scipy by name, without isf": (hr.Scipy.family("betaprime")(a=1, b=3), lambda x: 1 - (1 + x) ** -3),
     "scipy": (stats.logistic(), lambda x: 1 / (1 + mp.exp(-x))),
     "cut far out": (hr.Normal(mean=0, std=1, truncate=(-20, math.inf)), lambda x: mp.ncdf(x) - mp.ncdf(-20)),
 }
@@ -43,9 +52,21 @@ BOUNDED = {
         lambda x: mp.betainc(2, 3, 0, x + 1, regularized=True),
         1,
     ),
+    "frechet, far tail": (
+        hr.Frechet(shape=4, scale=1, truncate=(1e5, math.inf)),
+        lambda x: 1 - mp.expm1(-(x**-4)) / mp.expm1(-(mp.mpf(10) ** -20)),
+        1,
+    ),
+    "gumbel-min, far tail": (
+        hr.GumbelMin(location=0, scale=1, truncate=(-math.inf, -60)),
+        lambda x: mp.expm1(-mp.exp(x)) / mp.expm1(-mp.exp(-60)),
+        -1,
+    ),
+    "maximum of truncated draws": (hr.Uniform(lower=0, upper=2, truncate=(0, 1), maximum_of=3), lambda x: x**3, -1),
     "far tail": (hr.Normal(mean=0, std=1, truncate=(9, math.inf)), lambda x: 1 - mp.ncdf(-x) / mp.ncdf(-9), 1),
 }
 BY_MOMENTS = [hr.Normal, hr.Lognormal, hr.Gumbel, hr.Weibull, hr.Gamma, hr.Exponential, hr.Uniform, hr.Beta]
+BY_MOMENTS += [hr.GumbelMin, hr.Frechet, *(partial(hr.Gev, shape=shape) for shape in (-0.3, 0, 4e-4, 0.2))]
 ALL = [
     *(entry[0] for entry in (*EXACT.values(), *BOUNDED.values())),
     hr.Gamma(shape=0.05, scale=1),
@@ -160,7 +181,7 @@ def test_data_supply_the_size_the_spread_and_the_mean_unless_one_is_given():
     ("kind", "settings", "message"),
     [
         (hr.Normal, {"mean": 0}, "needs mean and std"),
-        (hr.Normal, {"mean": 0, "std": 0}, "std: must be positive"),
+        (hr.Normal, {"mean": 0, "std": -1}, "std: must be positive"),
         (hr.Normal, {"mean": 0, "cov": 0.1}, "cov: gives no spread"),
         (hr.Normal, {"mean": 1, "std": 1, "cov": 1}, "not both"),
         (hr.Normal, {"mean": math.nan, "std": 1}, "mean: must be a finite"),
@@ -176,6 +197,26 @@ def test_data_supply_the_size_the_spread_and_the_mean_unless_one_is_given():
         (hr.Uniform, {"lower": 0, "upper": 1, "truncate": (2, 3)}, "no probability lies between"),
         (hr.Beta, {"mean": 0.5, "std": 0.6}, "std: must be below 0.5"),
         (hr.Triangular, {"lower": 0, "mode": 2, "upper": 1}, "mode: must lie between"),
+        (hr.Normal, {"characteristic": 1, "std": 1}, "characteristic and fractile go together"),
+        (hr.Normal, {"characteristic": 1, "mean": 1, "fractile": 0.5, "std": 1}, "mean or characteristic, not both"),
+        (hr.Normal, {"characteristic": 1, "fractile": 98, "std": 1}, "fractile: must lie between 0 and 1"),
+        (hr.Normal, {"characteristic": 1, "fractile": 0.05, "cov": 0.7}, "characteristic: no law"),
+        (hr.Lognormal, {"characteristic": -1, "fractile": 0.05, "cov": 0.1}, "characteristic: must exceed 0"),
+        (hr.Normal, {"mean": 0, "std": 1, "maximum_of": 2, "minimum_of": 2}, "not both"),
+        (hr.Normal, {"mean": 0, "std": 1, "maximum_of": 0}, "maximum_of: must be positive"),
+        (hr.Normal, {"mean": 0, "std": 0, "truncate": (1, 2)}, "std: must be positive"),
+        (hr.Gev, {"mean": 0, "std": 1}, "needs shape and mean"),
+        (hr.Gev, {"mean": 0, "std": 1, "shape": 0.6}, "shape: must be below 0.5"),
+        (hr.Frechet, {"shape": 1.5, "scale": 1, "truncate_sigma": 2}, "needs a law with a finite variance"),
+        (hr.Poisson, {"data": [1, 2, 3]}, "data: the sampling error of a discrete law"),
+        (hr.Poisson, {"mean": 3, "truncate": (1.2, 1.8)}, "no probability lies between"),
+        (hr.Discrete, {"values": [1, 2], "probabilities": [0.5, 0.4]}, "probabilities: must add up to 1, got 0.9"),
+        (hr.Discrete, {"values": [1, 2], "probabilities": [1]}, "there are 1, for 2 values"),
+        (hr.Scipy.family("t"), {"scale": 2}, "a scipy.t variable needs df"),
+        (hr.Scipy.family("t"), {"df": -1}, "out of its range"),
+        (hr.Scipy.family("zipf"), {"a": 2}, "cannot give the far tail"),
+        (hr.Scipy, {"frozen": stats.norm}, "a SciPy law with its parameters"),
+        (hr.Scipy, {"frozen": stats.norm([1, 2])}, "a single number for each parameter"),
     ],
 )
 def test_bad_parameters_are_named(kind, settings, message):

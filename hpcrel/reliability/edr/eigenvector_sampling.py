@@ -10,18 +10,17 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import special
 
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError
+from hpcrel.evaluation.quadrature import NODES, normal_rule
 from hpcrel.evaluation.space import Space
+from hpcrel.model.dependence import stated_correlations
 from hpcrel.model.laws import Law, NormalLaw
 from hpcrel.reliability.edr.moving_least_squares import Cut
 
 OFFSETS = {3: (0.0, -3.0, 3.0), 5: (0.0, -3.0, -1.5, 1.5, 3.0)}
-# Gauss-Hermite nodes on each axis, by the number of variables that must be integrated together.
-NODES = {1: 64, 2: 32, 3: 16, 4: 10}
-NORMAL_NODES, SOBOL_POINTS = 16, 2**14
+NORMAL_NODES = 16
 NUMBERS_AT_ONCE = 2**20
 
 
@@ -110,37 +109,24 @@ class Star:
 
 def _groups(space: Space) -> tuple[list[list[int]], Floats]:
     """The sets of correlated coordinates, and the matrix of the stated coefficients, which no design changes."""
-    stated, group = np.eye(space.dimension), np.arange(space.dimension)
-    for pair in space.problem.correlations:
-        if set(pair.between) <= set(space.names) and (pair.pearson or pair.spearman):
-            first, second = map(space.names.index, pair.between)
-            stated[first, second] = stated[second, first] = pair.pearson or pair.in_normal_space(space.laws)
-            group[group == group[second]] = group[first]
+    stated = stated_correlations(space.names, space.problem.correlations)
+    group = np.arange(space.dimension)
+    for entry in space.problem.correlations:
+        axes = [space.names.index(name) for name in entry.between if name in space.names]
+        for first, second in np.argwhere(np.triu(stated[np.ix_(axes, axes)], 1)):
+            group[group == group[axes[second]]] = group[axes[first]]
     return [np.flatnonzero(group == label).tolist() for label in np.unique(group)], stated
 
 
 @cache
-def _normal_rule(dimension: int, count: int | None) -> tuple[Floats, Floats]:
-    """Nodes (dimension, n) and weights for independent standard normals: a product rule, or Sobol points."""
-    if count is None:
-        from scipy.stats import qmc
-
-        uniform = qmc.Sobol(dimension, seed=0).random(SOBOL_POINTS).T
-        return special.ndtri(uniform + 2.0**-31), np.full(SOBOL_POINTS, 1 / SOBOL_POINTS)
-    nodes, weights = np.polynomial.hermite_e.hermegauss(count)
-    grid = np.indices((count,) * dimension).reshape(dimension, -1)
-    return nodes[grid], (weights / weights.sum())[grid].prod(axis=0)
-
-
-@cache
 def _normal_cut(axis_points: int) -> tuple[list[Cut], Floats]:
-    nodes, weights = _normal_rule(1, NORMAL_NODES)
+    nodes, weights = normal_rule(1, NORMAL_NODES)
     return [Cut(np.array(OFFSETS[axis_points]), nodes[0])], weights
 
 
 def _skewed_cuts(laws: list[Law], steps: Floats, factor: Floats, axis_points: int) -> tuple[list[Cut], Floats]:
     """The axes of correlated variables that are not normal are dependent, so their cuts are integrated jointly."""
-    u, weights = _normal_rule(len(laws), NODES.get(len(laws)))
+    u, weights = normal_rule(len(laws), NODES.get(len(laws)))
     x = np.array([law.from_standard(z) for law, z in zip(laws, factor @ u, strict=True)])
     x -= (x @ weights)[:, None]
     coordinates = np.linalg.solve(steps, x / np.sqrt(x**2 @ weights)[:, None])

@@ -4,7 +4,7 @@ Each cut h_j rests on two or four runs beside the one at the mean, and all limit
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Literal, Unpack
+from typing import TYPE_CHECKING, ClassVar, Literal, Unpack
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from hpcrel.base.notices import Notice
 from hpcrel.base.records import Record
 from hpcrel.evaluation.derivatives import gradient
 from hpcrel.evaluation.space import DESIGN_SPREAD, Space
+from hpcrel.model.features import Refusals
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.columns import Columns
 from hpcrel.reliability.edr.eigenvector_sampling import Star
@@ -83,6 +84,12 @@ class Edr(Method):
     name = "edr"
     approximate = True
     optimiser = "nested"
+    refuses: ClassVar[Refusals] = {
+        "discrete": 'it fits a smooth law to four moments; use method = "auto"',
+        "conditional": 'its axes follow linear correlations alone; use method = "form" or "auto"',
+        "copula": 'four moments do not show how tails come together; use method = "form" or "auto"',
+        "perfect-correlation": 'it leaves an axis without a length; use method = "form" or "auto"',
+    }
     axis_points: Literal[3, 5] = 3
 
     if TYPE_CHECKING:

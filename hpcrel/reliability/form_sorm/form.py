@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Unpack
+from typing import TYPE_CHECKING, Annotated, ClassVar, Unpack
 
 import numpy as np
 from pydantic import Field
@@ -13,6 +13,7 @@ from hpcrel.base.records import Record
 from hpcrel.base.settings import Count, Positive
 from hpcrel.evaluation.evaluator import model_runs
 from hpcrel.evaluation.space import Space
+from hpcrel.model.features import Refusals
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.columns import Columns
 from hpcrel.reliability.estimate import Estimate, Status, beta_of, pf_of
@@ -105,6 +106,7 @@ class Form(Method):
     name = "form"
     approximate = True
     optimiser = "sora"
+    refuses: ClassVar[Refusals] = {"discrete": 'its steps have no slope for a search to follow; use method = "auto"'}
     tolerance: Annotated[Positive, Field(le=1e-2)] = 1e-6
     max_iterations: Count = 100
     search_starts: Count = 12

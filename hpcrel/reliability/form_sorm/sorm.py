@@ -129,6 +129,7 @@ class Sorm(Method):
     """
 
     name = "sorm"
+    refuses = Form.refuses
     approximate = True
     approximation: Literal["tvedt", "hohenbichler", "breitung"] = "tvedt"
     tolerance: Annotated[Positive, Field(le=1e-2)] = Form().tolerance
