@@ -27,7 +27,9 @@ def find_conditions(problem: "Problem") -> Conditions:
         order = tuple(graphlib.TopologicalSorter({name: parents(found, name) for name in found}).static_order())
     except graphlib.CycleError as error:
         circle = ", ".join(dict.fromkeys(error.args[1]))
-        raise InputError(f"a law cannot be conditional on itself, as through {circle}", "variables") from None
+        raise InputError(
+            f"a law cannot be conditional on itself, as through {circle}", f"variables.{error.args[1][0]}"
+        ) from None
     return {name: found[name] for name in order if name in found}
 
 

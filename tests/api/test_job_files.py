@@ -48,7 +48,7 @@ def test_a_job_as_people_save_it_gives_the_clean_result(content, tmp_path):
         ("std", "stdev", "variables.a.stdev: unknown key; did you mean 'std'"),
         ('"normal"', '"gauss"', "variables.a.distribution: 'gauss' is not known"),
         ('distribution = "normal", ', "", "variables.a.distribution: this key is required"),
-        ("mean = 0", 'mean = "a"', "variables.a.mean: may use constants and design variables only"),
+        ("mean = 0", 'mean = "a"', "variables.a: a law cannot be conditional on itself"),
         ("std = 1", 'std = "-limit"', "variables.a.std: must be positive"),
         ("std = 1", "std = 0,5", "line 5.*write decimals with a point"),
         ("mean = 0, std = 1", "data = [1,5, 2,5]", "line 5: these numbers may have decimal commas"),
@@ -75,7 +75,7 @@ def test_a_job_as_people_save_it_gives_the_clean_result(content, tmp_path):
         ("[constants]", "correlations = 3\n[constants]", "correlations: "),
         ("[constants]", f"x = {'[' * 5000}{']' * 5000}\n[constants]", "nested too deeply"),
         ("[analysis]", '[sweep]\n"constants.limt" = [1]\n[analysis]', "constants.limt: the job has no such entry"),
-        ("[analysis]", '[sweep]\n"variables.a.std" = [1, 0]\n[analysis]', "must be positive.*at variables.a.std = 0"),
+        ("[analysis]", '[sweep]\n"variables.a.std" = [1, -1]\n[analysis]', "must be positive.*at variables.a.std = 0"),
         (
             "[analysis]",
             f"[sweep]\nseed = {[1] * 999}\nconstants.limit = {[1] * 999}\n[analysis]",
