@@ -75,7 +75,7 @@ def test_a_job_as_people_save_it_gives_the_clean_result(content, tmp_path):
         ("[constants]", "correlations = 3\n[constants]", "correlations: "),
         ("[constants]", f"x = {'[' * 5000}{']' * 5000}\n[constants]", "nested too deeply"),
         ("[analysis]", '[sweep]\n"constants.limt" = [1]\n[analysis]', "constants.limt: the job has no such entry"),
-        ("[analysis]", '[sweep]\n"variables.a.std" = [1, -1]\n[analysis]', "must be positive.*at variables.a.std = 0"),
+        ("[analysis]", '[sweep]\n"variables.a.std" = [1, -1]\n[analysis]', "must be positive.*at variables.a.std = -1"),
         (
             "[analysis]",
             f"[sweep]\nseed = {[1] * 999}\nconstants.limit = {[1] * 999}\n[analysis]",

@@ -28,9 +28,7 @@ def importance_factors(space: Space, modes: Sequence[FailureMode]) -> dict[str, 
     """With correlation, the shares refer to the variables' own normal images, so their order does not matter."""
     total = np.zeros(len(space.names))
     for mode in modes:
-        direction = mode.direction
-        if space.transform.factor is not None:
-            direction = np.asarray(np.linalg.solve(space.transform.factor.T, direction), np.float64)
+        direction = space.transform.in_images(mode.u, mode.direction)
         if 0 < length(direction) < math.inf:
             total += mode.weight * np.square(direction / length(direction))
     if not total.sum() > 0:
