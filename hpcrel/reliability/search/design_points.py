@@ -10,8 +10,15 @@ from hpcrel.evaluation.compiler import Output, Part
 from hpcrel.evaluation.evaluator import model_runs
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.search.costly_search import nearest_point_in_few_runs, twin_directions
-from hpcrel.reliability.search.local_search import NOISY_TOLERANCE, Landing, nearest_point
-from hpcrel.reliability.search.surface import FARTHEST, PoleSurface, Surface, length, scattered_directions
+from hpcrel.reliability.search.local_search import NOISY_TOLERANCE, Landing, is_usable, nearest_point
+from hpcrel.reliability.search.surface import (
+    FARTHEST,
+    MANY_VARIABLES,
+    PoleSurface,
+    Surface,
+    length,
+    scattered_directions,
+)
 
 # Points that lie this much farther out than the nearest add little to Pf.
 REACH = 1.5
@@ -127,6 +134,7 @@ class _Explorer:
         self.iterations = iterations
         self.starts_left = starts
         self.local_models = local_models and surface.costly
+        self.is_grouped = surface.dimension > MANY_VARIABLES
         # With one start there is none to follow up what a look around would find, so a costly model is spared it.
         self.is_guarded = starts > 1 or not surface.costly
         self.landings: list[Landing] = []
@@ -141,7 +149,7 @@ class _Explorer:
                 break
             if not any(outer @ other > 0.9 * length(outer) * length(other) for other in tried) and self._is_news(outer):
                 tried.append(outer)
-                self.descend(self._bisect(inner, outer))
+                self.descend(self._start_between(inner, outer))
         for _ in range(3):
             nearest, radius = self._look_inside(), self.search.radius
             if nearest is not None and length(nearest) < radius - 0.005:
@@ -194,7 +202,7 @@ class _Explorer:
     def _probe(self) -> list[tuple[Floats, Floats]]:
         """For each ray that crosses the surface, nearest first, the points before and after its first crossing."""
         radius = self.search.radius
-        directions = self.surface.probe_directions(thorough=radius == math.inf)
+        directions = self.surface.probe_directions(thorough=radius == math.inf, grouped=self.is_grouped)
         mirrored = [-landing.u / landing.radius for landing in self.landings if landing.radius]
         if self.local_models:
             mirrored += twin_directions(self.surface, self.landings)
@@ -226,6 +234,17 @@ class _Explorer:
         if not 0 < length(gradient) < math.inf:
             return False
         return all((gradient / length(gradient)) @ known.gradient < 0.9 * length(known.gradient) for known in near)
+
+    def _start_between(self, inner: Floats, outer: Floats) -> Floats:
+        start = self._bisect(inner, outer)
+        if not self.is_grouped:
+            return start
+        # Most variables of a group play no part in the crossing. One step of HL-RF takes them back to 0.
+        value, gradient = self.surface.gradient(start)
+        if not is_usable(value, gradient):
+            return start
+        normal = gradient / length(gradient)
+        return np.asarray((normal @ start - value / length(gradient)) * normal)
 
     def _bisect(self, inner: Floats, outer: Floats) -> Floats:
         best = outer

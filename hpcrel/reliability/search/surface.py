@@ -9,9 +9,12 @@ from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import ModelError
 from hpcrel.evaluation.compiler import Output
 from hpcrel.evaluation.space import Space
+from hpcrel.reliability.search.lanczos import spectrum
 
 # Beyond this distance Φ underflows.
 FARTHEST = 37.0
+# With more variables than this, the guard builds no matrix of all pairs: its work is then linear in their number.
+MANY_VARIABLES = 128
 
 
 def length(vector: Floats) -> float:
@@ -65,15 +68,34 @@ class Surface:
 
         A positive curvature bends the surface away from the origin. They come from differences of the gradient.
         """
-        step = step or (1e-4 if self.exact else 0.1)
         tangents = np.linalg.qr(gradient[:, None] / length(gradient), mode="complete")[0][:, 1:]
-        gradients = self.gradients(u[:, None] + step * np.hstack([tangents, -tangents]))[1]
         with np.errstate(invalid="ignore"):
-            bend = tangents.T @ np.subtract(*np.split(gradients / length(gradient), 2, axis=1)) / (2 * step)
+            bend = tangents.T @ self._bend(u, gradient, tangents, step)
         if not np.isfinite(bend).all():
             return np.full(self.dimension - 1, np.nan), tangents
         curvatures, axes = np.linalg.eigh((bend + bend.T) / 2)
         return curvatures, tangents @ axes
+
+    def _bend(self, u: Floats, gradient: Floats, directions: Floats, step: float | None = None) -> Floats:
+        """The Hessian over the slope, times `directions` (dimension, n)."""
+        step = step or (1e-4 if self.exact else 0.1)
+        gradients = self.gradients(u[:, None] + step * np.hstack([directions, -directions]))[1] / length(gradient)
+        count = directions.shape[1]
+        with np.errstate(invalid="ignore"):
+            return (gradients[:, :count] - gradients[:, count:]) / (2 * step)
+
+    def _rough_curvatures(self, u: Floats, gradient: Floats) -> tuple[Floats, Floats]:
+        """As `curvatures`, with the direction of the first alone, and a further zero for the normal."""
+        normal = gradient / length(gradient)
+
+        def across(vectors: Floats) -> Floats:
+            with np.errstate(invalid="ignore"):
+                return vectors - np.outer(normal, normal @ vectors)
+
+        found = spectrum(lambda vectors: across(self._bend(u, gradient, across(vectors))), self.dimension)
+        if found is None:
+            return np.full(self.dimension, np.nan), across(scattered_directions(self.dimension, 1))
+        return found[0], found[1][:, None]
 
     def escapes(self, u: Floats, gradient: Floats) -> tuple[list[Floats], Floats | None]:
         """Starting points that leave u if it is a saddle, where 1 + |u| × curvature < 0 in some direction.
@@ -84,7 +106,8 @@ class Surface:
         if self.dimension == 1 or radius == 0 or not 0 < length(gradient) < math.inf:
             return [], None
         if self.exact or (self.dimension <= 12 and not self.costly):
-            curvatures, axes = self.curvatures(u, gradient)
+            find = self.curvatures if self.dimension <= MANY_VARIABLES else self._rough_curvatures
+            curvatures, axes = find(u, gradient)
             if 1 + radius * curvatures[0] >= -1e-6:
                 return [], curvatures
             return [u + 0.3 * radius * axes[:, 0], u - 0.3 * radius * axes[:, 0]], curvatures
@@ -94,13 +117,16 @@ class Surface:
         push = push - (push @ u) * u / radius**2
         return [u + 0.3 * radius * push / length(push)], None
 
-    def probe_directions(self, thorough: bool = False) -> Floats:
-        """Where to look for failure regions: along the axes and, if runs are cheap or if `thorough`, between them."""
-        axes = np.hstack([np.eye(self.dimension), -np.eye(self.dimension)])
+    def probe_directions(self, thorough: bool = False, grouped: bool = False) -> Floats:
+        """Where to look for failure regions: along the axes and, if runs are cheap or if `thorough`, between them.
+
+        They are unit vectors unless `grouped`: see `grouped_axes`.
+        """
+        axes = grouped_axes(self.dimension) if grouped else np.eye(self.dimension)
         if self.dimension == 1 or (self.costly and not thorough):
-            return axes
+            return np.hstack([axes, -axes])
         count = min(64, (2 if self.costly else 8) * self.dimension)
-        return np.hstack([axes, scattered_directions(self.dimension, count)])
+        return np.hstack([axes, -axes, scattered_directions(self.dimension, count)])
 
 
 class PoleSurface(Surface):
@@ -126,6 +152,18 @@ def _nearest(known: Floats | None, points: Floats) -> Floats | None:
         return known
     point: Floats = points[:, np.square(points).sum(axis=0).argmin()].copy()
     return point if known is None or length(point) < length(known) else known
+
+
+def grouped_axes(dimension: int) -> Floats:
+    """Vectors (dimension, MANY_VARIABLES) that each take a step of 1 along several axes, and together along all.
+
+    One still meets a way to fail that turns on one of its variables. The signs are mixed, so others cancel in a sum.
+    """
+    generator = np.random.default_rng(0)
+    axes = np.zeros((dimension, MANY_VARIABLES))
+    groups = generator.permutation(dimension) % MANY_VARIABLES
+    axes[np.arange(dimension), groups] = generator.choice([-1.0, 1.0], dimension)
+    return axes
 
 
 @lru_cache(maxsize=64)
