@@ -25,8 +25,13 @@ requeues=20
 grace=80
 
 cd -- "$workdir" || exit 2
+# Under --export=NONE, srun would hide from the ranks what the set-up lines bring.
+export SLURM_EXPORT_ENV=ALL
+# A set-up line that fails ends the job; a file that it sources may have failing commands by design.
+trap '((${#BASH_SOURCE[@]} > 1)) || { echo "hpcrel: the set-up failed in line $LINENO of the script" >&2; exit 2; }' ERR
 # Set-up lines, such as `module load`:
 
+trap - ERR
 set +e
 me=$SLURM_JOB_ID folder=$out
 if [[ -n ${SLURM_ARRAY_TASK_ID:-} ]]; then
@@ -50,7 +55,8 @@ rm -f -- "$resumable"
 cancelled='' status=4
 trap 'cancelled=yes' TERM
 trap : USR1
-"${launcher[@]}" "${hpcrel[@]}" run --out="$out" "${options[@]}" -- "$job" &
+# The ranks share their processors, so that a solver can have them for a step of its own.
+SLURM_OVERLAP=1 "${launcher[@]}" "${hpcrel[@]}" run --out="$out" "${options[@]}" -- "$job" &
 ranks=$!
 
 # A signal to this shell ends the wait early. Pass it on, but do not lose the job to a unit that outlasts the limit.
@@ -67,6 +73,20 @@ if ((status == 0)) || [[ $cancelled ]]; then
     exit "$status"
 fi
 
+# A busy controller may fail to answer. The ranks have stopped by now, so there is time to ask again.
+insist() {
+    for _ in 1 2 3 4; do
+        "$@" && return
+        sleep 1
+    done
+    "$@"
+}
+# A user's defaults, such as SQUEUE_PARTITION, would hide the job.
+unset "${!SQUEUE_@}"
+ask_state() {
+    state=$(squeue --noheader --states=all --jobs="$me" --format=%T) && [[ $state ]]
+}
+
 # Slurm's own count of restarts includes pre-emptions, which are not this job's doing.
 tally=$folder/.requeues-$me
 count=$(wc --lines 2>/dev/null <"$tally") || count=0
@@ -74,8 +94,11 @@ if [[ ! -e $resumable ]]; then
     ((status != 4)) || echo "hpcrel: not requeued: it was told to stop, or has saved no new work in this attempt" >&2
 elif ((count >= requeues)); then
     echo "hpcrel: not requeued: it has been $count times already. Submit it again to go on" >&2
-elif [[ $(squeue --noheader --jobs="$me" --format=%T) == RUNNING ]]; then
+elif insist ask_state && [[ $state =~ COMPLETING|CANCELLED|PREEMPTED|REQUEUE|PENDING ]] || [[ $cancelled ]]; then
+    echo "hpcrel: not requeued: Slurm is ending the job itself (${state:-cancelled})" >&2
+else
     echo "hpcrel: requeueing, $((count + 1)) of at most $requeues times" >&2
-    date >>"$tally" && scontrol requeue "$me"
+    date >>"$tally" && insist scontrol requeue "$me" ||
+        echo "hpcrel: not requeued: that failed. Submit the job again to go on" >&2
 fi
 exit "$status"

@@ -15,6 +15,9 @@ out=results/job
 options=()
 
 cd -- "$workdir" || exit 2
+# A set-up line that fails ends the job; a file that it sources may have failing commands by design.
+trap '((${#BASH_SOURCE[@]} > 1)) || { echo "hpcrel: the set-up failed in line $LINENO of the script" >&2; exit 2; }' ERR
 # Set-up lines, such as `module load`:
 
+trap - ERR
 exec "${hpcrel[@]}" run --merge --out="$out" "${options[@]}" -- "$job"

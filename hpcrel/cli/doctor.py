@@ -158,7 +158,7 @@ def _output_of(command: list[str]) -> str:
         process.kill()
         raise InputError(f"no result in {LAUNCH_SECONDS} s; does the launcher belong to this MPI library?") from None
     if process.returncode:
-        lines = [line for line in errors.splitlines() if any(map(str.isalpha, line))]
+        lines = [line for line in f"{errors}\n{output}".splitlines() if any(map(str.isalpha, line))]
         own = [line.removeprefix("hpcrel: ") for line in lines if line.startswith("hpcrel: ")]
-        raise InputError(f"exit status {process.returncode}: {own[-1] if own else ' '.join(lines[:3])}")
+        raise InputError(f"exit status {process.returncode}: {own[-1] if own else ' '.join(lines[:3]) or 'no message'}")
     return output

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -21,6 +22,10 @@ from hpcrel.runtime.slurm.submission import JOB_SCRIPT, Submission, array_parts
 from hpcrel.studies.sweep import Sweep
 
 SETUP_SECONDS = 120
+# Reports the exit status and the line of a command that fails. A file that is sourced may have such commands by design.
+_WATCH = (
+    """trap 'hpcrel_failure="$? $LINENO"; ((${#BASH_SOURCE[@]})) || { echo "failed $hpcrel_failure" >&3; exit; }' ERR"""
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -88,13 +93,13 @@ def execute(arguments: argparse.Namespace) -> int:
     if ask("sbatch", "--version") is None:
         raise InputError("sbatch does not work here: submit from a login node, or see the script with --dry-run")
     submission.refuse_if_queued()
-    with reserved_folder(description, out, arguments.fresh, identity) as inherited:
+    with reserved_folder(description, out, arguments.fresh, identity, arguments.keep_runs) as inherited:
         if inherited:
             print(f"Nothing was submitted: hpcrel {inherited.versions['hpcrel']} has finished this job.")
             print(f"See its result with: hpcrel report {shell_word(str(out))}")
             return 0
         submission.write(scripts)
-    first, *merge = submission.queue()
+    first, *merge = submission.queue(scripts)
     array = f" as an array of {parts:,} tasks, and job {merge[0]} to merge them" if merge else ""
     print(f"Submitted job {first}{array}: {one_line(work)}.")
     print(f"Its log and {JOB_SCRIPT} are in {one_line(str(out / BATCH))}")
@@ -114,13 +119,19 @@ def _after(setup: Sequence[str]) -> dict[str, str]:
     """The environment that the set-up lines leave, since they may bring the MPI library or a solver."""
     if not setup:
         return {}
-    script = "\n".join(["exec 3>&1 1>&2", *setup, "env -0 >&3"])
+    script = "\n".join([f"exec 3>&1 1>&2; {_WATCH}", *setup, "env -0 >&3"])
     try:
         done = subprocess.run(
             ["bash", "-c", script], stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, timeout=SETUP_SECONDS, check=False
         )
     except (OSError, ValueError, subprocess.TimeoutExpired) as error:
         raise InputError(f"the set-up lines could not be run: {error}") from None
+    if failure := re.match(rb"failed (\d+) (\d+)\n", done.stdout):
+        line = script.split("\n")[int(failure[2]) - 1]
+        raise InputError(
+            f"the set-up line {line!r} failed with exit status {int(failure[1])}; "
+            "if it may fail here, end it with `|| true`"
+        )
     if not done.stdout:
         raise InputError(f"the set-up lines end the shell, with exit status {done.returncode}")
     entries = (os.fsdecode(entry).partition("=") for entry in done.stdout.split(b"\0"))

@@ -46,8 +46,10 @@ def without_the_shells_step(environment: dict[str, str]) -> dict[str, str]:
     """For ranks that are started from such a shell, which must not look for its other tasks."""
     if not in_interactive_shell():
         return environment
-    return {
+    kept = {
         name: value
         for name, value in environment.items()
         if name.startswith("PMIX_MCA_") or not name.startswith(("PMI_", "PMIX_"))
     }
+    # mpiexec may start a step of its own, which would wait for the processors that the shell holds.
+    return kept | {"SLURM_OVERLAP": "1", "SLURM_MPI_TYPE": "none"}

@@ -5,6 +5,7 @@ by the content of all the source that it uses, the processor and the versions. O
 wait; once a marker says that the folder is complete, it is only read.
 """
 
+import errno
 import fcntl
 import hashlib
 import os
@@ -52,17 +53,17 @@ def load_kernel(function: Callable[..., Any], signature: str) -> Any:
         return compile_kernel(function, signature)
     folder = root / "kernels" / f"{function.__name__}-{_content_key(function.__module__.rpartition('.')[2])}"
     marker = folder / "complete"
-    with suppress(Exception):  # a damaged folder is rebuilt below
-        if _is_whole(folder, marker):
-            return _compile_into(folder, function, signature)
     try:
-        with _exclusive(folder.with_suffix(".lock")):
-            if not _is_whole(folder, marker):
-                shutil.rmtree(folder, ignore_errors=True)
-            compiled = _compile_into(folder, function, signature)
-            marker.write_text(_folder_digest(folder))
-            return compiled
-    except OSError:
+        while not _is_whole(folder, marker):
+            with _turn_to_compile(folder.with_suffix(".lock")) as own_turn:
+                if own_turn and not _is_whole(folder, marker):
+                    shutil.rmtree(folder, ignore_errors=True)
+                    compiled = _compile_into(folder, function, signature)
+                    marker.write_text(_folder_digest(folder))
+                    return compiled
+        return _compile_into(folder, function, signature)
+    except Exception:
+        # The folder is unusable, or another node is rebuilding it. A fault of the kernel itself comes up again.
         return compile_kernel(function, signature)
 
 
@@ -83,13 +84,19 @@ def _compile_into(folder: Path, function: Callable[..., Any], signature: str) ->
 
 
 @contextmanager
-def _exclusive(path: Path) -> Iterator[None]:
+def _turn_to_compile(path: Path) -> Iterator[bool]:
+    """True under the lock. False after waiting for its holder: all who waited then load side by side."""
     path.parent.mkdir(exist_ok=True)
-    with path.open("a") as file:
-        # Without locks, as on some cluster file systems, each process compiles the same code: slower, still right.
-        with suppress(OSError):
-            fcntl.flock(file, fcntl.LOCK_EX)
-        yield
+    with path.open("a+") as file:
+        try:
+            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            own_turn = True
+        except OSError as error:
+            # Without locks, as on some cluster file systems, each process compiles the same code: slower, still right.
+            own_turn = error.errno not in (errno.EAGAIN, errno.EACCES)
+        if not own_turn:
+            fcntl.lockf(file, fcntl.LOCK_SH)
+        yield own_turn
 
 
 @cache

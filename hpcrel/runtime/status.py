@@ -22,7 +22,7 @@ def status_of(folder: Path) -> dict[str, Any]:
             status |= _array_status(pieces)
     except OSError as error:
         raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
-    jobs = scheduler.job_states(scheduler.submitted_jobs(folder))
+    jobs = scheduler.job_states(folder)
     if status["state"] != "running" and not all(job.ended for job in jobs):
         status.pop("result", None)
         status["state"] = "running" if any(job.state == "RUNNING" for job in jobs) else "queued"

@@ -102,6 +102,11 @@ def test_options_override_the_sites_defaults_and_add_to_its_lists(tmp_path, capf
         (["--set", "analysis.samples=0"], "analysis.samples"),
         (["--set", "sweep.variables.w.std=[1, -1]"], "in the sweep"),
         (["--setup", "exit 7"], "exit status 7"),
+        (
+            ["--setup", "A=1", "--setup", "modul load mpi", "--setup", "B=2"],
+            "'modul load mpi' failed with exit status 127",
+        ),
+        (["--setup", "module() { return 3; }", "--setup", "module load mpi"], "'module load mpi' failed"),
         (["--template", "job.toml"], "a template needs a line"),
         (["-n", "2", "--setup", "export MPI4PY_LIBMPI=$PWD/none.so"], "no MPI library can be loaded"),
     ],
@@ -136,7 +141,8 @@ def test_a_folder_is_submitted_once_and_only_for_its_own_job(tmp_path, capfd, ca
     assert not json.loads(cli(capfd, "run", "job.toml", *small, "--json")[1])["run"]["resumed"]
     monkeypatch.setenv("STATE", "COMPLETED")
     assert "different job: seed was 1" in cli(capfd, "submit", "job.toml", *small, "--set", "seed=2")[2]
-    assert calls() == ["sbatch --parsable job.sbatch"]
+    [call] = calls()
+    assert call.startswith("sbatch --parsable --job-name=job --ntasks=1 --time=01:00:00 ")
     assert cli(capfd, "submit", "job.toml", "--set", "seed=2", "--fresh")[0] == 0
     assert not (tmp_path / "results/job/result.json").exists()
 
@@ -217,6 +223,29 @@ def test_a_job_requeues_only_after_progress(ranks, state, status, requeued, tmp_
     assert calls() == ["scontrol requeue 41"] * requeued
 
 
+@pytest.mark.parametrize(
+    ("command", "body"),
+    [
+        ("squeue", '[ -z "$SQUEUE_PARTITION" ] && echo RUNNING'),
+        ("squeue", "[ -e asked ] && echo RUNNING; touch asked"),
+        ("scontrol", '[ -e asked ] && echo "scontrol $*" >>"$CALLS" || ! touch asked'),
+    ],
+    ids=["a user's filter", "no answer at first", "a busy controller"],
+)
+def test_one_failed_call_does_not_cost_the_requeue(command, body, tmp_path, capfd, calls):
+    stand_in(tmp_path, command, body if command == "squeue" else f'[ "$1" = requeue ] || exit 0; {body}')
+    assert start_script(tmp_path, capfd, f"{SAVES}; exit 4", SQUEUE_PARTITION="other").wait() == 4
+    assert calls() == ["scontrol requeue 41"]
+
+
+def test_a_set_up_line_that_fails_only_on_the_node_ends_the_job(tmp_path, capfd):
+    (tmp_path / "profile").write_text("false\ntrue\n")
+    harmless = ["--setup", "source ./profile", "--setup", "[ -e none ] && source none", "--setup", "false || true"]
+    assert start_script(tmp_path, capfd, "true", *harmless).wait() == 0
+    assert start_script(tmp_path, capfd, "touch ran", "--setup", '[ -z "$SLURM_JOB_ID" ]').wait() == 2
+    assert not (tmp_path / "ran").exists()
+
+
 def test_requeues_are_bounded_and_preemptions_do_not_count(tmp_path, capfd, calls):
     for restarts in range(5, 9):
         start_script(tmp_path, capfd, f"{SAVES}; exit 4", "--requeues", 2, SLURM_RESTART_COUNT=str(restarts)).wait()
@@ -242,8 +271,9 @@ def test_a_signal_to_the_script_reaches_the_ranks(number, answer, requeued, tmp_
     assert calls() == ["scontrol requeue 41"] * requeued
 
 
-def test_doctor_names_a_launcher_that_does_not_work(tmp_path, capfd, monkeypatch):
-    stand_in(tmp_path, "broken", "echo 'no such fabric' >&2; exit 1")
+@pytest.mark.parametrize("stream", [1, 2])
+def test_doctor_names_a_launcher_that_does_not_work(stream, tmp_path, capfd, monkeypatch):
+    stand_in(tmp_path, "broken", f"echo 'no such fabric' >&{stream}; exit 1")
     monkeypatch.setenv("HPCREL_MPIEXEC", "broken")
     status, output, _ = cli(capfd, "doctor")
     assert status == 3

@@ -167,6 +167,18 @@ def broadcast_in_pieces():
     return world.broadcast(list(range(100)) if world.rank == 0 else None) == list(range(100))
 
 
+def mpi_error_at_the_start():
+    """The library refuses to copy this communicator, as it does one whose ranks cannot reach each other."""
+    from mpi4py import MPI
+
+    def refuse(*_):
+        raise MPI.Exception(MPI.ERR_INTERN)
+
+    broken = MPI.COMM_WORLD.Dup()
+    broken.Set_attr(MPI.Comm.Create_keyval(copy_fn=refuse), 1)
+    connect(broken)
+
+
 def thread_level():
     from mpi4py import MPI
 

@@ -21,6 +21,7 @@ OUTCOMES = {
     "an_error_calls_off_a_later_group": "ModelError: first unit",
     "idle_ranks_join_the_last_unit": [3, 4],
     "busy_share_of_one_unit": True,
+    "mpi_error_at_the_start": "InputError: the ranks have started, but cannot r",
     "thread_level": True,
     "broadcast_in_pieces": True,
 }

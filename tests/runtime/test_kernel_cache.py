@@ -1,3 +1,5 @@
+import errno
+import fcntl
 import os
 import subprocess
 import sys
@@ -43,3 +45,26 @@ def test_an_unusable_cache_folder_is_passed_over(tmp_path, monkeypatch):
     monkeypatch.setenv("HPCREL_CACHE_DIR", str(tmp_path / "file" / "cache"))
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "second"))
     assert kernel_cache.cache_root() == tmp_path / "second"
+
+
+def test_a_process_that_waited_loads_without_the_lock(tmp_path, monkeypatch):
+    """Its waiting is played here: the holder finishes the folder meanwhile."""
+    monkeypatch.setenv("HPCREL_CACHE_DIR", str(tmp_path))
+    load()
+    (marker,) = tmp_path.rglob("complete")
+    digest = marker.read_text()
+    marker.unlink()
+    requests = []
+
+    def lockf(file, kind):
+        requests.append((file, kind))
+        if kind & fcntl.LOCK_EX:
+            raise BlockingIOError(errno.EAGAIN, "held")
+        marker.write_text(digest)
+
+    def compile_into(*_):
+        return [(kind, file.closed) for file, kind in requests]
+
+    monkeypatch.setattr(fcntl, "lockf", lockf)
+    monkeypatch.setattr(kernel_cache, "_compile_into", compile_into)
+    assert load() == [(fcntl.LOCK_EX | fcntl.LOCK_NB, True), (fcntl.LOCK_SH, True)]

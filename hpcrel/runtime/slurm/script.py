@@ -4,10 +4,12 @@ A template is a working script. Filling it in replaces its `#SBATCH` lines and i
 puts the set-up lines under their heading. So a user's edited copy serves both sbatch and `hpcrel submit --template`.
 """
 
+import argparse
 import os
 import re
 import shlex
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from hpcrel.base.errors import InputError
@@ -44,6 +46,24 @@ def fill(
     chosen = [f"--{name}={_directive_value(str(value))}" for name, value in directives.items() if value is not None]
     header = [*(f"#SBATCH {line}" for line in chosen), *kept, *(f"#SBATCH {line}" for line in extra)]
     return "\n".join([*lines[:first], *header, *(line for line in lines[first:] if line not in own)]) + "\n"
+
+
+def options_in(script: str) -> list[str]:
+    """The script's directives as words for sbatch. Only on its command line do they prevail over SBATCH_ variables."""
+    words = []
+    for line in script.splitlines():
+        # A line that cannot be split is left to sbatch, which names the fault.
+        with suppress(ValueError):
+            if re.match(r"#SBATCH +-", line):
+                words += shlex.split(line.removeprefix("#SBATCH"), comments=True)
+    return words
+
+
+def job_name(options: Sequence[str]) -> str:
+    """The name that sbatch takes from these options."""
+    parser = argparse.ArgumentParser(add_help=False)
+    parser.add_argument("-J", "--job-name", nargs="?")
+    return parser.parse_known_args(options)[0].job_name or ""
 
 
 def _shell_value(value: Value) -> str:

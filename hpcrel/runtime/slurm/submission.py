@@ -1,6 +1,5 @@
 """The scripts of one submission, and their way into the queue."""
 
-import json
 import shlex
 import sys
 from collections.abc import Sequence
@@ -13,7 +12,7 @@ from hpcrel.runtime.files import write_atomically
 from hpcrel.runtime.mpi_library import batch_launcher, find_library
 from hpcrel.runtime.slurm import scheduler
 from hpcrel.runtime.slurm.request import Request
-from hpcrel.runtime.slurm.script import Value, fill
+from hpcrel.runtime.slurm.script import Value, fill, job_name, options_in
 
 JOB_SCRIPT, MERGE_SCRIPT = "job.sbatch", "merge.sbatch"
 LOG, ARRAY_LOG = "%j.log", "%A_%a.log"
@@ -85,7 +84,7 @@ class Submission:
         return batch_launcher(find_library(), scheduler.pmi_plugins())
 
     def refuse_if_queued(self) -> None:
-        for job in scheduler.job_states(scheduler.submitted_jobs(self.out)):
+        for job in scheduler.job_states(self.out):
             if not job.ended:
                 raise InputError(
                     f"Slurm job {job.id} is {job.state.lower()} for {self.out}; "
@@ -101,24 +100,27 @@ class Submission:
         for name, text in scripts.items():
             write_atomically(folder / name, text.encode(errors="surrogateescape"))
 
-    def queue(self) -> list[str]:
+    def queue(self, scripts: dict[str, str]) -> list[str]:
         """The ids of the job and, for an array, of its merge."""
-        folder, jobs = self.out / scheduler.BATCH, []
-        try:
-            jobs.append(scheduler.submit(folder / JOB_SCRIPT, *self._log(bool(self.parts))))
-            if self.parts:
-                after = f"--dependency=afterany:{jobs[0]}"
-                jobs.append(scheduler.submit(folder / MERGE_SCRIPT, after, *self._log(False)))
-        except InputError as error:
-            if jobs:
+        submitted = scheduler.Submitted()
+
+        def submit(name: str, *further: str) -> None:
+            options = [*options_in(scripts[name]), *further]
+            job, submitted.cluster = scheduler.submit(self.out / scheduler.BATCH / name, *options)
+            submitted.jobs.append(job)
+            submitted.names[job] = job_name(options)
+            submitted.write(self.out)
+
+        submit(JOB_SCRIPT, *self._log(bool(self.parts)))
+        if self.parts:
+            array = submitted.jobs[0]
+            try:
+                submit(MERGE_SCRIPT, f"--dependency=afterany:{array}", *self._log(False))
+            except InputError as error:
                 raise InputError(
-                    f"{error}\nThe array is queued as job {jobs[0]}; submit the merge when it is over"
+                    f"{error}\nThe array is queued as job {array}; submit the merge when it is over"
                 ) from None
-            raise
-        finally:
-            if jobs:
-                write_atomically(folder / scheduler.SUBMISSION, json.dumps({"jobs": jobs}).encode())
-        return jobs
+        return submitted.jobs
 
     def _log(self, of_array: bool) -> list[str]:
         """Slurm reads the whole path of a log as a pattern, in which a backslash turns all patterns off."""
