@@ -34,6 +34,7 @@ from .model.distributions import (
     Weibull,
 )
 from .model.extreme_values import Frechet, Gev, GumbelMin
+from .model.fitting.unknown import Unknown
 from .model.laws import Law
 from .model.limit_state import LimitState, Objective, System
 from .model.own_distribution import Distribution
@@ -133,6 +134,7 @@ __all__ = [
     "UncertainNormal",
     "UncertainZigzag",
     "Uniform",
+    "Unknown",
     "Weibull",
     "__version__",
     "confidence",

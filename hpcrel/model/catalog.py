@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+from functools import partial
 from typing import Any
 
 from hpcrel.base.errors import InputError, located
@@ -21,6 +22,7 @@ DISTRIBUTIONS = {
     "exponential": "model.distributions.Exponential",
     "triangular": "model.distributions.Triangular",
     "uniform": "model.distributions.Uniform",
+    "unknown": "model.fitting.unknown.Unknown",
     "poisson": "model.discrete.Poisson",
     "discrete": "model.discrete.Discrete",
     "uncertain-normal": "model.uncertain.UncertainNormal",
@@ -37,8 +39,10 @@ def load(path: str) -> Any:
 
 
 def distribution_class(name: object) -> Any:
-    """By its name, as "scipy.NAME", or as "file.py:Class"."""
+    """By its name, as "scipy.NAME", or as "file.py:Class". A list of names is a family that is not known."""
     with located("distribution"):
+        if isinstance(name, list | tuple):
+            return partial(load(DISTRIBUTIONS["unknown"]), families=load("model.fitting.unknown.family_list")(name))
         if not isinstance(name, str):
             raise InputError(f"{name!r} is not known; {_choices()}")
         if is_reference(name):

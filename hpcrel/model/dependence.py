@@ -3,10 +3,10 @@
 import math
 from collections.abc import Mapping, Sequence
 from itertools import combinations
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, PlainValidator, PrivateAttr, WrapValidator, model_validator
 
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError, located, suggest
@@ -18,10 +18,18 @@ from hpcrel.model.nataf import NO_VARIANCE, normal_correlation
 from hpcrel.model.variables import Names
 
 Coefficient = Annotated[Number, Field(ge=-1, le=1)]
+if TYPE_CHECKING:
+    Pearson = float | Literal["data"]
+else:
+    Pearson = Annotated[Coefficient, WrapValidator(lambda value, check: value if _is_data(value) else check(value))]
 # Kept as a Matrix. `Any` lets a type checker accept what a user may give: rows, an array or a file.
 AnyMatrix = Annotated[Matrix | Any, PlainValidator(as_matrix)]
 STUDENT_FREEDOM = 4.0
 _ONE_TAIL = {"clayton": copulas.ClaytonCopula, "gumbel": copulas.GumbelCopula}
+
+
+def _is_data(value: object) -> bool:
+    return isinstance(value, str) and value == "data"
 
 
 class Correlation(Settings):
@@ -33,6 +41,7 @@ class Correlation(Settings):
         The variables' names. With more than two, a coefficient holds for every pair of them.
     pearson, spearman, kendall : float, optional
         The linear correlation, or one of the rank correlations; give one. At 1 or -1 the variables move as one.
+        ``pearson="data"`` estimates it from the variables' `data`, which are paired by position.
     matrix : array or dict, optional
         In their place, Pearson's coefficient for each pair: rows of numbers, or ``{"file": ...}``.
     copula : {"gaussian", "clayton", "gumbel", "frank", "student"}, default "gaussian"
@@ -56,12 +65,13 @@ class Correlation(Settings):
     """
 
     between: Names
-    pearson: Coefficient | None = None
+    pearson: Pearson | None = None
     spearman: Coefficient | None = None
     kendall: Coefficient | None = None
     matrix: AnyMatrix | None = None
     copula: Literal["gaussian", "clayton", "gumbel", "frank", "student"] | None = None
     degrees_of_freedom: Annotated[Number, Field(ge=1, le=1e6)] | None = None
+    _estimate: tuple[tuple[float, ...], ...] | None = PrivateAttr(default=None)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -87,6 +97,16 @@ class Correlation(Settings):
         return fields
 
     @property
+    def is_estimated(self) -> bool:
+        return _is_data(self.pearson)
+
+    def with_estimate(self, matrix: Floats) -> Self:
+        """A `Problem` gives each entry that `is_estimated` its matrix in normal space."""
+        entry = self.model_copy()
+        entry._estimate = tuple(map(tuple, matrix.tolist()))
+        return entry
+
+    @property
     def pair_copula(self) -> copulas.Copula | None:
         """None where the Nataf model serves. All copulas meet in it at the strongest dependence, and most at none."""
         if self.copula in (None, "gaussian") or self.kendall is None or abs(self.kendall) == 1:
@@ -103,6 +123,8 @@ class Correlation(Settings):
         if self.matrix is not None:
             with located("matrix"):
                 return self.matrix.for_names(self.between)
+        if isinstance(self.pearson, str):
+            return np.array(self._estimate) if self._estimate else np.eye(len(self.between))
         if self.pearson is not None:
             coefficient = self.pearson
         elif self.spearman is not None:
@@ -119,7 +141,7 @@ class Correlation(Settings):
     def in_normal_space(self, laws: Mapping[str, Law]) -> Floats:
         """The correlation matrix of the normal images of `between`. A pair that `laws` lacks stays as stated."""
         matrix = self.stated
-        if self.pearson is None and self.matrix is None:
+        if self.is_estimated or (self.pearson is None and self.matrix is None):
             return matrix
         present = [(place, laws[name]) for place, name in enumerate(self.between) if name in laws]
         for (row, first), (column, second) in combinations(present, 2):

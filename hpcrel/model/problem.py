@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Protocol, Self
 
-from pydantic import BeforeValidator, Field, InstanceOf, StrictStr, model_validator
+from pydantic import BeforeValidator, Field, InstanceOf, StrictStr, ValidationInfo, field_validator, model_validator
 
 from hpcrel.base.errors import InputError, located, suggest
 from hpcrel.base.settings import Number, Settings
 from hpcrel.model.black_box import BlackBox
 from hpcrel.model.conditions import Conditions, find_conditions
 from hpcrel.model.dependence import Correlation, check_correlations
+from hpcrel.model.fitting.pairs import with_estimates
 from hpcrel.model.formula import is_name, parse
 from hpcrel.model.limit_state import (
     AnyLimitState,
@@ -124,6 +125,11 @@ class Problem(Settings):
             constraints: Mapping[str, str] = ...,
             on_failure: FailurePolicy = ...,
         ) -> None: ...
+
+    @field_validator("correlations")
+    @classmethod
+    def _estimated(cls, entries: tuple[Correlation, ...], info: ValidationInfo) -> tuple[Correlation, ...]:
+        return with_estimates(entries, info.data.get("variables", {}))
 
     @model_validator(mode="after")
     def _check(self) -> Self:

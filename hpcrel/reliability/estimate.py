@@ -9,7 +9,9 @@ from scipy import special
 from hpcrel.base.notices import Notice, Noticed
 
 # Only "converged" is a result to trust.
-Status = Literal["converged", "not-converged", "no-failure-point", "infeasible", "model-failed", "stopped"]
+Status = Literal[
+    "converged", "not-converged", "no-failure-point", "infeasible", "contradicted", "model-failed", "stopped"
+]
 Checked = Literal["confirmed", "corrected", "refuted", "unchecked"]
 
 

@@ -55,6 +55,11 @@ class Result(Noticed):
         The estimates by name.
     surrogate : SurrogateSummary or None
         The fit and the errors of a surrogate.
+    fits : dict or None
+        For each variable with `data`, by family: its `parameters`, `log_likelihood` and `p_value`, and whether it is
+        `kept` and `used`.
+    data : dict or None
+        For each of them, the `count` of its values, and its `a_basis` and `b_basis` values.
     settings : dict or None
         At a point of a sweep, the swept values.
     inputs : dict
@@ -88,6 +93,8 @@ class Result(Noticed):
     model_runs: int = 0
     limit_states: dict[str, Estimate] = field(default_factory=dict)
     surrogate: Any = None
+    fits: Any = None
+    data: Any = None
     settings: dict[str, Any] | None = None
     inputs: dict[str, Any] | None = None
     run: dict[str, Any] | None = None
@@ -145,7 +152,7 @@ class Result(Noticed):
 
 
 class AnalysisError(HpcrelError):
-    """The analysis ended without a result to trust: not converged, no failure point, or infeasible.
+    """The analysis ended without a result to trust: not converged, no failure point, infeasible or contradicted.
 
     Attributes
     ----------

@@ -11,6 +11,7 @@ _VERDICTS = {
     "not-converged": "the analysis did not converge",
     "no-failure-point": "no failure point was found",
     "infeasible": "no design meets the requirements",
+    "contradicted": "a measured value contradicts it",
     "model-failed": "the model failed",
 }
 
@@ -31,8 +32,8 @@ def headline(result: Document) -> str:
 
 
 def _presenters(result: Document) -> list[ModuleType]:
-    extra = importlib.import_module("hpcrel.report.surrogate") if result.get("surrogate") else None
-    return [module for module in (_presenter(result), extra) if module]
+    extras = [importlib.import_module(f"hpcrel.report.{key}") for key in ("surrogate", "data") if result.get(key)]
+    return [module for module in (_presenter(result), *extras) if module]
 
 
 def tables(result: Document) -> list[Table]:

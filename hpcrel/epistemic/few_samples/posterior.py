@@ -27,6 +27,8 @@ SCORES = np.linspace(-5, 5, 41)
 PASSES, PASSES_IF_LARGE, LARGE_SAMPLE = (17, 17, 49), (13, 31), 1000
 # Nodes lie at 2 sinh(v) standard errors, for |v| up to this: out to 20, since few values leave heavy tails.
 REACH = 3.0
+# A pass cannot see a peak that is much narrower than its own step, nor one beyond its edge.
+MOST_ZOOM = 8
 SHARE_NODES = 24
 NUMBERS_AT_ONCE = 2**16
 
@@ -80,15 +82,15 @@ def posterior(family: Family, sample: Sample) -> Posterior:
         ratios, masses = _quantiles(t[reached], logs[reached])
         marginal = masses + np.log(width * np.cosh(v))[reached]
         log_stretches = _quantiles(known[None], marginal[None])[0][0]
-        centre, scale = _middle_and_width(log_stretches)
-        middles, widths = _middle_and_width(ratios.T)
+        centre, scale = _middle_and_width(log_stretches, scale)
+        middles, widths = _middle_and_width(ratios.T, width[reached])
     return Posterior(log_stretches, np.array([np.interp(log_stretches, known, column) for column in ratios.T]).T)
 
 
-def _middle_and_width(quantiles: Floats) -> tuple[Floats, Floats]:
+def _middle_and_width(quantiles: Floats, last_width: Floats) -> tuple[Floats, Floats]:
     """The width is that of the steeper side, which the grid must resolve."""
     below, middle, above = quantiles[np.searchsorted(SCORES, [-1, 0, 1])]
-    return middle, np.minimum(middle - below, above - middle)
+    return middle, np.maximum(np.minimum(middle - below, above - middle), last_width / MOST_ZOOM)
 
 
 def _quantiles(nodes: Floats, logs: Floats) -> tuple[Floats, Floats]:

@@ -75,9 +75,10 @@ class Sample(tuple[float, ...]):
         return [np.flatnonzero(batches == number) for number in range(len(set(self.batches)))]
 
     def marks(self) -> dict[str, Any]:
-        """What a result depends on beside the values."""
-        marks = {"censored": self.sides, "batches": self.batches}
-        return {key: list(entries) for key, entries in marks.items() if entries}
+        """What takes the place of the bare values in the description of a variable, if they are not all there is."""
+        if self.is_plain:
+            return {}
+        return {"data": {"values": list(self), "censored": list(self.sides), "batches": list(self.batches)}}
 
 
 def split_sign(text: str) -> tuple[int, str]:

@@ -3,7 +3,7 @@
 import statistics
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 
@@ -15,12 +15,15 @@ from hpcrel.model.laws import Law
 
 if TYPE_CHECKING:
     from hpcrel.model.distributions import RandomVariable
+    from hpcrel.model.problem import Problem
 
 FitRule = Literal["moments", "rmse", "likelihood"]
 Values = Mapping[str, float]
 
 # The bounds of these move with the mean and the std, and their likelihood is greatest where a bound touches the data.
 MOVING_BOUNDS = ("uniform", "exponential")
+# The keys that say what becomes of the law that the data describe.
+AFTER_MEASURING = ("truncate", "truncate_sigma", "maximum_of", "minimum_of")
 
 
 def by_likelihood(variable: "RandomVariable") -> bool:
@@ -28,6 +31,12 @@ def by_likelihood(variable: "RandomVariable") -> bool:
     if variable.data is None or variable.fit is not None:
         return variable.fit == "likelihood"
     return not variable.data.is_plain or ("mean", "std") not in variable.forms
+
+
+def measured(problem: "Problem") -> dict[str, "RandomVariable"]:
+    """The random variables that have data."""
+    random = {name: cast("RandomVariable", problem.variables[name]) for name in problem.names_of("random")}
+    return {name: variable for name, variable in random.items() if variable.data is not None}
 
 
 def check_measurements(variable: "RandomVariable") -> set[str]:
@@ -103,8 +112,20 @@ def widening(variable: "RandomVariable") -> float:
 
 def likelihood_fit(variable: "RandomVariable", given: Values) -> Fit:
     """Of the data where they lie, whatever mean is given. Other `given` parameters are held."""
-    held = tuple((name, value) for name, value in given.items() if name != "mean")
-    return _likelihood_fit(variable, held)
+    return _likelihood_fit(variable, tuple(_held(given).items()))
+
+
+def law_of_data(variable: "RandomVariable", given: Mapping[str, Any]) -> Law:
+    """The fitted law of the measured values themselves: not moved to a given mean, truncated or taken to an extreme."""
+    held = _held(given)
+    for name, value in held.items():
+        if not isinstance(value, float):
+            raise InputError(f"needs a number for {name} of the {variable.distribution} variable")
+    return variable._law(fitted_values(variable, held))
+
+
+def _held(given: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in given.items() if name not in ("mean", *AFTER_MEASURING)}
 
 
 @lru_cache(maxsize=1024)

@@ -8,11 +8,12 @@ from typing import Annotated, Any, Self
 from pydantic import PlainValidator, model_validator
 
 from hpcrel.base.errors import InputError
-from hpcrel.model import distributions
-from hpcrel.model.distributions import RandomVariable, Values
+from hpcrel.model.catalog import distribution_class
 from hpcrel.model.fitting.envelope import EnvelopeLaw
 from hpcrel.model.fitting.estimation import MOVING_BOUNDS, FitRule, likelihood_fit
 from hpcrel.model.laws import Law
+from hpcrel.model.plug_ins import is_reference
+from hpcrel.model.random_variable import RandomVariable, Values
 from hpcrel.model.variables import Parameter
 
 USUAL_FAMILIES = ("normal", "lognormal", "weibull", "gumbel")
@@ -21,19 +22,23 @@ USUAL_FAMILIES = ("normal", "lognormal", "weibull", "gumbel")
 EXCLUDING_RATIO = 50.0
 
 
-def family_class(name: str) -> Any:
-    return getattr(distributions, name.title())
-
-
-def _families(names: Any) -> tuple[str, ...]:
+def family_list(names: Any) -> tuple[str, ...]:
+    """The names, checked and in their usual spelling."""
     if isinstance(names, str) or not isinstance(names, Sequence) or not names:
         raise InputError('expected a list of families, such as ["normal", "weibull"]')
-    plain = [name.strip().lower() if isinstance(name, str) and ":" not in name else name for name in names]
-    for name in plain:
-        family = family_class(name)
-        if not issubclass(family, RandomVariable) or family is Unknown or name in (*MOVING_BOUNDS, "triangular"):
+    families = []
+    for name in names:
+        if isinstance(name, str) and is_reference(name):
+            raise InputError("a family of your own cannot be one of a list")
+        try:
+            family = distribution_class(name)
+        except InputError as error:
+            raise InputError(error.cause) from None
+        is_continuous = issubclass(family, RandomVariable) and not family.is_discrete
+        if not is_continuous or family.distribution in (*MOVING_BOUNDS, "triangular", Unknown.distribution):
             raise InputError(f"{name!r} cannot be fitted by likelihood, so it cannot be one of a list")
-    return tuple(dict.fromkeys(plain))
+        families.append(family.distribution)
+    return tuple(dict.fromkeys(families))
 
 
 def not_excluded(log_likelihoods: Mapping[str, float]) -> list[str]:
@@ -64,7 +69,7 @@ class Unknown(RandomVariable):
 
     distribution = "unknown"
     parameter_names = ("mean",)
-    families: Annotated[Sequence[str], PlainValidator(_families)] = USUAL_FAMILIES
+    families: Annotated[Sequence[str], PlainValidator(family_list)] = USUAL_FAMILIES
     mean: Parameter | None = None
     fit: FitRule | None = "likelihood"
 
@@ -89,7 +94,11 @@ class Unknown(RandomVariable):
         candidates = {}
         refusals = []
         for name in self.families:
-            family = family_class(name)
+            family = distribution_class(name)
+            if self.mean is not None and "mean" not in family.parameter_names:
+                raise InputError(
+                    f"{name} has no such parameter; leave it out of the list, or add the mean in a formula", "mean"
+                )
             try:
                 family(data=self.data, fit="likelihood")
             except InputError as error:
