@@ -8,7 +8,7 @@ from hpcrel.api import catalog
 from hpcrel.api.keys import sweep_grid, with_settings
 from hpcrel.base.errors import InputError, located, suggest
 from hpcrel.base.notices import Notice
-from hpcrel.base.settings import Settings, Whole
+from hpcrel.base.settings import Count, Settings, Whole
 from hpcrel.model.problem import Problem
 from hpcrel.model.variables import Observed
 from hpcrel.reliability.method import METHOD_FOR, Method
@@ -22,6 +22,10 @@ _JOB_KEYS = ["seed", "analysis", "surrogate", "sweep"]
 
 class _Seed(Settings):
     seed: Whole
+
+
+class _Budget(Settings):
+    max_model_runs: Count | None
 
 
 def build(
@@ -55,8 +59,9 @@ def build_job(document: Mapping[str, Any]) -> Job:
     if "on_failure" in analysis:
         fields["on_failure"] = analysis.pop("on_failure")
     problem = Problem(**fields)
-    keys_without_method = _keys_without_method(analysis, problem)
     with located("analysis"):
+        budget = _Budget(max_model_runs=analysis.pop("max_model_runs", None)).max_model_runs
+        keys_without_method = _keys_without_method(analysis, problem)
         task, notes = _task(analysis, problem)
     surrogate = document.get("surrogate")
     if surrogate is not None and not isinstance(surrogate, Settings):
@@ -64,7 +69,7 @@ def build_job(document: Mapping[str, Any]) -> Job:
         with located("surrogate"):
             surrogate = catalog.load(catalog.SURROGATE)(**table)
     seed = _Seed(seed=document.get("seed", 1)).seed
-    return Job(problem, task, seed, surrogate, notes, keys_without_method)  # type: ignore[arg-type]
+    return Job(problem, task, seed, surrogate, notes, keys_without_method, budget)  # type: ignore[arg-type]
 
 
 def _keys_without_method(analysis: Mapping[str, Any], problem: Problem) -> frozenset[str] | None:
@@ -81,8 +86,10 @@ def _required_methods(problem: Problem) -> list[str]:
 def _misplaced(key: str, document: Mapping[str, Any]) -> str | None:
     """For a key that lacks its table, as in `--set samples=1e7`."""
     owners = [name for name, table in document.items() if isinstance(table, Mapping) and key in table]
-    owners += ["analysis"] * (key in _all_analysis_keys())
-    return f"did you mean '{owners[0]}.{key}'?" if owners else None
+    if key in _all_analysis_keys() and "analysis" not in owners:
+        owners.append("analysis")
+    places = " or ".join(f"'{owner}.{key}'" for owner in owners)
+    return f"did you mean {places}?" if owners else None
 
 
 def _table(document: Mapping[str, Any], key: str) -> Mapping[str, Any]:
@@ -144,7 +151,7 @@ def _method(chosen: Any, key: str, analysis: Mapping[str, Any], used: set[str]) 
 
 
 def _all_analysis_keys() -> list[str]:
-    keys = {"task": None, "on_failure": None}
+    keys = {"task": None, "on_failure": None, "max_model_runs": None}
     for path in (*catalog.METHODS.values(), *catalog.TASKS.values()):
         keys |= dict.fromkeys(catalog.load(path).model_fields)
     return list(keys)

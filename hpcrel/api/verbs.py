@@ -48,6 +48,7 @@ class JobKeys(ExecutionKeys, total=False):
     surrogate: StandIn | Mapping[str, Any] | None
     sweep: Mapping[str, Any] | None
     on_failure: FailurePolicy
+    max_model_runs: float
 
 
 class Keys(JobKeys, MethodKeys, total=False):
@@ -63,6 +64,8 @@ sweep : dict, optional
     Lists of values by dotted key, such as ``{"variables.load.std": [1, 2]}``. The result then has `points`.
 on_failure : {"stop", "continue"}, optional
     What to do where the model gives no value, in place of the problem's own choice.
+max_model_runs : int, optional
+    One budget for the runs of functions and solvers, which all limit states share. It is never exceeded.
 """
 _EXECUTION_KEYS = """\
 out : path, optional

@@ -6,6 +6,8 @@ import re
 import subprocess
 import sys
 from collections.abc import Sequence
+from contextlib import chdir
+from pathlib import Path
 
 from hpcrel.api.identity import job_identity
 from hpcrel.api.job_file import load_job
@@ -74,7 +76,8 @@ def execute(arguments: argparse.Namespace) -> int:
     login = os.environ.copy()
     try:
         os.environ.update(_after(request.setup))
-        with results_only(), located(file=str(arguments.job)):
+        # A model file may change the working folder as it is loaded.
+        with results_only(), located(file=str(arguments.job)), chdir(Path.cwd()):
             job = load_job(arguments.job, dict(arguments.settings))
             description = job.describe()
             identity = job_identity(job, description)

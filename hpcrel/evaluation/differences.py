@@ -1,4 +1,4 @@
-"""The Jacobian of a black box by finite differences."""
+"""Finite differences of a black box."""
 
 from collections.abc import Callable
 
@@ -26,15 +26,6 @@ class Differences:
         self.inputs = inputs
         self.centre = centre
         self.scales = scales
-
-    def jacobian(self, forward: bool) -> Floats:
-        """(outputs, inputs, n). One-sided where the other side has no value."""
-        rows, columns = np.nonzero((self.scales > 0) & np.isfinite(self.centre).any(axis=0))
-        steps = self.steps(rows, columns, self.source.box.step)
-        above, below = self.sides(rows, columns, steps, forward)
-        jacobian = np.zeros((len(self.centre), *self.inputs.shape))
-        jacobian[:, rows, columns] = slopes(above, self.centre[:, columns], below, steps)
-        return jacobian
 
     def steps(self, rows: Integers, columns: Integers, shares: Floats | float) -> Floats:
         """These `shares` of the spreads, or more if the model could not see them."""

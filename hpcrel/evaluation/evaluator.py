@@ -1,29 +1,26 @@
 """The one evaluator: values and gradients of a problem's outputs on a batch of physical points."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hpcrel.base.arrays import Floats, Integers
 from hpcrel.base.errors import ModelError
+from hpcrel.evaluation.coarse import AdaptedDifferences
 from hpcrel.evaluation.compiler import BoxUse, Compiler, Output
 from hpcrel.evaluation.differences import Differences
 from hpcrel.evaluation.functions import open_source
 from hpcrel.evaluation.program import Program
-from hpcrel.evaluation.sources import distinct_runs
+from hpcrel.evaluation.spending import EVALUATIONS, FAILED_RUNS, FUNCTION_RUNS, MODEL_RUNS, model_runs, spend
+from hpcrel.evaluation.supplied import check_once
 from hpcrel.model.problem import Problem
 from hpcrel.runtime import kernel_cache
 from hpcrel.runtime.run import Run
 
-EVALUATIONS, MODEL_RUNS, FAILED_RUNS = "evaluations", "model_runs", "failed_runs"
-
-
-def model_runs(spent: Counter[str]) -> int:
-    """From a tally: the distinct points at which costly models were run or, if there were none, all evaluations."""
-    return distinct_runs(spent) or spent[MODEL_RUNS]
+__all__ = ["EVALUATIONS", "FAILED_RUNS", "MODEL_RUNS", "Evaluator", "model_runs"]
 
 
 class _Plan:
@@ -70,17 +67,17 @@ class Evaluator:
     @contextmanager
     def tolerating_failures(self) -> Iterator[None]:
         """Inside the block a failed run of a black box gives NaN: for trial points that a search can back away from."""
-        before = {source: source.stop_on_failure for source in self.sources.values()}
-        for source in before:
-            source.stop_on_failure = False
-        try:
+        with ExitStack() as stack:
+            for source in self.sources.values():
+                stack.enter_context(source.tolerating_failures())
             yield
-        finally:
-            for source, stop in before.items():
-                source.stop_on_failure = stop
 
     def is_formula(self, output: Output) -> bool:
         return not self._plan([output]).uses
+
+    def is_rough(self, output: Output) -> bool:
+        """Whether it rests on a model that was found to round, or to change in steps, by much of its scatter."""
+        return any(self.sources[use.box].recalls("rough") for use in self._plan([output]).uses)
 
     def values(self, outputs: Sequence[Output], points: Floats, *, keep_nan: bool = False) -> Floats:
         """(outputs, n). Outside its domain, g is -inf.
@@ -121,11 +118,13 @@ class Evaluator:
         results = plan.gradients(extended)[0].reshape(len(outputs), -1, points.shape[1])
         values, partials = results[:, 0], results[:, 1:]
         for use in plan.uses:
-            own, rows = list(self.compiler.box_rows[use.box]), self._source_rows[use.box]
+            own = list(self.compiler.box_rows[use.box])
+            rows = self._source_rows[use.box]
+            weights = partials[:, own, None]
             jacobian = self.sources[use.box].jacobian(points[rows])
             if jacobian is None:
-                jacobian = self._differences(use, points, extended[own], np.broadcast_to(scales, points.shape), forward)
-            weights = partials[:, own, None]
+                differences = self._differences(use, points, extended[own], np.broadcast_to(scales, points.shape))
+                jacobian = _jacobian(differences, (weights[:, :, 0] != 0).any(axis=0), forward)
             with np.errstate(invalid="ignore"):
                 partials[:, rows] += np.where(weights == 0, 0.0, weights * jacobian).sum(axis=1)
         return values, partials[:, :inputs]
@@ -141,6 +140,8 @@ class Evaluator:
         used = [self.sources[use.box] for use in uses]
         if any(source.is_model for source in used) or all(source.is_model for source in self.sources.values()):
             self.run.tally[MODEL_RUNS] += points
+        if self.run.budget is not None and any(source.is_model and not source.costly for source in used):
+            spend(self.run, {FUNCTION_RUNS: points})
 
     def _with_box_outputs(self, plan: _Plan, points: Floats) -> Floats:
         points = np.ascontiguousarray(points, dtype=np.float64)
@@ -163,7 +164,7 @@ class Evaluator:
             values[:, inside] = source.values(np.ascontiguousarray(inputs[:, inside]))
         return values
 
-    def _differences(self, use: BoxUse, points: Floats, centre: Floats, scales: Floats, forward: bool) -> Floats:
+    def _differences(self, use: BoxUse, points: Floats, centre: Floats, scales: Floats) -> Differences:
         rows = self._source_rows[use.box]
 
         def run_at(inputs: Floats, columns: Integers) -> Floats:
@@ -172,4 +173,16 @@ class Evaluator:
             self._count([use], len(columns))
             return self._box_values(use, shifted)
 
-        return Differences(self.sources[use.box], run_at, points[rows], centre, scales[rows]).jacobian(forward)
+        return Differences(self.sources[use.box], run_at, points[rows], centre, scales[rows])
+
+
+def _jacobian(differences: Differences, used: NDArray[np.bool_], forward: bool) -> Floats:
+    """From the model's own gradient, and by differences for what that leaves out. `used` is (outputs, n)."""
+    supplied = differences.source.supplied_jacobian(differences.inputs, differences.centre)
+    if supplied is None:
+        return AdaptedDifferences(differences, used).jacobian(forward)
+    check_once(differences, supplied, used)
+    given = np.isfinite(supplied)
+    is_left = (~given & used[:, None]).any(axis=0)
+    differences.scales = np.where(is_left, differences.scales, 0.0)
+    return np.where(given, supplied, AdaptedDifferences(differences, used).jacobian(forward))

@@ -10,6 +10,7 @@ import numpy as np
 
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import ModelError
+from hpcrel.evaluation.function_gradient import FunctionGradient
 from hpcrel.evaluation.run_log import ModelRun, RunLog, key_of, log_of
 from hpcrel.evaluation.sources import CostlySource, Openable, RunFailed, Source
 from hpcrel.model.black_box import BlackBox
@@ -40,10 +41,24 @@ def differ(alone: Floats, together: Floats, typical: Floats) -> bool:
     return not np.allclose(alone, together, rtol=ROUNDING, atol=HARMLESS_SHARE * spread, equal_nan=True)
 
 
-class PythonSource(Source):
+class _OfFunction(Source):
+    """What the sources of a limit state's function share."""
+
     def __init__(self, label: str, box: PythonFunction, problem: Problem, run: Run) -> None:
         super().__init__(label, box, problem, run)
         self.function = box.python
+        self.gradient = box.gradient and FunctionGradient(self, box)
+
+    def supplied_jacobian(self, inputs: Floats, outputs: Floats) -> Floats | None:
+        return self.gradient.at(inputs, outputs) if self.gradient else None
+
+    def output_name(self, row: int) -> str:
+        return "g"
+
+
+class PythonSource(_OfFunction):
+    def __init__(self, label: str, box: PythonFunction, problem: Problem, run: Run) -> None:
+        super().__init__(label, box, problem, run)
         self.vectorized = box.vectorized and not box.costly
         self._advised = False
         self._large_batches = 0
@@ -181,11 +196,7 @@ class UntriedSource(PythonSource):
         return values
 
 
-class CostlyPythonSource(CostlySource):
-    def __init__(self, label: str, box: PythonFunction, problem: Problem, run: Run) -> None:
-        super().__init__(label, box, problem, run)
-        self.function = box.python
-
+class CostlyPythonSource(_OfFunction, CostlySource):
     def run_once(self, point: dict[str, float]) -> list[float]:
         who = f"{self.label}: {self.function.name}"
         value = _checked(who, self.call(self.function, point), 1)

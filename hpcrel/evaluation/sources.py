@@ -3,8 +3,9 @@
 import re
 import time
 import traceback
-from collections import Counter
-from collections.abc import Collection, Mapping
+import zlib
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, Protocol, runtime_checkable
 
@@ -14,6 +15,7 @@ from hpcrel.base.arrays import Floats, Integers
 from hpcrel.base.errors import ModelError
 from hpcrel.base.identity import identity
 from hpcrel.evaluation.run_log import ModelRun, RunLog, key_of, log_of
+from hpcrel.evaluation.spending import run_entry, spend
 from hpcrel.model import exits
 from hpcrel.model.black_box import BlackBox
 from hpcrel.model.problem import Problem
@@ -22,13 +24,8 @@ from hpcrel.runtime import signals
 from hpcrel.runtime.checkpoint import fingerprint
 from hpcrel.runtime.run import Run
 
-# Each run of a costly model is tallied under this prefix and its key. The tally travels with the units, so the
-# distinct keys are the same on any ranks and after a resume, which the hits and misses of the log are not.
-RUN_PREFIX = "run "
-
-
-def distinct_runs(tally: Counter[str]) -> int:
-    return sum(name.startswith(RUN_PREFIX) for name in +tally)
+# These keys of a black box decide how its derivatives are found, and change none of its outputs.
+_DERIVATIVE_KEYS = ("step", "gradient")
 
 
 class Source:
@@ -59,6 +56,31 @@ class Source:
         """(outputs, inputs, n), or None if the derivatives must be found by differences."""
         return None
 
+    def supplied_jacobian(self, inputs: Floats, outputs: Floats) -> Floats | None:
+        """The same from the user's own gradient, where the model gave `outputs`. NaN marks what it does not give."""
+        return None
+
+    def output_name(self, row: int) -> str:
+        return self.box.output_names[row]
+
+    @contextmanager
+    def tolerating_failures(self) -> Iterator[None]:
+        """Inside the block a failed run gives NaN."""
+        before = self.stop_on_failure
+        self.stop_on_failure = False
+        try:
+            yield
+        finally:
+            self.stop_on_failure = before
+
+    def remember(self, fact: str) -> None:
+        """Note something about the model for all later work. The tally carries it between ranks and over a resume."""
+        self.run.tally[f"of {self.label}: {fact}"] = 1
+
+    def recalls(self, fact: str) -> bool:
+        key = f"of {self.label}: {fact}"
+        return any(key in tally for tally in self.run.tallies)
+
     def usable_steps(self, inputs: Floats, rows: Integers, steps: Floats) -> Floats:
         """The steps that the model can resolve, if column k of `inputs` is to move by ±steps[k] in rows[k]."""
         return steps
@@ -66,7 +88,7 @@ class Source:
     @cached_property
     def identity(self) -> str:
         """A file name that changes with all that the outputs depend on, besides the inputs."""
-        box = {key: value for key, value in identity(self.box).items() if key != "step"}
+        box = {key: value for key, value in identity(self.box).items() if key not in _DERIVATIVE_KEYS}
         content = fingerprint({"label": self.label, "box": box, "constants": self.constants})
         return f"{re.sub(r'[^A-Za-z0-9_]+', '-', self.label)[:60]}-{content[:16]}"
 
@@ -107,11 +129,16 @@ class CostlySource(Source):
     def log(self) -> RunLog:
         return log_of(self.run, self.identity)
 
+    @cached_property
+    def _in_tally(self) -> tuple[str, str]:
+        """The model and its version, in few letters."""
+        return f"{zlib.crc32(self.label.encode()):x}", self.identity[-8:]
+
     def values(self, inputs: Floats) -> Floats:
         points = [self.point(inputs, column) for column in range(inputs.shape[1])]
         keys = [key_of(point) for point in points]
         wanted = dict(zip(keys, points, strict=True))
-        self.run.tally.update(RUN_PREFIX + key for key in wanted)
+        spend(self.run, {run_entry(key, *self._in_tally): 1 for key in wanted})
         # One rank reads for all, so they also agree on what is left to do.
         found = self.run.frame.world.on_first(lambda: self._known(wanted))
         pending = [key for key in wanted if key not in found or (self.stop_on_failure and found[key].failure)]

@@ -9,9 +9,10 @@ import numpy as np
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import ModelError
 from hpcrel.base.notices import Notice
-from hpcrel.evaluation.evaluator import MODEL_RUNS, Evaluator
+from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.functions import MIXING, PythonSource, UntriedFunction, differ
 from hpcrel.evaluation.space import DESIGN_SPREAD, Space
+from hpcrel.evaluation.spending import FUNCTION_RUNS, MODEL_RUNS
 from hpcrel.model.limit_state import LimitState
 from hpcrel.model.problem import Problem
 from hpcrel.model.python_function import PythonFunction
@@ -54,7 +55,10 @@ def try_functions(problem: Problem, run: Run) -> tuple[Problem, list[Notice]]:
         points = _points(evaluator)
         trials = [_Trial(evaluator, name, points) for name in names]
         notices = [notice for trial in trials if (notice := trial.outcome())]
-        run.tally[MODEL_RUNS] += max(trial.runs for trial in trials)
+        runs = max(trial.runs for trial in trials)
+        run.tally[MODEL_RUNS] += runs
+        if run.budget is not None:
+            run.tally[FUNCTION_RUNS] += runs
         return notices
 
     (notices,) = run.map("trial of functions", lambda _: try_all(), 1, divisible=False)

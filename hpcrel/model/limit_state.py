@@ -53,6 +53,9 @@ class LimitState(Target):
         False calls the function with numbers, once for each point.
     costly : bool, default False
         True also spreads those calls over the ranks, and logs them.
+    gradient : callable or str, optional
+        A function that takes the same inputs, and returns a dict of the derivatives of g by input. It is checked
+        once against differences, which also stand in for the inputs that it leaves out.
     step : float, default 0.001
         The function's finite-difference step, in standard deviations. Raise it for a noisy model.
     target_beta, target_pf, target_reliability : float, optional
@@ -69,6 +72,7 @@ class LimitState(Target):
     vectorized: StrictBool | None = None
     costly: StrictBool | None = None
     step: Positive | None = None
+    gradient: Function | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -80,9 +84,14 @@ class LimitState(Target):
 
     @property
     def _python_options(self) -> dict[str, Any]:
-        return {
-            name: getattr(self, name) for name in ("vectorized", "costly", "step") if getattr(self, name) is not None
-        }
+        options = {name: getattr(self, name) for name in ("vectorized", "costly", "step", "gradient")}
+        return {name: value for name, value in options.items() if value is not None}
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some fields changed. A gradient goes with its function."""
+        if "python" in changes:
+            changes.setdefault("gradient", None)
+        return super().replace(**changes)
 
     @property
     def function(self) -> PythonFunction | None:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator, StrictBool
 
-from hpcrel.base.errors import InputError, suggest
+from hpcrel.base.errors import InputError, located, suggest
 from hpcrel.model.black_box import BlackBox
 from hpcrel.model.code_digest import code_digest
 from hpcrel.model.files import find_file
@@ -59,8 +59,18 @@ class PythonFunction(BlackBox):
     python: Function
     vectorized: StrictBool = True
     costly: StrictBool = False
+    gradient: Function | None = None
 
     def input_names(self, inputs: Sequence[str], constants: Sequence[str]) -> tuple[str, ...]:
+        names = self._taken(inputs, constants)
+        if self.gradient:
+            with located("gradient"):
+                for name in PythonFunction(python=self.gradient).input_names(inputs, constants):
+                    if name not in names and name not in constants:
+                        raise InputError(f"{self.gradient.name} takes {name!r}, and {self.python.name} does not")
+        return names
+
+    def _taken(self, inputs: Sequence[str], constants: Sequence[str]) -> tuple[str, ...]:
         try:
             parameters = inspect.signature(getattr(self.python.call, "py_func", self.python.call)).parameters.values()
         except ValueError:

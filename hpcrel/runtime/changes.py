@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-EXTENDABLE_KEYS = ("samples", "realisations")
+EXTENDABLE_KEYS = ("samples", "realisations", "max_model_runs")
 _ABSENT = "not set"
 
 

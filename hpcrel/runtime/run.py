@@ -63,8 +63,8 @@ class Run:
         self.costly = False
         # Set when a finished run is run again: what failed then may be tried anew.
         self.repeating = False
-        # Set under a budget: units then run one after another, so that each sees what the earlier ones have spent.
-        self.in_turn = False
+        # Of model runs. Under one, units run one after another, so that each sees what the earlier ones have spent.
+        self.budget: int | None = None
         self._outer_tallies: list[Counter[str]] = []
         self._purpose: tuple[int | str, ...] = (1,)
 
@@ -127,7 +127,7 @@ class Run:
         Say `divisible` if a unit has parallel loops of its own: with few units, each then gets a group of ranks.
         Turn `journal` off for units that keep their own log.
         """
-        if self.in_turn and journal:
+        if self.budget is not None and journal:
             return [self.step(name, partial(work, unit)) for unit in range(count)]
         key = self._next_key(name) if journal else name
         loop = branch(self.frame.journal, key) if journal else {}
@@ -241,7 +241,7 @@ class Run:
         A `basis` promises that a unit depends on nothing but it and the job, whatever the job's `samples` or
         `realisations`: whole units are then kept when those are raised.
         """
-        if self.in_turn:
+        if self.budget is not None:
             sizes = [min(unit_size, total - start) for start in range(0, total, unit_size)]
             return reduce(combine, self.map(name, lambda unit: work(unit, sizes[unit]), len(sizes)))
         frame, key = self.frame, self._next_key(name)

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
-from hpcrel.base.errors import ModelError
+from hpcrel.base.errors import InputError, ModelError
 from hpcrel.base.notices import Notice
-from hpcrel.evaluation.evaluator import FAILED_RUNS, model_runs
+from hpcrel.evaluation.coarse import coarse_notices
+from hpcrel.evaluation.spending import FAILED_RUNS, BudgetSpent, model_runs
 from hpcrel.evaluation.trial import try_functions, without_batches
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate
@@ -14,9 +15,19 @@ from hpcrel.reliability.result import Result
 from hpcrel.reliability.task import Task
 from hpcrel.runtime.run import Run
 
+BUDGET_KEY = "analysis.max_model_runs"
+
 
 class StandIn(Protocol):
     """Carries out a task on a cheaper model."""
+
+    @property
+    def model_fields_set(self) -> set[str]: ...
+
+    @property
+    def max_runs(self) -> int: ...
+
+    def replace(self, **changes: Any) -> Self: ...
 
     def check(self, task: Task, problem: Problem) -> None: ...
 
@@ -38,39 +49,57 @@ class Job:
     notes: tuple[Notice, ...] = ()
     # The keys that [analysis] states, if it leaves the method to the task's default.
     keys_without_method: frozenset[str] | None = None
+    max_model_runs: int | None = None
 
     def __post_init__(self) -> None:
         self.task.check(self.problem)
-        if self.surrogate:
-            self.surrogate.check(self.task, self.problem)
+        if stand_in := self._stand_in:
+            stand_in.check(self.task, self.problem)
+
+    @property
+    def _stand_in(self) -> StandIn | None:
+        """The surrogate, within the job's budget."""
+        surrogate = self.surrogate
+        if surrogate is None or self.max_model_runs is None:
+            return surrogate
+        if "max_runs" in surrogate.model_fields_set and surrogate.max_runs <= self.max_model_runs:
+            return surrogate
+        try:
+            return surrogate.replace(max_runs=self.max_model_runs)
+        except InputError:  # more than a surrogate can take
+            return surrogate
 
     def describe(self) -> dict[str, Any]:
         """All that the result depends on."""
         surrogate = {"surrogate": self.surrogate.describe()} if self.surrogate else {}
+        budget = {"max_model_runs": self.max_model_runs} if self.max_model_runs else {}
         return {
             **self.problem.describe(),
             "type": "Job",
             "seed": self.seed,
-            "analysis": self.task.describe(),
+            "analysis": self.task.describe() | budget,
             **surrogate,
         }
 
     def work(self) -> str:
-        return self.surrogate.work(self.task, self.problem) if self.surrogate else self.task.work(self.problem)
+        if stand_in := self._stand_in:
+            return stand_in.work(self.task, self.problem)
+        within = f"; within {self.max_model_runs:,} model runs in all" if self.max_model_runs else ""
+        return self.task.work(self.problem) + within
 
     def solve(self, run: Run) -> Result:
-        before, costly = run.tally.copy(), run.costly
+        before = run.tally.copy()
+        costly = run.costly
         try:
             with run.seeded(self.seed):
-                if self.surrogate:
-                    result = self.surrogate.solve(self.task, without_batches(self.problem), run)
-                else:
-                    problem, of_functions = try_functions(self.problem, run)
-                    result = self.task.solve(problem, run).noting(*of_functions)
+                result = self._carry_out(run)
+        except BudgetSpent as stop:
+            return self._out_of_runs(stop)
         finally:
             run.costly = costly
+            run.budget = None
         spent = run.tally - before
-        notices = [*self.notes, *result.notices, *_of_limit_states(result)]
+        notices = [*self.notes, *result.notices, *_of_limit_states(result), *coarse_notices(spent)]
         if spent[FAILED_RUNS]:
             text = f"the model gave no value at {spent[FAILED_RUNS]:,} points, which were counted as failures"
             notices.append(Notice("failed-runs", text, about="analysis.on_failure"))
@@ -79,6 +108,27 @@ class Job:
             limit_states={event: _about(event, estimate) for event, estimate in result.limit_states.items()},
             model_runs=model_runs(spent),
         )
+
+    def _carry_out(self, run: Run) -> Result:
+        if stand_in := self._stand_in:
+            return stand_in.solve(self.task, without_batches(self.problem), run)
+        has_model = self.problem.solvers or any(state.python for state in self.problem.limit_states.values())
+        if has_model:
+            run.budget = self.max_model_runs
+        problem, notices = try_functions(self.problem, run)
+        if self.max_model_runs and not has_model:
+            text = "analysis.max_model_runs is not used: it counts the runs of functions and solvers, not of formulas"
+            notices.append(Notice("unused-key", text, about=BUDGET_KEY))
+        return self.task.solve(problem, run).noting(*notices)
+
+    def _out_of_runs(self, stop: BudgetSpent) -> Result:
+        text = (
+            f"max_model_runs = {self.max_model_runs:,} is too few: {stop.spent:,} are spent, and the next step alone "
+            f"takes {stop.needed - stop.spent:,}. Raise it and run the job again into the same folder, whose log "
+            "holds the runs of a costly model"
+        )
+        notices = (*self.notes, Notice("runs-exhausted", text, about=BUDGET_KEY))
+        return Result(task=self.task.name, status="not-converged", notices=notices, model_runs=stop.spent)
 
     def failed(self, error: ModelError) -> Result:
         notice = Notice("model-failed", str(error), about="model")

@@ -14,6 +14,7 @@ from hpcrel.base.errors import InputError, ModelError, Stopped
 from hpcrel.base.identity import identity
 from hpcrel.base.notices import Notice
 from hpcrel.base.settings import describe
+from hpcrel.evaluation.spending import distinct_runs
 from hpcrel.reliability.estimate import overall
 from hpcrel.reliability.result import Result
 from hpcrel.runtime.checkpoint import fingerprint
@@ -156,6 +157,9 @@ class Sweep:
     def solve(self, run: Run) -> Result:
         points, world = self.solve_points(run, range(self.count)), run.frame.world
         whole = self.combine(points) if points else None
+        if whole is not None and (runs := distinct_runs(run.tally)):
+            # The points share the runs of a costly model.
+            whole = whole.replace(model_runs=max(runs, *(point.model_runs for point in points)))
         shared = world.broadcast(whole if whole is None or self.everywhere else whole.replace(points=()))
         assert shared is not None
         return shared if whole is None else whole

@@ -37,6 +37,17 @@ class SolverSource(CostlySource):
     def log(self) -> RunLog:
         return log_of(self.run, self.identity, self._on_this_node(self.solver.store, "store"))
 
+    def supplied_jacobian(self, inputs: Floats, outputs: Floats) -> Floats | None:
+        if not self.solver.gradient:
+            return None
+        row_of = self.solver.output_names.index
+        jacobian = np.full((len(outputs), *inputs.shape), np.nan)
+        for output, derivatives in self.solver.gradient.items():
+            for row, name in enumerate(self.names):
+                given = derivatives.get(name, np.nan)
+                jacobian[row_of(output), row] = outputs[row_of(given)] if isinstance(given, str) else given
+        return jacobian
+
     def _on_this_node(self, folder: Path | None, key: str) -> Path | None:
         """With the environment's variables filled in."""
         if folder is None:

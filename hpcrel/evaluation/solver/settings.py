@@ -1,5 +1,6 @@
 """The keys of `[solvers.NAME]`."""
 
+import math
 import os
 import sys
 from collections import Counter
@@ -22,7 +23,7 @@ from hpcrel.model.python_function import Function, PythonFunction
 THIS_PYTHON, JOB_FOLDER = "{python}", "{job}/"
 # These may change when a job is resumed: they decide where and how patiently a run is done, not what it gives.
 _PATIENCE = ("timeout", "retries", "keep_folders", "store", "scratch")
-_FUNCTION_KEYS = {"python", "outputs", "step", "store"}
+_FUNCTION_KEYS = {"python", "outputs", "step", "store", "gradient"}
 
 
 def _word(value: Any) -> str | ModelFile:
@@ -51,6 +52,14 @@ def _outputs(value: Any) -> Any:
     return value
 
 
+def _derivative(value: Any) -> str | float:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+        raise InputError(f"expected the name of the output that holds this derivative, or a number, got {value!r}")
+    return float(value)
+
+
 def _folder(value: Any) -> Path:
     """It may begin with ~. Environment variables are left for the node that runs the solver."""
     if isinstance(value, str | Path) and str(value).startswith("$"):
@@ -77,6 +86,7 @@ class SolverSettings(BlackBox):
     stdin: RunFile | None = None
     environment: dict[str, StrictStr] = Field(default_factory=dict)
     outputs: Annotated[dict[str, SolverOutput | None], BeforeValidator(_outputs)]
+    gradient: dict[str, dict[str, Annotated[str | float, PlainValidator(_derivative)]]] = Field(default_factory=dict)
     error_pattern: Pattern | None = None
     timeout: Positive | None = None
     retries: Annotated[Whole, Field(le=100)] = 0
@@ -95,6 +105,10 @@ class SolverSettings(BlackBox):
         if any((way is None) != (self.command is None) for way in self.outputs.values()):
             form = "a list of the keys that the function returns" if self.python else "a table of how to read each"
             raise InputError(f"must be {form}", "outputs")
+        for output, derivatives in self.gradient.items():
+            for name in (output, *derivatives.values()):
+                if isinstance(name, str) and name not in self.outputs:
+                    raise InputError(f"{name!r} is not an output; {suggest(name, self.outputs)}", f"gradient.{output}")
         if self.python:
             for key in sorted(self.model_fields_set - _FUNCTION_KEYS):
                 raise InputError("applies to a command only", key)
@@ -140,6 +154,14 @@ class SolverSettings(BlackBox):
         return tuple(self.outputs)
 
     def input_names(self, inputs: Sequence[str], constants: Sequence[str]) -> tuple[str, ...]:
+        names = self._names_read(inputs, constants)
+        for output, derivatives in self.gradient.items():
+            for name in derivatives:
+                if name not in names:
+                    raise InputError(f"the solver reads no {name!r}; {suggest(name, names)}", f"gradient.{output}")
+        return names
+
+    def _names_read(self, inputs: Sequence[str], constants: Sequence[str]) -> tuple[str, ...]:
         if self.python:
             return PythonFunction(python=self.python).input_names(inputs, constants)
         known = dict.fromkeys((*inputs, *constants))

@@ -42,6 +42,9 @@ class Solver(SolverSettings):
         Further attempts after a failure.
     keep_folders : bool, default False
         Keep the folders of successful runs too.
+    gradient : dict, optional
+        Derivatives that a run gives too, by output and input: ``{"sag": {"load": "sag_by_load", "width": 0}}``. Each
+        is another output's name, or a number. They are checked once against differences, which give the rest.
     store : path, optional
         A folder for a run log that several jobs share, also at the same time.
     scratch : path, optional
@@ -73,6 +76,7 @@ class Solver(SolverSettings):
             timeout: float | None = ...,
             retries: int = ...,
             keep_folders: bool = ...,
+            gradient: Mapping[str, Mapping[str, str | float]] = ...,
             store: FileName | None = ...,
             scratch: FileName | None = ...,
             step: float = ...,

@@ -10,7 +10,14 @@ from hpcrel.evaluation.compiler import Output, Part
 from hpcrel.evaluation.evaluator import model_runs
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.search.costly_search import nearest_point_in_few_runs, twin_directions
-from hpcrel.reliability.search.local_search import NOISY_TOLERANCE, Landing, is_usable, nearest_point
+from hpcrel.reliability.search.local_search import (
+    NOISY_TOLERANCE,
+    ROUGH_ANGLE,
+    ROUGH_DISTANCE,
+    Landing,
+    is_usable,
+    nearest_point,
+)
 from hpcrel.reliability.search.surface import (
     FARTHEST,
     MANY_VARIABLES,
@@ -72,7 +79,8 @@ class Search:
     @property
     def converged(self) -> bool:
         """Whether a design point was found, and nothing that was seen contradicts its being the nearest."""
-        return bool(self.points) and self.radius <= self.crossing + 0.005
+        leeway = ROUGH_DISTANCE if self.surface.is_rough else 0.005
+        return bool(self.points) and self.radius <= self.crossing + leeway
 
 
 def domains_of(space: Space, event: str) -> list[Output]:
@@ -170,7 +178,8 @@ class _Explorer:
             if landing.radius <= FARTHEST and abs(landing.slack) < 1e-3 and self._changes_sign(landing):
                 self.search.crossing = min(self.search.crossing, landing.radius)
             return None
-        if any(length(landing.u - known.u) < SAME_POINT * (1 + 4 * known.noisy) for known in self.landings):
+        blur = ROUGH_ANGLE * landing.radius if self.surface.is_rough else 0.0
+        if any(length(landing.u - known.u) < SAME_POINT * (1 + 4 * known.noisy) + blur for known in self.landings):
             return landing
         self.landings.append(landing)
         if landing.radius > self.search.radius + REACH:

@@ -17,6 +17,8 @@ LONGEST_STEP = 4.0
 HALVINGS = 14
 # A search that can make no more progress is accepted within these errors. Beta errs by the square of the angle.
 STALLED_DISTANCE, STALLED_ANGLE, NOISY_ANGLE = 1e-3, 1e-3, 0.03
+# The same for a model that changes in steps: g = 0 may lie between two of them. The result says that it is rough.
+ROUGH_DISTANCE, ROUGH_ANGLE = 0.1, 0.15
 # Solvers print about six digits, and a search for more would only chase their rounding.
 NOISY_TOLERANCE = 5e-4
 
@@ -71,6 +73,8 @@ def is_usable(value: float, gradient: Floats) -> bool:
 
 
 def _stalled(surface: Surface, u: Floats, value: float, gradient: Floats, distance: float, angle: float) -> Landing:
+    if surface.is_rough:
+        return Landing(u, value, gradient, distance < ROUGH_DISTANCE and angle < ROUGH_ANGLE, noisy=True)
     converged = distance < STALLED_DISTANCE and angle < (STALLED_ANGLE if surface.exact else NOISY_ANGLE)
     return Landing(u, value, gradient, converged, noisy=converged and angle >= STALLED_ANGLE)
 

@@ -32,6 +32,10 @@ class Surface:
         self.nearest_across: Floats | None = None
         self.nearest_undefined: Floats | None = None
 
+    @property
+    def is_rough(self) -> bool:
+        return not self.exact and self.space.evaluator.is_rough(self.output)
+
     def values(self, u: Floats) -> Floats:
         """At points (dimension, n)."""
         with self.space.evaluator.tolerating_failures():
