@@ -142,7 +142,7 @@ class AdaptedDifferences:
         if not (self._is_new("digits", self.used[:, column]) or suspects):
             return
         look = _Look(self.differences, rows, column, steps[here], changes)
-        outputs = np.flatnonzero(self.used[:, column])
+        outputs = np.flatnonzero(self.used[:, column]).tolist()
         strongest = [int(look.near[output].argmax()) for output in outputs if look.few_digits(output)]
         look.go_far(np.unique(np.array(suspects + strongest, dtype=np.intp)))
         for output in outputs:
@@ -185,7 +185,8 @@ class _Look:
     def _strengths(self, output: int) -> Floats:
         """The change of the output over a standard deviation of each input."""
         far = self.far[output] - self.centre[output]
-        return np.where(np.isfinite(far), np.abs(far) / FAR, self.near[output] * self.spreads / self.steps)
+        near = self.near[output] * self.spreads / self.steps
+        return np.asarray(np.where(np.isfinite(far), np.abs(far) / FAR, near))
 
     def share_for_digits(self, output: int) -> float:
         """The step that the output's last digit calls for; 0 if that is no larger than the present one."""
@@ -206,7 +207,8 @@ class _Look:
             return probes
         columns = np.full(len(probes), self.column)
         nudges = self.differences.steps(self.rows[probes], columns, NUDGE * self.differences.source.box.step)
-        return probes[self._moved(probes, self.moves[probes] + nudges)[output] == self.far[output, probes]]
+        nudged = self._moved(probes, self.moves[probes] + nudges)[output]
+        return np.compress(nudged == self.far[output, probes], probes)
 
 
 def _sizes(changes: Floats) -> Floats:

@@ -32,7 +32,7 @@ class FunctionGradient(CostlySource):
         if self.is_logged and columns.size:
             jacobian[0][:, columns] = self.values(inputs[:, columns])
         else:
-            for column in columns:
+            for column in columns.tolist():
                 jacobian[0, :, column] = self.run_once(self.point(inputs, column))
         return jacobian
 
