@@ -8,6 +8,9 @@ from typing import Any, ClassVar, Self, dataclass_transform
 import numpy as np
 from numpy.typing import NDArray
 
+# Most values are of these types, and telling them first spares the slow tests for abstract classes.
+SCALARS = frozenset({float, int, bool, str, type(None)})
+
 
 @dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(dataclasses.field,))
 class Record:
@@ -48,6 +51,10 @@ class Record:
 
 
 def _plain(value: Any) -> Any:
+    if type(value) is float:
+        return value if math.isfinite(value) else None
+    if type(value) in SCALARS:
+        return value
     if isinstance(value, Record):
         return value.to_dict()
     if isinstance(value, Mapping):
@@ -72,4 +79,5 @@ def _arrays(value: Any, path: tuple[str, ...]) -> Iterator[tuple[str, NDArray[An
         yield from _arrays(value.fields(), path)
     elif isinstance(value, Mapping | list | tuple):
         for key, item in value.items() if isinstance(value, Mapping) else enumerate(value):
-            yield from _arrays(item, (*path, path_part(key)))
+            if type(item) not in SCALARS:
+                yield from _arrays(item, (*path, path_part(key)))

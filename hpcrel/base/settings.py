@@ -1,5 +1,6 @@
 """Frozen settings that check themselves, and report a fault in the same words from Python and from a job file."""
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
@@ -7,6 +8,7 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from hpcrel.base.errors import InputError, suggest
+from hpcrel.base.records import SCALARS
 
 
 def require_number(value: Any) -> Any:
@@ -53,6 +55,8 @@ class Settings(BaseModel):
 
 def describe(value: Any) -> Any:
     """`value` as strict JSON data."""
+    if type(value) in SCALARS and (type(value) is not float or math.isfinite(value)):
+        return value
     if isinstance(value, Settings):
         return value.describe()
     if isinstance(value, Mapping):
@@ -61,7 +65,7 @@ def describe(value: Any) -> Any:
         return [describe(item) for item in value]
     if isinstance(value, np.ndarray | np.generic):
         return describe(value.tolist())
-    if value is None or isinstance(value, str | int) or (isinstance(value, float) and np.isfinite(value)):
+    if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
         return value
     return str(value)
 

@@ -31,6 +31,8 @@ from hpcrel.reliability.search.surface import (
 REACH = 1.5
 SAME_POINT = 0.05
 CLOSE_LOOK = 128
+# For a formula in so few variables a call costs more than its points, so the guard looks at more of them, all at once.
+FEW_VARIABLES = 10
 # Beyond this distance a costly model is probed on these spheres, so that remote limit states share the runs. They avoid
 # 10 and 20, where a normal variable with a usual coefficient of variation is exactly zero.
 REMOTE = 6.0
@@ -142,6 +144,7 @@ class _Explorer:
         self.iterations = iterations
         self.starts_left = starts
         self.local_models = local_models and surface.costly
+        self.is_small = surface.exact and surface.dimension <= FEW_VARIABLES
         self.is_grouped = surface.dimension > MANY_VARIABLES
         # With one start there is none to follow up what a look around would find, so a costly model is spared it.
         self.is_guarded = starts > 1 or not surface.costly
@@ -152,10 +155,12 @@ class _Explorer:
         if self.search.points and not self.is_guarded:
             return
         tried: list[Floats] = []
-        for inner, outer in self._probe():
+        brackets = self._probe()
+        for (inner, outer), gradient in zip(brackets, self._cheap_gradients(brackets), strict=True):
             if self.starts_left <= 0:
                 break
-            if not any(outer @ other > 0.9 * length(outer) * length(other) for other in tried) and self._is_news(outer):
+            is_tried = any(outer @ other > 0.9 * length(outer) * length(other) for other in tried)
+            if not is_tried and self._is_news(outer, gradient):
                 tried.append(outer)
                 self.descend(self._start_between(inner, outer))
         for _ in range(3):
@@ -167,7 +172,7 @@ class _Explorer:
 
     def _look_inside(self) -> Floats | None:
         """The nearest point known to lie across the surface, after a look just inside the nearest design point."""
-        if self.surface.exact and 1 < self.surface.dimension <= 10 and 0.02 < self.search.radius < math.inf:
+        if self.is_small and self.surface.dimension > 1 and 0.02 < self.search.radius < math.inf:
             self.surface.values((self.search.radius - 0.02) * scattered_directions(self.surface.dimension, CLOSE_LOOK))
         return self.surface.nearest_across
 
@@ -220,26 +225,40 @@ class _Explorer:
             radii = _costly_radii(radius)
         else:
             radii = sorted({*_LADDER, *(radius + step for step in (-0.02, 0.5, REACH) if 0 < radius + step < FARTHEST)})
+        radii = [outer for inner, outer in zip([0.0, *radii], radii, strict=False) if inner < radius + REACH]
+        ahead = None
+        if self.is_small and radius < math.inf:
+            ahead = self.surface.glance(np.hstack([outer * directions for outer in radii])).reshape(len(radii), -1)
         brackets: list[tuple[Floats, Floats]] = []
-        for inner, outer in zip([0.0, *radii], radii, strict=False):
-            if inner >= radius + REACH or not directions.size:
+        rays = np.arange(directions.shape[1])
+        for rung, (inner, outer) in enumerate(zip([0.0, *radii], radii, strict=False)):
+            if inner >= radius + REACH or not rays.size:
                 break
-            values = self.surface.values(outer * directions)
-            order = [ray for ray in np.argsort(values, kind="stable") if values[ray] < 0]
-            brackets += [(inner * directions[:, ray], outer * directions[:, ray]) for ray in order]
-            directions, radius = directions[:, ~(values < 0)], min(radius, outer) if order else radius
+            if ahead is not None and ahead[rung, rays].min() >= 0:
+                continue
+            points = outer * directions[:, rays]
+            values = self.surface.note(points, self.surface.glance(points) if ahead is None else ahead[rung, rays])
+            crossed = rays[np.argsort(values, kind="stable")[: np.count_nonzero(values < 0)]]
+            brackets += [(inner * directions[:, ray], outer * directions[:, ray]) for ray in crossed]
+            rays = rays[~(values < 0)]
+            if crossed.size:
+                radius = min(radius, outer)
         return brackets
 
-    def _is_news(self, outer: Floats) -> bool:
-        """Whether no known design point predicts a crossing here and, where gradients are cheap, its direction."""
+    def _cheap_gradients(self, brackets: list[tuple[Floats, Floats]]) -> list[Floats | None]:
+        if not (brackets and self.is_small):
+            return [None] * len(brackets)
+        return list(self.surface.gradients(np.column_stack([outer for _, outer in brackets]))[1].T)
+
+    def _is_news(self, outer: Floats, gradient: Floats | None) -> bool:
+        """Whether no known design point predicts a crossing here and, if it is given, the `gradient` there."""
         near = [
             known
             for known in self.landings
             if outer @ known.u >= 0.9 * known.radius**2 and length(outer) >= known.radius
         ]
-        if not near or not self.surface.exact or self.surface.dimension > 10:
+        if not near or gradient is None:
             return not near
-        gradient = self.surface.gradient(outer)[1]
         if not 0 < length(gradient) < math.inf:
             return False
         return all((gradient / length(gradient)) @ known.gradient < 0.9 * length(known.gradient) for known in near)

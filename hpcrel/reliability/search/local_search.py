@@ -119,7 +119,7 @@ def lower_merit(
     bend, fraction = np.zeros_like(u), 1.0
     for attempt in range(trials):
         trial = u + fraction * move + fraction**2 * bend
-        found = surface.value(trial) / slope
+        found = (surface.value(trial) if attempt else surface.trial_value(trial)) / slope
         if 0.5 * (trial @ trial) + penalty * abs(found) < merit + 1e-4 * fraction * descent:
             return np.asarray(trial)
         # On a curved surface even a good step leaves it, so the path is first bent back towards it.

@@ -31,6 +31,7 @@ class Surface:
         self.side = 1.0
         self.nearest_across: Floats | None = None
         self.nearest_undefined: Floats | None = None
+        self._last_trial: tuple[Floats, float, Floats] | None = None
 
     @property
     def is_rough(self) -> bool:
@@ -38,24 +39,37 @@ class Surface:
 
     def values(self, u: Floats) -> Floats:
         """At points (dimension, n)."""
+        return self.note(u, self.glance(u))
+
+    def glance(self, u: Floats) -> Floats:
+        """As `values`, for points that count as met only once they are passed to `note`."""
         with self.space.evaluator.tolerating_failures():
-            values = self.space.values([self.output], u, exact=True, keep_nan=True)[0]
-        return self._noted(u, values)
+            values: Floats = self.space.values([self.output], u, exact=True, keep_nan=True)[0]
+        return self.side * values
 
     def value(self, u: Floats) -> float:
         return float(self.values(u[:, None])[0])
 
+    def trial_value(self, u: Floats) -> float:
+        """At a point that a search is likely to move to. A formula's gradient comes in the same call, and is kept."""
+        if not self.exact:
+            return self.value(u)
+        value, gradient = self.gradient(u)
+        self._last_trial = u, value, gradient
+        return value
+
     def gradients(self, u: Floats) -> tuple[Floats, Floats]:
         with self.space.evaluator.tolerating_failures():
             values, gradients = self.space.gradients([self.output], u)
-        return self._noted(u, values[0]), self.side * gradients[0]
+        return self.note(u, self.side * values[0]), self.side * gradients[0]
 
     def gradient(self, u: Floats) -> tuple[float, Floats]:
+        if self._last_trial and self._last_trial[0] is u:
+            return self._last_trial[1:]
         values, gradients = self.gradients(u[:, None])
         return float(values[0]), gradients[:, 0]
 
-    def _noted(self, u: Floats, values: Floats) -> Floats:
-        values = self.side * values
+    def note(self, u: Floats, values: Floats) -> Floats:
         if not values.min() >= 0:
             self.nearest_across = _nearest(self.nearest_across, u[:, values < 0])
             self.nearest_undefined = _nearest(self.nearest_undefined, u[:, np.isnan(values)])
@@ -140,6 +154,9 @@ class PoleSurface(Surface):
         super().__init__(whole.space, whole.output)
         self.side = whole.side
 
+    def trial_value(self, u: Floats) -> float:
+        return self.value(u)
+
     def values(self, u: Floats) -> Floats:
         with np.errstate(all="ignore"):
             values = super().values(u)
@@ -152,7 +169,7 @@ class PoleSurface(Surface):
 
 
 def _nearest(known: Floats | None, points: Floats) -> Floats | None:
-    if not points.shape[1]:
+    if not points.size:
         return known
     point: Floats = points[:, np.square(points).sum(axis=0).argmin()].copy()
     return point if known is None or length(point) < length(known) else known
