@@ -41,6 +41,7 @@ class SplittingKeys(TypedDict, total=False):
     quantile: float | None
     shift: Literal["corrected", "published"]
     population: Literal["separate", "shared"]
+    keep_levels: bool
 
 
 class EdrKeys(TypedDict, total=False):

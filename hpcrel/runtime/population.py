@@ -36,6 +36,10 @@ from hpcrel.runtime.world import portable
 
 T = TypeVar("T")
 
+# Neighbouring ranks share a file, to spare the file system. Each reads it whole on resuming, which limits both.
+RANKS_PER_FILE = 16
+FILE_BYTES = 2**28
+
 
 def in_a_loop(run: Run) -> bool:
     """Whether this is a unit of a loop, such as a point of a sweep, of which there may be thousands."""
@@ -176,8 +180,7 @@ class Population:
 
     def _locate(self, pieces: Sequence[Floats]) -> tuple[int, int]:
         """The number of this rank's first row, and of all rows."""
-        counts = self._world.reduce([sum(map(len, pieces))], operator.add)
-        return sum(counts[: self._world.rank]), sum(counts)
+        return self._world.count_off(sum(map(len, pieces)))
 
     @contextmanager
     def _inside(self, frame: Frame) -> Iterator[None]:
@@ -204,9 +207,10 @@ class Population:
         if not self._team.on_first(prepare):
             return
         fault = None
-        if (self._spread or self._team.rank == 0) and any(map(len, self._pieces)):
+        pieces = self._pieces_to_write()
+        if any(map(len, pieces)):
             try:
-                rows = np.concatenate(self._pieces)
+                rows = np.concatenate(pieces)
                 write_rows(self._place(number), stamp, self._first, rows, self.columns, self.notes)
             except OSError as error:
                 fault = f"cannot write in {self._place(number)}: {error.strerror}"
@@ -215,6 +219,20 @@ class Population:
         if self._team.rank == 0:
             self._prune(number, failed=fault is not None)
         self._written_at = time.monotonic()
+
+    def _pieces_to_write(self) -> Sequence[Floats]:
+        """The first of some neighbouring ranks gets the rows of all."""
+        if not self._spread:
+            return self._pieces if self._team.rank == 0 else []
+        world = self._world
+        rank_bytes = self.survivors * self._nothing.shape[1] * self._nothing.itemsize // world.size
+        neighbours = min(RANKS_PER_FILE, max(1, FILE_BYTES // (rank_bytes + 1)))
+        writer = world.rank - world.rank % neighbours
+        outgoing: list[list[Floats]] = [[]] * world.size
+        if writer != world.rank:
+            outgoing[writer] = list(self._pieces)
+        others = [piece for pieces in world.exchange(outgoing) for piece in pieces]
+        return [*self._pieces, *others] if writer == world.rank else []
 
     def _prune(self, number: int, failed: bool) -> None:
         """What a full disk left half written must make room for the checkpoint."""

@@ -1,4 +1,4 @@
-"""One generation of a population on disk: an HDF5 file from each rank, named by the numbers of the rows that it holds.
+"""One generation of a population on disk: HDF5 files, each named by the numbers of the rows that it holds.
 
 As in `run.h5`, a checksum ahead of the HDF5 data shows damage before HDF5 reads it. A stamp beside it ties the file to
 the journal's record of that generation, so a file left by another run is never taken.

@@ -8,7 +8,6 @@ import operator
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from itertools import accumulate
 from typing import Any, TypeVar
 
 from hpcrel.base.errors import Stopped
@@ -21,6 +20,9 @@ T = TypeVar("T")
 GROWTH = 16
 # Fewer units for each rank say too little of its speed, and are shared equally.
 WEIGHTED_UNITS = 16
+# Weights are whole numbers, so that all ranks find the same edges. A rank that stalled once keeps a quarter.
+FULL_WEIGHT = 1000
+LEAST_WEIGHT = 250
 
 
 @dataclass
@@ -29,7 +31,8 @@ class Share:
 
     subtrees: pairwise.Subtrees[Any] = field(default_factory=list)
     short: pairwise.Subtrees[Any] = field(default_factory=list)
-    seconds: list[float] = field(default_factory=list)  # of each rank
+    seconds: float = 0.0  # of the slowest rank
+    speed: float = 0.0  # of the fastest, in units a second
     error: Exception | None = None
     signalled: bool = False
 
@@ -64,23 +67,31 @@ def rounds(
                     share.short = [(unit, 1, value)]
         except Exception as error:
             share.error = error if world.size == 1 else portable(error)
-        share.seconds, share.signalled = [time.monotonic() - start], signals.stop_requested()
+        share.seconds = time.monotonic() - start + 1e-9
+        share.speed = len(units) / share.seconds
+        share.signalled = signals.stop_requested()
         return share
 
     def merge(left: Share, right: Share) -> Share:
         if left.error:
             return left
-        subtrees, seconds = pairwise.extend(left.subtrees, right.subtrees, combine), left.seconds + right.seconds
-        return Share(subtrees, left.short + right.short, seconds, right.error, left.signalled or right.signalled)
+        return Share(
+            subtrees=pairwise.extend(left.subtrees, right.subtrees, combine),
+            short=left.short + right.short,
+            seconds=max(left.seconds, right.seconds),
+            speed=max(left.speed, right.speed),
+            error=right.error,
+            signalled=left.signalled or right.signalled,
+        )
 
     # Short rounds follow a change of speed sooner, but with many ranks their reductions take longer.
     each, length = 1, round_seconds * (min(1.0, max(2.0, math.log2(world.size)) / 8) if world.size > 1 else 1.0)
-    edges = equal = [rank / world.size for rank in range(world.size + 1)]
+    edges = equal = (world.rank / world.size, (world.rank + 1) / world.size)
     while (first := pairwise.units_in(done)) < count:
         size = min(each * world.size, count - first)
         weighted = size >= WEIGHTED_UNITS * world.size
         edges = edges if weighted else equal
-        units = range(*(first + round(size * edge) for edge in edges[world.rank : world.rank + 2]))
+        units = range(*(first + round(size * edge) for edge in edges))
         own = work_on(units)
         share = world.reduce(own, merge)
         if isinstance(share.error, Stopped) and world.size > 1:
@@ -95,21 +106,20 @@ def rounds(
             yield done
         elif share.signalled and pairwise.units_in(done) < count:
             raise signals.stopped()
-        edges = by_speed(edges, share.seconds) if weighted else equal
-        each = max(1, min(GROWTH * each, int(each * length / (max(share.seconds) + 1e-9))))
+        edges = by_speed(world, own.speed / share.speed) if weighted else equal
+        each = max(1, min(GROWTH * each, int(each * length / share.seconds)))
 
 
-def by_speed(edges: list[float], seconds: list[float]) -> list[float]:
-    """Where each rank's share starts, from 0 to 1. None gets under a quarter of the fastest's."""
-    speeds = [(stop - start) / (taken + 1e-9) for start, stop, taken in zip(edges, edges[1:], seconds, strict=False)]
-    least = max(speeds) / 4
-    sums = list(accumulate((max(speed, least) for speed in speeds), initial=0.0))
-    return [each / sums[-1] for each in sums]
+def by_speed(world: World, speed: float) -> tuple[float, float]:
+    """Where this rank's share starts and ends, from 0 to 1. Its `speed` is relative to the fastest rank's."""
+    weight = max(round(FULL_WEIGHT * speed), LEAST_WEIGHT)
+    before, total = world.count_off(weight)
+    return before / total, (before + weight) / total
 
 
 def _salvage(loop: Node, units: range, own: Share, round_seconds: float) -> Node:
     """A rank's work on a unit that is too long to throw away."""
-    if len(units) != 1 or own.seconds[0] < round_seconds:
+    if len(units) != 1 or own.seconds < round_seconds:
         return {}
     key = str(units[0])
     return {key: loop[key] if own.error else pack((own.subtrees + own.short)[0][2])}

@@ -15,7 +15,6 @@ from array import array
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from itertools import compress
 from typing import Any, NoReturn, TypeVar
 
 from hpcrel.base.errors import HpcrelError, InputError, ModelError, Stopped
@@ -64,6 +63,10 @@ class World:
     def reduce(self, value: T, merge: Callable[[T, T], T]) -> T:
         """All ranks' values merged in rank order, on every rank. `merge` must be associative."""
         return value
+
+    def count_off(self, count: int) -> tuple[int, int]:
+        """The sum of the counts of the lower ranks, and that of all."""
+        return 0, count
 
     def exchange(self, outgoing: list[T]) -> list[T]:
         """Send item r to rank r, and return what each rank sent here. An empty list costs no message."""
@@ -153,20 +156,31 @@ class MpiWorld(World):
             merged: T = _call(self._comm.allreduce, value, merge)
         return merged
 
+    def count_off(self, count: int) -> tuple[int, int]:
+        self.meet("count off")
+        own = array("q", [count])
+        so_far = array("q", [0])
+        total = array("q", [0])
+        _call(self._comm.Scan, own, so_far)
+        _call(self._comm.Allreduce, own, total)
+        return so_far[0] - count, total[0]
+
     def exchange(self, outgoing: list[T]) -> list[T]:
+        """No rank is told how much to expect: each joins a barrier once its own messages have been taken."""
         self.meet("exchange")
-        targets = [not (isinstance(item, list) and not item) for item in outgoing]
-        senders = array("i", [0])
         incoming: list[Any] = [[] for _ in outgoing]
-        with self.conversation():
-            _call(self._comm.Reduce_scatter_block, array("i", targets), senders)
-            receivers = compress(range(self.size), targets)
-            sent = [_call(self._comm.isend, (self.rank, outgoing[rank]), rank) for rank in receivers]
-            for _ in range(senders[0]):
+
+        def is_done(request: Any) -> bool:
+            while self.has_message():
                 source, item = self.receive()
                 incoming[source] = item
-            for request in sent:
-                wait_until(partial(_call, request.Test))
+            return bool(_call(request.Test))
+
+        with self.conversation():
+            receivers = [rank for rank, item in enumerate(outgoing) if not isinstance(item, list) or item]
+            for request in [_call(self._comm.issend, (self.rank, outgoing[rank]), rank) for rank in receivers]:
+                wait_until(partial(is_done, request))
+            wait_until(partial(is_done, _call(self._comm.Ibarrier)))
         return incoming
 
     def group(self, members: range) -> World:

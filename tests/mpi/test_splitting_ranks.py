@@ -10,13 +10,14 @@ def after_levels(count):
 
 def test_a_resume_on_other_ranks_reads_the_levels_and_mends_a_damaged_one(tmp_path):
     job, settings = JOBS / "rare-event.toml", {"analysis.particles": 1.5e6, "analysis.quantile": 1e-2}
+    settings["analysis.keep_levels"] = True
     assert interrupt(job, tmp_path, 2, settings, how=signal.SIGTERM, when=after_levels(3)).returncode == 4
     first, *_, last = sorted(tmp_path.glob("run.work/populations/*/level-*/*.h5"))
     last.write_bytes(last.read_bytes()[:5000])
     written = first.stat().st_mtime_ns
     assert digits(run_json(job, tmp_path, 3, settings)) == digits(hr.run_job(job, settings))
     assert first.stat().st_mtime_ns == written
-    assert len(list(last.parent.iterdir())) == 3
+    assert len(list(last.parent.iterdir())) == 1
 
 
 def test_an_optimisation_survives_a_kill(tmp_path):

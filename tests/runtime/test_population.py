@@ -94,7 +94,7 @@ def test_a_folder_that_cannot_be_written_does_not_stop_the_run(tmp_path):
 
 
 def test_the_files_hold_each_level_as_plain_arrays(tmp_path):
-    result = hr.reliability(standard("3 - a"), "splitting", particles=5000, out=tmp_path)
+    result = hr.reliability(standard("3 - a"), "splitting", particles=5000, keep_levels=True, out=tmp_path)
     for number, level in enumerate(result["g"].levels, start=1):
         with h5py.File(level_file(tmp_path, number)) as file:
             u, g, ancestor = (file[name][()] for name in ("u", "g", "ancestor"))
@@ -104,12 +104,11 @@ def test_the_files_hold_each_level_as_plain_arrays(tmp_path):
         assert level.ancestors == pytest.approx(sizes.sum() ** 2 / np.square(sizes).sum())
     with h5py.File(tmp_path / "run.h5") as file:
         assert file["arrays/limit_states/g/levels/2/histogram/counts"][()].sum() > 4900
-    assert digits(result) == digits(hr.reliability(standard("3 - a"), "splitting", particles=5000))
+    assert digits(result) == digits(hr.reliability(standard("3 - a"), "splitting", particles=5000, keep_levels=True))
 
 
-def test_the_points_of_a_sweep_leave_no_populations(tmp_path):
-    hr.reliability(
-        standard("2 - a"), "splitting", particles=500, sweep={"seed": [1, 2]}, out=tmp_path, checkpoint_every=0
-    )
+@pytest.mark.parametrize("keys", [{}, {"keep_levels": True, "sweep": {"seed": [1, 2]}}], ids=["not asked", "a sweep"])
+def test_no_populations_are_left_behind(keys, tmp_path):
+    hr.reliability(standard("2 - a"), "splitting", particles=500, out=tmp_path, checkpoint_every=0, **keys)
     assert (tmp_path / "run.work" / "populations").is_dir()
     assert not list(tmp_path.glob("run.work/populations/*"))

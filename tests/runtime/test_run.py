@@ -11,6 +11,7 @@ from hpcrel.runtime.dispatch import group_of
 from hpcrel.runtime.journal import extendable_part, flatten, grow
 from hpcrel.runtime.packing import pack, unpack
 from hpcrel.runtime.run import Run
+from hpcrel.runtime.world import World
 
 
 class Sample(Record):
@@ -99,9 +100,13 @@ def test_a_caller_cannot_change_what_is_journalled():
 
 
 def test_shares_follow_the_speeds_of_the_ranks_but_starve_none():
-    assert rounds.by_speed([0, 0.5, 1], [1.0, 3.0]) == pytest.approx([0, 0.75, 1])
-    assert rounds.by_speed([0, 0.75, 1], [1.5, 1.5]) == pytest.approx([0, 0.75, 1])
-    assert rounds.by_speed([0, 0.5, 1], [100.0, 1.0]) == pytest.approx([0, 0.2, 1])
+    class BeforeTheFastest(World):
+        def count_off(self, count):
+            return 0, count + rounds.FULL_WEIGHT
+
+    assert rounds.by_speed(BeforeTheFastest(), 1.0) == (0, 0.5)
+    assert rounds.by_speed(BeforeTheFastest(), 0.6) == (0, 0.375)
+    assert rounds.by_speed(BeforeTheFastest(), 0.01) == (0, 0.2)
 
 
 @pytest.mark.parametrize("groups", [1, 2, 5, 6])

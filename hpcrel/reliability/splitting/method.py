@@ -75,6 +75,8 @@ class Splitting(Method):
         For an optimisation. "published" is biased, and warns.
     population : {"separate", "shared"}, default "separate"
         For an optimisation: one splitting for each constraint, or one for all. "shared" is biased, and warns.
+    keep_levels : bool, default False
+        Leave every level's survivors in the output folder. Otherwise only those that a resume needs are written.
 
     References
     ----------
@@ -96,6 +98,7 @@ class Splitting(Method):
     quantile: Annotated[Probability, Field(ge=1e-200, le=0.5)] | None = None
     shift: Literal["corrected", "published"] = "corrected"
     population: Literal["separate", "shared"] = "separate"
+    keep_levels: bool = False
 
     if TYPE_CHECKING:
 
@@ -123,7 +126,7 @@ class Splitting(Method):
         return min(math.ceil(max(by_rule, at_least, FEWEST_PARTICLES)), self.particles or MOST_BY_RULE)
 
     def estimate(self, space: Space, events: Sequence[str]) -> dict[str, Estimate]:
-        keep = not in_a_loop(space.run)
+        keep = self.keep_levels and not in_a_loop(space.run)
         found = self._for_each(space, lambda unit: self._estimate(space, events[unit], keep), len(events))
         return dict(zip(events, found, strict=True))
 
