@@ -8,6 +8,7 @@ from hpcrel.base.arrays import Floats
 from hpcrel.evaluation.moving_laws import moving_parameters, stated_means
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
+from hpcrel.model.random_variable import EXTREMES
 
 SIDE = 33
 
@@ -34,6 +35,10 @@ def landscape(space: Space, designs: Sequence[Mapping[str, float]]) -> tuple[Flo
 
 
 def _means_are_stated(problem: Problem) -> bool:
-    """Whether each moving law has a `mean`, and no fixed cut that would shift it. Else each point would need a law."""
-    moving = [problem.variables[name] for name, _ in moving_parameters(problem)]
-    return all("mean" in each.parameters and not getattr(each, "truncate", None) for each in moving)
+    """Whether each moving law has a `mean`, and nothing that would shift it. Else each point would need a law."""
+    for name, _ in moving_parameters(problem):
+        given = problem.variables[name].parameters
+        shifted = getattr(problem.variables[name], "truncate", None) or not given.keys().isdisjoint(EXTREMES)
+        if "mean" not in given or shifted or name in problem.conditions:
+            return False
+    return True

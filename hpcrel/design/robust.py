@@ -36,7 +36,7 @@ def variance_at(space: Space, output: Output) -> float:
     values, partials = space.evaluator.gradients([output], space.mean_point, scales)
     with np.errstate(invalid="ignore"):
         shares = (partials[0] * scales)[rows, 0]
-        shares = shares if space.transform.factor is None else space.transform.factor.T @ shares
+        shares = shares if space.correlation_factor is None else space.correlation_factor.T @ shares
         return float(shares @ shares) if np.isfinite(values[0, 0]) else np.nan
 
 

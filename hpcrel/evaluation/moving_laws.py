@@ -9,15 +9,22 @@ from hpcrel.model.problem import Problem
 
 
 def moving_parameters(problem: Problem) -> dict[tuple[str, str], str]:
-    """The formula of each parameter that depends on the design, by (variable, parameter)."""
+    """The formula of each parameter that depends on the design, also through a variable; by (variable, parameter)."""
     if not problem.design_in_laws:
         return {}
-    return {
+    moving = {
         (name, key): text
         for name, variable in problem.variables.items()
         for key, text in variable.parameters.items()
         if isinstance(text, str) and not problem.design.keys().isdisjoint(problem.underlying_names(text))
     }
+    names = {name for name, _ in moving}
+    for name, keys in problem.conditions.items():
+        for key, parents in keys.items():
+            if not names.isdisjoint(parents):
+                moving[name, key] = str(problem.variables[name].parameters[key])
+                names.add(name)
+    return moving
 
 
 def stated_means(
@@ -25,7 +32,7 @@ def stated_means(
 ) -> tuple[Floats, dict[tuple[str, str], Floats]]:
     """The points (inputs, n) with each `mean` as its formula gives it, and the values (n) of all moving parameters.
 
-    A moving law that is truncated, or given by other parameters, has another expected value: see `mean_points`.
+    A moving law that is truncated, conditional or given otherwise has another expected value: see `mean_points`.
     Unless `counted`, the formulas do not add to the run's evaluations.
     """
     problem = space.problem
@@ -52,7 +59,8 @@ def mean_points(space: Space, designs: Floats) -> Floats:
     points, parameters = stated_means(space, designs)
     moving = {name for name, _ in parameters}
     for row, (name, variable) in enumerate(problem.variables.items()):
-        if name in moving and ("mean" not in variable.parameters or getattr(variable, "is_truncated", False)):
+        stated = getattr(variable, "states_its_mean", "mean" in variable.parameters) and name not in problem.conditions
+        if name in moving and not stated:
             points[row] = [space.at(named(space, design)).moments[name][0] for design in designs.T]
     return points
 

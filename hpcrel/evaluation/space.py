@@ -13,7 +13,7 @@ from hpcrel.evaluation.conditional import Conditional
 from hpcrel.evaluation.evaluator import EVALUATIONS, MODEL_RUNS, Evaluator
 from hpcrel.evaluation.marginals import Marginals
 from hpcrel.evaluation.transform import Transform
-from hpcrel.model.conditions import parents, with_ancestors
+from hpcrel.model.conditions import parents
 from hpcrel.model.dependence import normal_correlations
 from hpcrel.model.laws import Law
 from hpcrel.model.nataf import cholesky_factor
@@ -77,7 +77,7 @@ class Space:
         fixed: Mapping[str, float] | None = None,
     ) -> "Space":
         """The same space with some settings changed or added."""
-        return type(self)(
+        return Space(
             self.evaluator,
             {**self.design, **(design or {})},
             {**self.pinned, **(parameters or {})},
@@ -94,11 +94,6 @@ class Space:
     def block_size(self) -> int:
         """How many samples to draw and evaluate at a time: a power of 2 that depends on the problem alone."""
         return max(256, min(2**14, 1 << (BLOCK_NUMBERS // len(self.problem.inputs)).bit_length() - 1))
-
-    def variables_behind(self, output: Output) -> tuple[str, ...]:
-        """The inputs that an output reads, and the variables on which the laws of those are conditional."""
-        found = with_ancestors(self.problem.conditions, self.evaluator.compiler.inputs_used(output))
-        return tuple(name for name in self.problem.inputs if name in found)
 
     def _variable(self, name: str) -> Variable:
         return self.problem.variables[name]
@@ -213,6 +208,22 @@ class Space:
 
         return {name: of(name) for name in self.problem.variables}
 
+    @cached_property
+    def spreads(self) -> Floats:
+        """(inputs): the size of a change in each input that is neither large nor small. None is 0 or infinite."""
+        spreads = []
+        for mean, std in self.moments.values():
+            if std == 0:
+                spreads.append(DESIGN_SPREAD * (abs(mean) or 1.0))
+            else:
+                spreads.append(std if np.isfinite(std) else 1.0)
+        return np.array(spreads + [DESIGN_SPREAD * variable.scale for variable in self.problem.design.values()])
+
+    @cached_property
+    def constants(self) -> frozenset[str]:
+        """The coordinates that have no spread here."""
+        return frozenset(self.names[index] for index in self.transform.constants)
+
     def extent(self, reach: float) -> Floats:
         """(dimension, 2): the least and the greatest value of each variable within this distance of the origin."""
         ends = np.reshape([law.from_standard(np.array([-reach, reach])) for law in self.laws.values()], (-1, 2))
@@ -274,10 +285,8 @@ class Space:
             if width:
                 motion[index] = np.nan_to_num((points_of(above) - points_of(below)) / width)
             motion[index, len(self.problem.variables) + index] = 1.0
-        spreads = [std if np.isfinite(std) else 1.0 for _, std in self.moments.values()]
-        spreads += [DESIGN_SPREAD * variable.scale for variable in self.problem.design.values()]
         moving = motion.any(axis=0)
-        values, partials = self.evaluator.gradients(outputs, points, np.array(spreads)[:, None] * moving)
+        values, partials = self.evaluator.gradients(outputs, points, self.spreads[:, None] * moving)
         with np.errstate(all="ignore"):
             return values, np.einsum("okn,dkn->odn", np.where(moving, partials, 0.0), motion)
 
@@ -299,6 +308,10 @@ class Space:
 
 class UntruncatedSpace(Space):
     """The same problem with no variable truncated."""
+
+    def at(self, *changes: Any, **named: Any) -> Space:
+        moved = super().at(*changes, **named)
+        return UntruncatedSpace(self.evaluator, moved.design, moved.pinned, moved.replaced, moved.fixed)
 
     @property
     def basis(self) -> list[Any]:

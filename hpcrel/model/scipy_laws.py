@@ -226,7 +226,8 @@ class _Named(RandomVariable):
         }
 
     def _law(self, values: Values) -> Law:
-        return scipy_law(_Member(self.dist, tuple(values.items())), "")
+        own = tuple((name, values[name]) for name in self.parameter_names if name in values)
+        return scipy_law(_Member(self.dist, own), "")
 
 
 def scipy_families() -> dict[str, Any]:

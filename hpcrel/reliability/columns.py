@@ -51,6 +51,7 @@ class Columns:
         held = {self.space.problem.inputs.index(name): values[chosen] for name, values in self.held.items()}
         transform, batch = _Holding(self.space.transform, held), copy.copy(self.space)
         batch.transform = transform
+        batch.moments = self.space.moments
         return batch
 
     def spread(self, points: Floats) -> Floats:
@@ -62,7 +63,8 @@ class Columns:
 
     def is_blurred(self, event: str) -> bool:
         """Whether any coordinate acts on the event. If none does, a column simply fails or does not."""
-        return not set(self.space.names).isdisjoint(self.space.evaluator.compiler.inputs_used(event))
+        varying = set(self.space.names) - self.space.constants
+        return not varying.isdisjoint(self.space.evaluator.compiler.inputs_used(event))
 
     def far_margins(self, event: str, side: Floats) -> tuple[Floats, Floats]:
         """Indices (columns) and their design gradients, where g keeps its sign `side` as far as searches go.

@@ -12,10 +12,10 @@ from hpcrel.base.errors import InputError
 from hpcrel.base.records import Record
 from hpcrel.base.settings import Positive
 from hpcrel.evaluation.evaluator import Evaluator
-from hpcrel.evaluation.space import Space
+from hpcrel.evaluation.space import Space, UntruncatedSpace
 from hpcrel.model.distributions import RandomVariable
 from hpcrel.model.problem import Problem
-from hpcrel.model.truncation import TruncatedLaw
+from hpcrel.model.truncation import TruncatedLaw, single_draw
 from hpcrel.reliability.estimate import Estimate
 from hpcrel.reliability.intervals import paired_difference_interval
 from hpcrel.reliability.monte_carlo.histogram import Tally, choose_grids
@@ -111,8 +111,9 @@ class Truncation(Task):
     def solve(self, problem: Problem, run: Run) -> Result:
         assert isinstance(self.method, MonteCarlo)
         truncated = Space(Evaluator(self._truncated(problem), run))
-        cut = {name: law for name, law in truncated.laws.items() if isinstance(law, TruncatedLaw)}
-        untruncated = truncated.at(laws={name: law.parent for name, law in cut.items()})
+        untruncated = UntruncatedSpace(truncated.evaluator)
+        draws = {name: single_draw(law) for name, law in truncated.laws.items()}
+        cut = {name: law for name, law in draws.items() if isinstance(law, TruncatedLaw)}
         events, count = problem.events, len(problem.events)
 
         def evaluate(u: Floats) -> Floats:
@@ -129,7 +130,9 @@ class Truncation(Task):
             status="converged",
             design=truncated.design,
             limit_states={event: _compare(tally, grids, row, count) for row, event in enumerate(events)},
-            variables={name: _effect(law) for name, law in cut.items()},
+            variables={
+                name: _effect(law, untruncated.moments[name], truncated.moments[name]) for name, law in cut.items()
+            },
         )
 
 
@@ -154,13 +157,15 @@ def _compare(tally: Tally, grids: Floats, row: int, count: int) -> TruncationEst
     )
 
 
-def _effect(law: TruncatedLaw) -> TruncationEffect:
-    (mean, std), (cut_mean, cut_std) = law.parent.moments, law.moments
+def _effect(law: TruncatedLaw, whole: tuple[float, float], cut: tuple[float, float]) -> TruncationEffect:
+    """`law` is that of one draw. `whole` and `cut` are the variable's mean and std in the two cases."""
+    mean, std = whole
+    cut_mean, cut_std = cut
     return TruncationEffect(
         bounds=law.support,
         removed=1 - law.mass,
         untruncated_std=std,
         truncated_std=cut_std,
-        std_loss=1 - cut_std / std,
+        std_loss=1 - cut_std / std if cut_std != std else 0.0,
         mean_shift=cut_mean - mean,
     )

@@ -8,9 +8,8 @@ import numpy as np
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError
 from hpcrel.evaluation.evaluator import Evaluator
-from hpcrel.evaluation.space import Space
+from hpcrel.evaluation.space import Space, UntruncatedSpace
 from hpcrel.model.distributions import Normal
-from hpcrel.model.truncation import TruncatedLaw
 
 Levels = Mapping[str, tuple[float, float]]
 MOST_CORNERS = 8
@@ -38,8 +37,8 @@ def views(
             proxy = Evaluator(problem.replace(variables=problem.variables | laws), evaluator.run)
             space = Space(proxy, design, {key: value for key, value in space.pinned.items() if key[0] not in laws})
         spaces += [space.at(fixed=fixed) for fixed in level_combinations(levels)]
-        if untruncated and (whole := {n: law.parent for n, law in space.laws.items() if isinstance(law, TruncatedLaw)}):
-            spaces.insert(0, space.at(laws=whole))
+        if untruncated and any(getattr(variable, "is_truncated", False) for variable in problem.variables.values()):
+            spaces.insert(0, UntruncatedSpace(space.evaluator, space.design, space.pinned))
     return spaces
 
 
@@ -59,8 +58,7 @@ def enclosing_box(
         try:
             for space in views(evaluator, design, levels, untruncated):
                 points = space.mean_point.repeat(2, axis=1)
-                for name, law in space.laws.items():
-                    points[evaluator.problem.inputs.index(name)] = law.from_standard(np.array([-reach, reach]))
+                points[space.transform.rows] = space.extent(reach)
                 extremes.append(points)
         except InputError:
             # At a corner of the design bounds a law may be impossible, as one with a mean of 0 and a cov is.

@@ -7,6 +7,9 @@ confidence and T the noncentral t law, the index for a target β is
 - satterthwaite: the same with 1/n = Σ A²/n_i and 1/ν = Σ A⁴/(n_i - 1) degrees of freedom (Satterthwaite 1946);
 - posterior: the c-quantile of A·m + β |Lᵀ(t A)| over the true shifts m and stretches t that the data allow;
 - ito: the least radius whose worst point z has |L⁻¹((z - m)/t)| ≥ β in a share c of the draws of Ito et al. (2018).
+
+Where a sampled variable is in a copula, z = c + L u is the tangent map at the worst point, and the posterior's A·m
+gains the term A·(t - 1) c.
 """
 
 import math
@@ -46,6 +49,10 @@ def _estimated(family: Family, u: Floats) -> tuple[Floats, Floats]:
         return family.moved(family.centre, family.spread).values_and_slopes(u)
     x = family.base.from_standard(u)
     return x, family.base.slope(u, x)
+
+
+def _transposed(matrix: Floats | None) -> Floats | None:
+    return None if matrix is None else np.ascontiguousarray(matrix.T)
 
 
 def _dot(left: Floats, right: Floats) -> Floats:
@@ -94,11 +101,16 @@ class DirectionIndex:
         In one such variable, or in one that is fitted by likelihood, the posterior is the tolerance factor.
         """
         correlated = int(np.count_nonzero(self.measurements.correlation[self.used])) > self.used.size
-        if self.rule == "ito" or correlated:
+        if self.rule == "ito" or correlated or self.coupled:
             return True
         if self.alone:
             return not (self.gaussian or self.by_likelihood)
         return self.rule == "posterior" or not self.gaussian
+
+    @cached_property
+    def coupled(self) -> bool:
+        """Whether a sampled variable is in a copula other than the Gaussian."""
+        return bool(np.isin(self.measurements.rows, list(self.measurements.space.transform.copulas)).any())
 
     @cached_property
     def recentred(self) -> bool:
@@ -111,8 +123,7 @@ class DirectionIndex:
         return (self.rule == "tolerance" or self.alone) and self.gaussian and not self.draws and not self.recentred
 
     def _in_images(self, directions: Floats) -> Floats:
-        inverse = self.layout.inverse_factor
-        return times(None if inverse is None else np.ascontiguousarray(inverse.T), directions)
+        return times(_transposed(self.layout.inverse_factor), directions)
 
     def closed_form(self, directions: Floats) -> Floats:
         """For the rules that have one, at `directions` (dimension, n)."""
@@ -148,23 +159,38 @@ class DirectionIndex:
         index = self._drawn(direction[:, None], guess) if self.draws else -math.inf
         if self.draws and self.rule in ("posterior", "ito"):
             return index
+        if self.coupled:
+            weights = self.measurements.space.transform.in_images(guess * direction, direction)
+            return max(index, float(self._tolerance(weights[:, None])[0])) if self.rule == "tolerance" else index
         return max(index, float(self.closed_form(direction[:, None])[0]))
 
     def _drawn(self, direction: Floats, guess: float) -> float:
         measurements, unit_size = self.measurements, BLOCKS_PER_UNIT * self.measurements.block
         drawing: Drawing = "ito" if self.rule == "ito" else "posterior"
-        images, weights = times(measurements.space.transform.factor, direction), self._in_images(direction)
+        transform = measurements.space.transform
+        factor = transform.linear
+        inverse = transform.inverse
+        centre = np.zeros_like(direction)
+        if self.coupled:
+            factor = np.ascontiguousarray(transform.jacobian(self.target * direction[:, 0]))
+            inverse = np.ascontiguousarray(np.linalg.inv(factor))
+            centre = transform.correlate(self.target * direction) - factor @ (self.target * direction)
+        transposed = _transposed(factor)
+        images = times(factor, direction)
+        weights = times(_transposed(inverse), direction)
 
         def needed(draws: Draws) -> Floats:
             shifts, stretches, copulas = draws
-            self._linearise(shifts, stretches, images[:, 0], guess)
+            self._linearise(shifts, stretches, centre + guess * images, centre + self.target * images)
+            if self.coupled:
+                shifts = shifts + (stretches - 1) * centre
             if drawing == "posterior":
-                spread = times(self.layout.transposed_factor, weights * stretches)
+                spread = times(transposed, weights * stretches)
                 if copulas:
                     spread = copulas.pull_back(weights * stretches, spread)
                 return np.asarray((weights * shifts).sum(axis=0) + self.target * np.sqrt(_dot(spread, spread)))
             # The re-measured point is radius × outward - offset. Its length reaches the target at the larger root.
-            outward, offset = (times(self.layout.inverse_factor, part / stretches) for part in (images, shifts))
+            outward, offset = (times(inverse, part / stretches) for part in (images, shifts))
             square, cross = _dot(outward, outward), _dot(outward, offset)
             discriminant = cross**2 - square * (_dot(offset, offset) - self.target**2)
             return np.where(discriminant < 0, -math.inf, (cross + np.sqrt(np.abs(discriminant))) / square)
@@ -179,11 +205,15 @@ class DirectionIndex:
         tally: IndexTally = run.fold("draws", work, operator.add, self.realisations, unit_size, divisible=False)
         return tally.quantile(self.confidence)
 
-    def _linearise(self, shifts: Floats, stretches: Floats, images: Floats, radius: float) -> None:
-        """Replace the draws of other laws by the normal ones that have their effect at the worst point."""
+    def _linearise(self, shifts: Floats, stretches: Floats, at_worst: Floats, at_target: Floats) -> None:
+        """Replace the draws of other laws by the normal ones that have their effect at the worst point.
+
+        `at_worst` and `at_target` (dimension, 1) are the normal images there, and at the target's distance.
+        """
         for row in set(self.measurements.rows.tolist()) & set(self.layout.others):
             family = self.measurements.families[row]
-            worst, aimed = np.array([radius * images[row]]), np.array([self.target * images[row]])
+            worst = at_worst[row]
+            aimed = at_target[row]
             x, slope = _estimated(family, worst)
             drawn = family.moved(family.centre + family.spread * shifts[row], family.spread * stretches[row])
             moved, slopes = drawn.values_and_slopes(aimed)

@@ -22,6 +22,7 @@ from hpcrel.epistemic.few_samples.families import Family
 from hpcrel.epistemic.few_samples.fitted import SamplingError, fitted_family, sampling_error, tolerance_bound
 from hpcrel.evaluation.space import Space
 from hpcrel.evaluation.transform import Transform
+from hpcrel.model.discrete_laws import ConstantLaw
 from hpcrel.model.distributions import RandomVariable
 from hpcrel.model.fitting.estimation import widening
 from hpcrel.model.laws import GammaLaw, NormalLaw
@@ -50,6 +51,11 @@ def families_of(space: Space) -> list[Family]:
     return [fitted_family(variable, law) for variable, law in pairs if isinstance(variable, RandomVariable)]
 
 
+def without_constants(space: Space, sizes: Mapping[str, int]) -> dict[str, int]:
+    """A variable with no spread has no sampling error."""
+    return {name: size for name, size in sizes.items() if not isinstance(space.laws.get(name), ConstantLaw)}
+
+
 class Measurements:
     """The variables of a space that rest on few measurements. Arrays have a row for each of its coordinates.
 
@@ -59,10 +65,11 @@ class Measurements:
 
     def __init__(self, space: Space, sizes: Mapping[str, int], *, use_data: bool = True) -> None:
         self.space, self.families = space, families_of(space)
+        sizes = without_constants(space, sizes)
         self.sizes = np.array([sizes.get(name, math.inf) for name in space.names], dtype=float)
         self.rows = np.flatnonzero(np.isfinite(self.sizes))
         self.block = max(64, min(4096, 1 << (2**15 // max(1, space.dimension)).bit_length() - 1))
-        factor = space.transform.factor
+        factor = space.transform.linear
         self.correlation = np.eye(space.dimension) if factor is None else factor @ factor.T
         self.shift, self.stretch = np.zeros(space.dimension), np.ones(space.dimension)
         self.by_likelihood: dict[int, SamplingError] = {}
@@ -80,6 +87,10 @@ class Measurements:
         self._pairs = np.array(pairs, dtype=np.intp).reshape(-1, 2)
         paired = np.count_nonzero(self.correlation[np.ix_(self.rows, self.rows)], axis=1) > 1
         paired |= np.isin(self.rows, self._pairs)
+        self._coupled = {
+            pair: copula for pair, copula in space.transform.copulas.items() if np.isin(pair, self.rows).all()
+        }
+        paired |= np.isin(self.rows, list(self._coupled))
         gaussian = np.array([self.families[row].gaussian for row in self.rows], dtype=bool)
         tabulated = np.isin(self.rows, list(self.by_likelihood))
         self._direct = self.rows[gaussian & ~tabulated & ~paired]
@@ -183,7 +194,9 @@ class Measurements:
         factor = np.ascontiguousarray(np.linalg.cholesky(self.correlation[np.ix_(rows, rows)]), dtype=np.float64)
         # A row with a posterior of its own needs only the normal images of the parts.
         laws = [NormalLaw(0.0, 1.0) if row in self.by_likelihood else self.families[row].parent for row in rows]
-        transform = Transform(dict(enumerate(laws)), {}, factor)
+        place_of = rows.tolist().index
+        copulas = {(place_of(first), place_of(second)): copula for (first, second), copula in self._coupled.items()}
+        transform = Transform(dict(enumerate(laws)), {}, factor, copulas)
         pairs = np.searchsorted(rows, self._pairs.T)
         sums, squares = np.zeros((2, rows.size, self.block))
         paired = _PairedSums(counts[pairs[0]], self.block)

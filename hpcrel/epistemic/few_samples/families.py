@@ -15,10 +15,11 @@ from scipy import special
 
 from hpcrel.base.arrays import Floats
 from hpcrel.evaluation.transform import Transform
+from hpcrel.model.discrete_laws import ConstantLaw
 from hpcrel.model.distributions import RandomVariable
 from hpcrel.model.fitting.envelope import EnvelopeLaw
 from hpcrel.model.laws import BetaLaw, GaussianImage, Law, LognormalLaw, NormalLaw, ShapedLaw
-from hpcrel.model.truncation import TruncatedLaw
+from hpcrel.model.truncation import ExtremeLaw, TruncatedLaw, single_draw
 
 _NODES = np.linspace(-7, 7, 281)
 _WEIGHTS = np.exp(-0.5 * _NODES**2)
@@ -70,9 +71,10 @@ def _mean_and_std(values: Floats) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Family:
-    """`centre` and `spread` are the mean and the std of `parent`, the law before any truncation, on the link's scale.
+    """`centre` and `spread` are the mean and the std of `parent`, one draw before any truncation, on the link's scale.
 
-    A truncation at so many standard deviations is part of `base`, and moves with the parameters; a `cut` stays.
+    `base` holds what moves with the parameters: a truncation at so many standard deviations, and the extreme of
+    several draws. A `cut` stays.
     A family is `exact` if shifts and stretches reach all its laws; otherwise its shape is taken as known.
     """
 
@@ -114,13 +116,19 @@ class Family:
 def family_of(variable: RandomVariable, law: Law) -> Family:
     exponential = variable.distribution == "exponential"
     shifted = exponential and bool(variable.data or variable.parameters.keys() & {"std", "cov"})
-    exact = variable.distribution in _OF_LOCATION_AND_SCALE
-    return _family(law, variable.truncate, shifted, exponential and not shifted, exact)
+    exact = variable.distribution in _OF_LOCATION_AND_SCALE or (
+        variable.distribution == "gev" and "shape" in variable.parameters
+    )
+    # The extreme of draws that are cut is not a cut of their extreme. Such a variable is never among the sampled ones.
+    cut = None if isinstance(law, ExtremeLaw | ConstantLaw) else variable.truncate
+    return _family(law, cut, shifted, exponential and not shifted, exact)
 
 
 @lru_cache(maxsize=1024)
 def _family(law: Law, cut: tuple[float, float] | None, shifted: bool, scale_only: bool, exact: bool) -> Family:
-    parent = law.parent if isinstance(law, TruncatedLaw) else law
+    parent = single_draw(law)
+    if isinstance(parent, TruncatedLaw):
+        parent = parent.parent
     bounded = isinstance(parent, LognormalLaw | ShapedLaw | BetaLaw) and not shifted
     link = Link(*parent.support) if bounded else Link()
     if isinstance(parent, LognormalLaw):
@@ -128,7 +136,10 @@ def _family(law: Law, cut: tuple[float, float] | None, shifted: bool, scale_only
     else:
         centre, spread = _mean_and_std(link.of(parent.from_standard(_NODES))) if bounded else parent.moments
     if not math.isfinite(spread):
-        centre, spread = 0.0, 1.0  # any frame serves a law that is not moved
+        low, centre, high = link.of(parent.from_standard(np.array([-1.0, 0.0, 1.0]))).tolist()
+        spread = (high - low) / 2
+    if not spread > 0:
+        centre, spread = 0.0, 1.0  # any frame serves a constant, which is never moved
     return Family(parent, law if cut is None else parent, link, centre, spread, cut, scale_only, exact)
 
 

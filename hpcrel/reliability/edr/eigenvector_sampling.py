@@ -16,6 +16,7 @@ from hpcrel.base.errors import InputError
 from hpcrel.evaluation.quadrature import NODES, normal_rule
 from hpcrel.evaluation.space import Space
 from hpcrel.model.dependence import stated_correlations
+from hpcrel.model.discrete_laws import ConstantLaw
 from hpcrel.model.laws import Law, NormalLaw
 from hpcrel.reliability.edr.moving_least_squares import Cut
 
@@ -52,7 +53,7 @@ class Star:
             steps = vectors * np.sqrt(np.maximum(variances, 1e-12))
             spreads = np.array([laws[axis].moments[1] for axis in axes])
             self.directions[space.transform.rows[axes, None], axes] = spreads[:, None] * steps
-            if all(isinstance(laws[axis], NormalLaw) for axis in axes):
+            if all(isinstance(laws[axis], NormalLaw | ConstantLaw) for axis in axes):
                 self._blocks += [_Block([axis], *_normal_cut(axis_points)) for axis in axes]
             else:
                 factor = np.ones((1, 1)) if space.transform.factor is None else space.transform.factor[own]
@@ -87,7 +88,9 @@ class Star:
     def changes(self, values: Floats, motion: Floats) -> Floats:
         """How the sum of the cuts changes (responses, points) when the points move by `motion` (inputs, points)."""
         rows = self.directions.any(axis=1)
-        along = np.linalg.solve(self.directions[rows], motion[rows])
+        axes = self.directions.any(axis=0)  # that of a constant has no length
+        along = np.zeros((axes.size, motion.shape[1]))
+        along[axes] = np.linalg.solve(self.directions[np.ix_(rows, axes)], motion[rows])
         changes = np.zeros_like(values)
         for axis, cut in self._cuts.items():
             columns = self.columns(axis)
@@ -111,8 +114,9 @@ def _groups(space: Space) -> tuple[list[list[int]], Floats]:
     """The sets of correlated coordinates, and the matrix of the stated coefficients, which no design changes."""
     stated = stated_correlations(space.names, space.problem.correlations)
     group = np.arange(space.dimension)
+    varying = set(space.names) - space.constants
     for entry in space.problem.correlations:
-        axes = [space.names.index(name) for name in entry.between if name in space.names]
+        axes = [space.names.index(name) for name in entry.between if name in varying]
         for first, second in np.argwhere(np.triu(stated[np.ix_(axes, axes)], 1)):
             group[group == group[axes[second]]] = group[axes[first]]
     return [np.flatnonzero(group == label).tolist() for label in np.unique(group)], stated

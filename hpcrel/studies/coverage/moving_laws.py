@@ -9,7 +9,9 @@ from hpcrel.base.arrays import Floats
 from hpcrel.epistemic.few_samples.families import Family
 from hpcrel.epistemic.few_samples.realised import Layout, Realisations
 from hpcrel.evaluation.moving_laws import moving_parameters, stated_means
+from hpcrel.model.discrete_laws import ConstantLaw
 from hpcrel.model.laws import LognormalLaw
+from hpcrel.model.truncation import ExtremeLaw
 
 
 class MovingLaws:
@@ -21,7 +23,10 @@ class MovingLaws:
         moving = moving_parameters(space.problem)
         self.rows = {name: space.names.index(name) for name, _ in moving}
         self.supported = all(
-            _can_move(layout.families[self.rows[name]], key, space.parameters[name]) for name, key in moving
+            name not in space.problem.conditions
+            and not isinstance(space.laws[name], ExtremeLaw | ConstantLaw)
+            and _can_move(layout.families[self.rows[name]], key, space.parameters[name])
+            for name, key in moving
         )
 
     def at(self, designs: Floats) -> tuple[Realisations, Floats]:
@@ -46,7 +51,7 @@ class MovingLaws:
 
 
 def _can_move(family: Family, key: str, given: Mapping[str, float]) -> bool:
-    if key not in ("mean", "std", "cov"):
+    if key not in ("mean", "std", "cov") or "characteristic" in given:
         return False
     if family.link.lower == -math.inf or isinstance(family.parent, LognormalLaw):
         return True

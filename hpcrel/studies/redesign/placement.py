@@ -47,19 +47,18 @@ class Placement:
 
     def gradients(self, function: PointGradients, u: Floats, which: Integers) -> tuple[Floats, Floats]:
         """The function's values and its gradients in u."""
-        points = self.points(u, which)
-        groups = list(self._groups(which))
-        dimension = len(u)
-        slopes = np.zeros_like(points)
+        tangents = [(space.transform.tangent(u[:, columns]), columns) for space, columns in self._groups(which)]
+        points = np.empty((len(self.space.problem.inputs), u.shape[1]))
+        scales = np.empty_like(points)
+        for tangent, columns in tangents:
+            points[:, columns] = tangent.points
+            scales[:, columns] = tangent.scales
+        points[len(u) :] = self.designs[:, which]
         with np.errstate(all="ignore"):
-            for space, columns in groups:
-                z = space.transform.correlate(u[:, columns])
-                slopes[:dimension, columns] = space.transform.slopes(z, points[:, columns])
-            values, partials = function(points, slopes)
-            gradients = partials[:dimension] * slopes[:dimension]
-            for space, columns in groups:
-                if space.transform.factor is not None:
-                    gradients[:, columns] = space.transform.factor.T @ gradients[:, columns]
+            values, partials = function(points, scales)
+        gradients = np.empty(u.shape)
+        for tangent, columns in tangents:
+            gradients[:, columns] = tangent.pull_back(partials[:, columns])
         return values, gradients
 
     def _groups(self, which: Integers) -> Iterator[tuple[Space, Integers | slice]]:
