@@ -42,6 +42,7 @@ from .model.problem import Problem
 from .model.scipy_laws import Scipy
 from .model.uncertain import UncertainLinear, UncertainLognormal, UncertainNormal, UncertainZigzag
 from .model.variables import DesignVariable, Observed, Parameter
+from .model.vectors.field import RandomField
 from .reliability.auto import Auto
 from .reliability.edr.method import Edr, EdrEstimate
 from .reliability.estimate import Estimate
@@ -112,6 +113,7 @@ __all__ = [
     "ParetoResult",
     "Poisson",
     "Problem",
+    "RandomField",
     "RedesignResult",
     "Result",
     "Scipy",

@@ -58,7 +58,7 @@ def build_job(document: Mapping[str, Any]) -> Job:
                 fields[section][name] = make(value) if isinstance(value, Mapping) else _not_plain(value)
     if "on_failure" in analysis:
         fields["on_failure"] = analysis.pop("on_failure")
-    problem = Problem(**fields)
+    problem = Problem(**fields).scalars
     with located("analysis"):
         budget = _Budget(max_model_runs=analysis.pop("max_model_runs", None)).max_model_runs
         keys_without_method = _keys_without_method(analysis, problem)

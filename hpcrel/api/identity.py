@@ -23,7 +23,7 @@ FIRST_METHODS = {
 def job_identity(whole: Job | Sweep, description: dict[str, Any]) -> dict[str, Any]:
     """`description` is that of `whole`."""
     job = whole.first if isinstance(whole, Sweep) else whole
-    identity: dict[str, Any] = as_identity(job.problem, description)
+    identity: dict[str, Any] = as_identity(job.problem.stated, description)
     identity["analysis"] = as_identity(job.task, description["analysis"])
     if job.surrogate:
         identity["surrogate"] = as_identity(job.surrogate, description["surrogate"])

@@ -8,6 +8,7 @@ from typing import Any
 from hpcrel.base.errors import InputError, located
 from hpcrel.model.files import read_text
 from hpcrel.model.plug_ins import is_reference
+from hpcrel.model.typography import named, plain_toml
 
 # How deep in each table hpcrel's own keys stand, in which letter case does not matter. Elsewhere keys are users' names.
 _OWN_KEYS = dict.fromkeys(("analysis", "objective", "surrogate", "correlations"), 0)
@@ -15,8 +16,8 @@ _OWN_KEYS |= dict.fromkeys(("design", "variables", "limit_states", "systems", "s
 _CHOICES = ("distribution", "copula", "task", "method", "inner", "sampling_rule", "strategy", "on_failure", "optimiser")
 _HINTS = (
     ("[“”„‘’]", "use straight quotes"),
-    ("[\u00a0\u202f\u200b]", "the line holds a non-breaking or invisible space"),
-    ("[−–]", "write the minus sign as a plain -"),
+    (r"=\s*-?[\d.]+\s*[×x·*]\s*10", "write a power of ten as in 2.1e5"),
+    (r"=\s*-?\d+\s\d{3}", "write a number without spaces"),
     (r"=\s*-?\d+,\d", "write decimals with a point"),
     (r"=\s*-?(\.\d|\d+\.(?!\d))", "a decimal point needs a digit on each side"),
     (r'"[^"]*\\', "write paths with /"),
@@ -31,7 +32,7 @@ _DECIMAL_COMMAS = re.compile(r"^[^#\n]*=\s*\[\s*(-?\d+(,\d+)?,\s+)*-?\d+,\d+(,\s
 
 
 def read_document(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+    text = plain_toml(read_text(path))
     with located(file=str(path)):
         for match in _DECIMAL_COMMAS.finditer(text):
             if re.search(r",\s+-?\d", match[0].rpartition("[")[2]):
@@ -53,9 +54,11 @@ def read_document(path: Path) -> dict[str, Any]:
 
 
 def _hint(text: str, message: str) -> str:
-    place = re.search(r"at line (\d+)", message)
+    place = re.search(r"at line (\d+), column (\d+)", message)
     line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
-    return next((f"; {hint}" for pattern, hint in _HINTS if re.search(pattern, line)), "")
+    hint = next((f"; {hint}" for pattern, hint in _HINTS if re.search(pattern, line)), "")
+    culprit = line[int(place[2]) - 1 :][:1] if place else ""
+    return hint if culprit.isascii() else f"; the character there is {named(culprit)}{hint}"
 
 
 def _lowered(value: Any, depth: int, place: str) -> Any:

@@ -37,19 +37,23 @@ def understood(whole: Job | Sweep) -> dict[str, Any]:
     space.transform  # noqa: B018  (building it checks the correlations)
     sizes = job.task.sample_sizes(problem) if isinstance(job.task, FewMeasurements) else problem.sample_sizes
     variables = {}
-    for name, variable in problem.variables.items():
+    for name, variable in problem.stated.variables.items():
         given = {key: value for key, value in variable.describe().items() if key not in ("type", "data")}
-        mean, std = space.moments[name]
+        mean, std = _moments(space, name)
+        first = problem.vectors.elements([name])[0]
         variables[name] = {
             "distribution": variable.distribution,
             "given": given,
             "mean": mean,
             "std": std,
-            "sample_size": len(variable.data) if isinstance(variable, Observed) else sizes.get(name),
+            "sample_size": len(variable.data) if isinstance(variable, Observed) else sizes.get(first),
         }
     fields = problem.describe()
-    for name, start in space.design.items():
-        fields["design"][name]["start"] = start
+    for name, entry in fields["design"].items():
+        elements = [problem.design[element] for element in problem.vectors.elements([name])]
+        entry["start"] = _common([element.initial for element in elements])
+        for key in problem.stated.design[name].by_element.keys() - {"start"}:
+            entry[key] = describe(_common([getattr(element, key) for element in elements]))
     settings = {key: value for key, value in job.task.describe().items() if key != "method"}
     if not sizes and isinstance(job.task, SamplingRule):
         settings = {key: value for key, value in settings.items() if key not in SamplingRule.model_fields}
@@ -66,6 +70,22 @@ def understood(whole: Job | Sweep) -> dict[str, Any]:
     if isinstance(whole, Sweep):
         inputs["sweep"] = describe({key: list(values) for key, values in whole.grid.items()})
     return inputs | {"work": whole.work()}
+
+
+def _moments(space: Space, name: str) -> tuple[Any, Any]:
+    """Those of a vector are ranges, if its elements differ."""
+    layout = space.problem.vectors
+    if name not in layout.fields:
+        moments = [space.moments[element] for element in layout.elements([name])]
+    elif layout.fields[name].symbol == name:
+        moments = [law.moments for law in layout.fields[name].laws]
+    else:
+        return None, None
+    return _common([mean for mean, _ in moments]), _common([std for _, std in moments])
+
+
+def _common(values: list[float]) -> float | list[float]:
+    return values[0] if len(set(values)) == 1 else [min(values), max(values)]
 
 
 def _method_keys(method: Method, key: str) -> dict[str, Any]:

@@ -6,11 +6,14 @@ from functools import reduce
 from typing import Literal, NamedTuple
 
 from hpcrel.evaluation.derivatives import gradient
+from hpcrel.evaluation.field_program import FieldGradients, FieldProgram, FieldRows
 from hpcrel.evaluation.graph import Graph, Term
 from hpcrel.evaluation.program import Program
 from hpcrel.model.black_box import BlackBox
 from hpcrel.model.formula import parse
 from hpcrel.model.problem import Problem
+from hpcrel.model.python_function import PythonFunction
+from hpcrel.model.vectors.layout import Expansion
 from hpcrel_kernels.operations import Op
 
 
@@ -52,8 +55,10 @@ class Compiler:
         self._terms = {"pi": Term(graph.number(math.pi))}
         self._terms |= {name: Term(graph.number(value)) for name, value in problem.constants.items()}
         self._terms |= {name: Term(graph.input(row)) for row, name in enumerate(problem.inputs)}
+        self._fields = [self._add_field(expansion) for expansion in problem.vectors.fields.values()]
         for label, box in self.boxes.items():
-            self._terms |= zip(box.output_names, self._add_rows(label, len(box.output_names)), strict=True)
+            outputs = problem.outputs_of(box)
+            self._terms |= zip(outputs, self._add_rows(label, len(outputs)), strict=True)
         for name in problem.definition_order:
             self._terms[name] = self._term(problem.definitions[name])
 
@@ -62,8 +67,7 @@ class Compiler:
         self._domains: dict[str, Term] = {}
         for name, state in problem.limit_states.items():
             if function := state.function:
-                self.boxes[f"limit state {name}"] = function
-                value = self._add_rows(f"limit state {name}", 1)[0].value
+                value = self._function_value(name, function)
             else:
                 value = self._term(state.formula or "").value
             if state.domain:
@@ -79,6 +83,32 @@ class Compiler:
         self.box_rows[label] = range(self.row_count, self.row_count + count)
         self.row_count += count
         return [Term(self.graph.input(row)) for row in self.box_rows[label]]
+
+    def _add_field(self, expansion: Expansion) -> FieldRows:
+        first = self.problem.inputs.index(expansion.modes[0])
+        modes = range(first, first + len(expansion.modes))
+        rows = self.graph.derived_rows(len(expansion.points), modes)
+        self._terms |= {name: Term(self.graph.input(row)) for name, row in zip(expansion.elements, rows, strict=True)}
+        return FieldRows(expansion, modes, rows)
+
+    def _function_value(self, name: str, function: PythonFunction) -> int:
+        """The elements of a function that gives a vector share its calls."""
+        series = self.problem.vectors.series
+        owner = self.problem.vectors.whole(name)
+        label = f"limit state {owner}"
+        if label not in self.boxes:
+            self.boxes[label] = function
+            self._add_rows(label, series[owner].size if owner in series else 1)
+        rows = self.box_rows[label]
+        if owner != name:
+            return self.graph.input(rows[int(name[len(owner) + 1 : -1])])
+        return self.graph.kth_smallest(map(self.graph.input, rows), 1)
+
+    def reads_field(self, nodes: Sequence[int]) -> bool:
+        return bool(self._fields) and min(self.graph.rows_loaded(nodes), default=0) < 0
+
+    def _program(self, nodes: Sequence[int]) -> Program:
+        return FieldProgram(self.graph, nodes, self._fields) if self.reads_field(nodes) else Program(self.graph, nodes)
 
     def _term(self, text: str) -> Term:
         return self.graph.formula(parse(text), self._terms.__getitem__)
@@ -99,21 +129,26 @@ class Compiler:
         return term.value if term.margin is None else term.margin
 
     def values(self, outputs: Sequence[Output]) -> Program:
-        return Program(self.graph, [self.node(output) for output in outputs])
+        return self._program([self.node(output) for output in outputs])
 
     def sampling_program(self, outputs: tuple[Output, ...]) -> Program | None:
-        """The program for limit states and systems that use no black box; else None."""
+        """The program for limit states and systems that use no black box and no field; else None."""
         if outputs not in self._sampling_programs:
             plain = all(isinstance(output, str) and not self.boxes_used(output) for output in outputs)
+            plain = plain and not self.reads_field([self.node(output) for output in outputs])
             self._sampling_programs[outputs] = self.values(outputs) if plain else None
         return self._sampling_programs[outputs]
 
     def gradients(self, outputs: Sequence[Output]) -> Program:
         """For each output, its value and then its derivative with respect to every row."""
-        results, zero = [], self.graph.number(0)
-        for node in map(self.node, outputs):
-            partials = gradient(self.graph, node)
-            results += [node, *(partials.get(row, zero) for row in range(self.row_count))]
+        nodes = [self.node(output) for output in outputs]
+        partials = [gradient(self.graph, node) for node in nodes]
+        if self.reads_field(nodes):
+            return FieldGradients(self.graph, nodes, partials, self.row_count, self._fields)
+        zero = self.graph.number(0)
+        results = []
+        for node, own in zip(nodes, partials, strict=True):
+            results += [node, *(own.get(row, zero) for row in range(self.row_count))]
         return Program(self.graph, results)
 
     def boxes_used(self, output: Output) -> list[str]:
@@ -125,7 +160,7 @@ class Compiler:
         inputs = self.problem.inputs
         used = {inputs[row] for row in self.graph.rows_read([self.node(output)]) if row < len(inputs)}
         for label in self.boxes_used(output):
-            used.update(self.boxes[label].input_names(inputs, tuple(self.problem.constants)))
+            used.update(self.problem.inputs_of(self.boxes[label]))
         return tuple(name for name in inputs if name in used)
 
     def members(self, output: Output) -> list[Output]:
@@ -147,4 +182,4 @@ class Compiler:
         if len(domains) < len(outputs) or any(self.boxes_used(Part("domain", name)) for name in domains):
             return None
         truths = [self._domains[name].value for name in domains]
-        return Program(self.graph, [reduce(lambda a, b: self.graph.apply(Op.OR, a, b), truths)])
+        return self._program([reduce(lambda a, b: self.graph.apply(Op.OR, a, b), truths)])

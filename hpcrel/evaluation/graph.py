@@ -5,6 +5,7 @@ import operator
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from hpcrel.base.errors import InputError
 from hpcrel.model.formula import Formula
 from hpcrel_kernels.operations import Op
 
@@ -42,6 +43,8 @@ class Graph:
         self.operands: list[tuple[int, ...]] = []
         self.numbers: dict[int, float] = {}
         self.rows: dict[int, int] = {}
+        # Derived rows are numbered from -1 down. For each, the rows of the points that it is made from.
+        self.behind: dict[int, range] = {}
         self._known: dict[tuple[Op, object], int] = {}
 
     def _node(self, op: Op, identity: object, operands: tuple[int, ...] = ()) -> int:
@@ -55,6 +58,12 @@ class Graph:
         node = self._node(Op.LOAD, row)
         self.rows[node] = row
         return node
+
+    def derived_rows(self, count: int, behind: range) -> range:
+        """Rows that no batch of points has: the elements of a field, which a `FieldProgram` makes from its modes."""
+        rows = range(-len(self.behind) - 1, -len(self.behind) - 1 - count, -1)
+        self.behind |= dict.fromkeys(rows, behind)
+        return rows
 
     def number(self, value: float) -> int:
         node = self._node(Op.NUMBER, float(value).hex())
@@ -87,6 +96,8 @@ class Graph:
     def formula(self, formula: Formula, lookup: Callable[[str], Term]) -> Term:
         stack: list[Term] = []
         for step in formula.steps:
+            if step.kind == "vector":
+                raise InputError(f"{formula.text!r} works on vectors, which is possible here only through a definition")
             if step.kind == "apply":
                 stack[-step.arity :] = [self._term(step.text, stack[-step.arity :])]
             else:
@@ -130,5 +141,10 @@ class Graph:
             pending += new
         return sorted(found)
 
-    def rows_read(self, results: Iterable[int]) -> set[int]:
+    def rows_loaded(self, results: Iterable[int]) -> set[int]:
         return {self.rows[node] for node in self.ancestors(results) if node in self.rows}
+
+    def rows_read(self, results: Iterable[int]) -> set[int]:
+        """The rows of the points that the results depend on."""
+        loaded = self.rows_loaded(results)
+        return {row for row in loaded if row >= 0}.union(*{self.behind[row] for row in loaded if row < 0})

@@ -1,7 +1,7 @@
 """Turn part of a graph into instructions for the formula kernel."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,9 +22,11 @@ class Loading(NamedTuple):
 
 
 class Program:
-    def __init__(self, graph: Graph, results: Sequence[int]) -> None:
+    def __init__(self, graph: Graph, results: Sequence[int], places: Mapping[int, int] | None = None) -> None:
+        """`places` tells where each of the graph's rows stands in a batch, if not at its own number."""
         self.result_count = len(results)
-        self.rows_needed = max(graph.rows_read(results), default=-1) + 1
+        places = places or {row: row for row in graph.rows_loaded(results)}
+        self.rows_needed = max(places.values(), default=-1) + 1
         stores = defaultdict(list)
         for row, node in enumerate(results):
             stores[node].append(row)
@@ -43,10 +45,10 @@ class Program:
             if node in graph.numbers:
                 sources = [len(numbers)]
                 numbers.append(graph.numbers[node])
+            elif node in graph.rows:
+                sources = [places[graph.rows[node]]]
             else:
-                sources = (
-                    [graph.rows[node]] if node in graph.rows else [register[used] for used in graph.operands[node]]
-                )
+                sources = [register[used] for used in graph.operands[node]]
             code.append([graph.operations[node], target, *(sources * 3)[:3]])
             code += [[Op.STORE, row, target, 0, 0] for row in stores.get(node, ())]
             free += [register.pop(used) for used in {*graph.operands[node], node} if last_use[used] == node]

@@ -7,7 +7,7 @@ from hpcrel.base.errors import InputError
 from hpcrel.model.problem import Problem
 from hpcrel.model.random_variable import RandomVariable
 
-Feature = Literal["discrete", "conditional", "copula", "perfect-correlation"]
+Feature = Literal["discrete", "conditional", "copula", "perfect-correlation", "field"]
 # For each feature: why it is refused, and what would do instead.
 Refusals = Mapping[Feature, str]
 
@@ -16,6 +16,7 @@ _WORDS: Mapping[Feature, str] = {
     "conditional": "a conditional law",
     "copula": "a copula other than the Gaussian",
     "perfect-correlation": "a perfect correlation",
+    "field": "a random field",
 }
 
 
@@ -26,6 +27,10 @@ def features_of(problem: Problem) -> Iterator[tuple[Feature, str]]:
             yield "discrete", f"variables.{name}"
         if name in problem.conditions:
             yield "conditional", f"variables.{name}"
+    for name in problem.vectors.fields:
+        yield "field", f"variables.{name}"
+        if getattr(problem.stated.variables[name], "is_discrete", False):
+            yield "discrete", f"variables.{name}"
     for number, correlation in enumerate(problem.correlations, start=1):
         if correlation.pair_copula:
             yield "copula", f"correlations.{number}"

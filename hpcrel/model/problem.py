@@ -5,15 +5,16 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Protocol, Self
 
+from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, InstanceOf, StrictStr, ValidationInfo, field_validator, model_validator
 
 from hpcrel.base.errors import InputError, located, suggest
-from hpcrel.base.settings import Number, Settings
+from hpcrel.base.settings import Settings
 from hpcrel.model.black_box import BlackBox
 from hpcrel.model.conditions import Conditions, find_conditions
 from hpcrel.model.dependence import Correlation, check_correlations
 from hpcrel.model.fitting.pairs import with_estimates
-from hpcrel.model.formula import is_name, parse
+from hpcrel.model.formula import is_name, parse, stem
 from hpcrel.model.limit_state import (
     AnyLimitState,
     AnyObjective,
@@ -25,9 +26,14 @@ from hpcrel.model.limit_state import (
 )
 from hpcrel.model.random_variable import RandomVariable
 from hpcrel.model.scipy_laws import Scipy
+from hpcrel.model.typography import odd_character
 from hpcrel.model.variables import DesignVariable, Kind, Observed, Variable
+from hpcrel.model.vectors.given import Constant
+from hpcrel.model.vectors.layout import FoundSizes, Layout
+from hpcrel.model.vectors.lowering import has_vectors, lowered
 
 MAX_VARIABLES = 10_000
+_NO_VECTORS = Layout()
 
 AnyVariable = Annotated[
     InstanceOf[Variable], BeforeValidator(lambda value: value if isinstance(value, Variable) else Scipy(frozen=value))
@@ -68,7 +74,7 @@ class Problem(Settings):
     title : str, optional
         The heading of the report.
     constants : dict, optional
-        Named numbers.
+        Named numbers, and vectors of them: lists, arrays, or formulas such as "linspace(0, 10, 51)".
     design : dict, optional
         By name: a `DesignVariable`, or a number to start from.
     correlations : sequence of Correlation, optional
@@ -95,7 +101,7 @@ class Problem(Settings):
     """
 
     title: StrictStr = ""
-    constants: dict[str, Number] = Field(default_factory=dict)
+    constants: dict[str, Constant] = Field(default_factory=dict)
     design: dict[str, AnyDesignVariable] = Field(default_factory=dict)
     variables: dict[str, AnyVariable]
     correlations: tuple[Correlation, ...] = ()
@@ -115,7 +121,7 @@ class Problem(Settings):
             variables: Mapping[str, Variable | FrozenLaw | LawObject],
             limit_states: Mapping[str, str | Callable[..., Any] | LimitState | Table],
             title: str = ...,
-            constants: Mapping[str, float] = ...,
+            constants: Mapping[str, ArrayLike | Table] = ...,
             design: Mapping[str, DesignVariable | float | Table] = ...,
             correlations: Sequence[Correlation | Table] = ...,
             definitions: Mapping[str, str | float] = ...,
@@ -136,6 +142,8 @@ class Problem(Settings):
         for section in ("variables", "limit_states"):
             if not getattr(self, section):
                 raise InputError("at least one is needed", section)
+        if self.scalars is not self:
+            return self
         if len(self.inputs) > MAX_VARIABLES:
             raise InputError(f"there are {len(self.inputs):,}; the limit is {MAX_VARIABLES:,}", "variables")
         self._check_formulas()
@@ -143,6 +151,25 @@ class Problem(Settings):
         self._check_systems()
         self._check_dependence()
         return self
+
+    @cached_property
+    def scalars(self) -> "Problem":
+        """The problem that tasks work on: each vector is replaced by its elements, and each field by its modes."""
+        return self.with_sizes({}) if has_vectors(self) else self
+
+    def with_sizes(self, found: FoundSizes) -> "Problem":
+        """The problem of scalars, given the sizes that runs of its black boxes have shown."""
+        return ScalarProblem(**lowered(self.stated, found), original=self.stated)
+
+    @property
+    def stated(self) -> "Problem":
+        """The problem as the user wrote it."""
+        return self
+
+    @property
+    def vectors(self) -> Layout:
+        """Which of its scalars belong together."""
+        return _NO_VECTORS
 
     @cached_property
     def inputs(self) -> tuple[str, ...]:
@@ -205,12 +232,14 @@ class Problem(Settings):
         tables: dict[str, Iterable[str]] = {
             section: getattr(self, section) for section in ("constants", "design", "variables", "definitions")
         }
-        tables |= {f"solvers.{name}.outputs": solver.output_names for name, solver in self.solvers.items()}
+        tables["fields"] = [name for field in self.vectors.fields.values() for name in field.elements]
+        tables |= {f"solvers.{name}.outputs": self.outputs_of(solver) for name, solver in self.solvers.items()}
         for section, names in tables.items():
             for name in names:
-                if not is_name(name):
+                if not is_name(name) and self.stated is self:
                     raise InputError(
-                        "a name has letters, digits and _ only, and starts with no digit", f"{section}.{name}"
+                        f"a name has letters, digits and _ only, and starts with no digit{odd_character(name)}",
+                        f"{section}.{name}",
                     )
                 if name in sections:
                     raise InputError(f"this name is also defined in {sections[name]}", f"{section}.{name}")
@@ -221,7 +250,8 @@ class Problem(Settings):
     def definition_order(self) -> tuple[str, ...]:
         """The definitions, each after those that it uses."""
         uses = {
-            name: [n for n in parse(text).names if n in self.definitions] for name, text in self.definitions.items()
+            name: [used for used in self._names_in(text) if used in self.definitions]
+            for name, text in self.definitions.items()
         }
         try:
             return tuple(graphlib.TopologicalSorter(uses).static_order())
@@ -230,14 +260,39 @@ class Problem(Settings):
 
     def underlying_names(self, formula: str) -> list[str]:
         """The names that a formula uses, directly or through definitions."""
-        names = list(parse(formula).names)
+        return [name for name in self.names_behind(formula) if name not in self.definitions]
+
+    def names_behind(self, formula: str) -> list[str]:
+        """The same, with the definitions themselves."""
+        names = self._names_in(formula)
         seen = set(names)
         for name in names:
             if name in self.definitions:
-                new = [inner for inner in parse(self.definitions[name]).names if inner not in seen]
+                new = [inner for inner in self._names_in(self.definitions[name]) if inner not in seen]
                 seen.update(new)
                 names += new
-        return [name for name in names if name not in self.definitions]
+        return names
+
+    def _names_in(self, formula: str) -> list[str]:
+        """x[3] is a name of its own among scalars, and otherwise a use of x."""
+        return [name if name in self.sections else stem(name) for name in parse(formula).names]
+
+    def outputs_of(self, box: BlackBox) -> tuple[str, ...]:
+        """The scalars that a black box gives."""
+        return self.vectors.elements(box.output_names)
+
+    def arguments_of(self, box: BlackBox) -> tuple[str, ...]:
+        """The inputs and constants that a black box reads, with vectors under their own names."""
+        return box.input_names(self.stated.inputs, tuple(self.stated.constants))
+
+    def inputs_of(self, box: BlackBox) -> tuple[str, ...]:
+        """The rows of a batch of points on which a black box depends."""
+        arguments = [name for name in self.arguments_of(box) if name not in self.stated.constants]
+        inputs = list(self.vectors.elements(name for name in arguments if name not in self.vectors.fields))
+        for name in self.vectors.fields.keys() & arguments:
+            used = {*inputs, *self.vectors.fields[name].modes, *self.vectors.fields[name].follows}
+            inputs = [each for each in self.inputs if each in used]
+        return tuple(inputs)
 
     def _is_condition(self, formula: str) -> bool:
         while formula.strip() in self.definitions:
@@ -247,7 +302,7 @@ class Problem(Settings):
     def _check_names(self, key: str, formula: str | None) -> None:
         for name in parse(formula).names if formula else ():
             if name not in self.sections and name != "pi":
-                raise InputError(f"unknown name {name!r}; {suggest(name, self.sections)}", key)
+                raise InputError(f"unknown name {name!r}{odd_character(name)}; {suggest(name, self.sections)}", key)
 
     def _check_formulas(self) -> None:
         if self.sections and self.definition_order:
@@ -258,7 +313,7 @@ class Problem(Settings):
         self._check_names("objective", self.objective.formula if self.objective else None)
         for name, solver in self.solvers.items():
             with located(f"solvers.{name}"):
-                solver.input_names(self.inputs, tuple(self.constants))
+                self.arguments_of(solver)
         for name, state in self.limit_states.items():
             with located(f"limit_states.{name}"):
                 self._check_names("", state.formula)
@@ -268,7 +323,7 @@ class Problem(Settings):
                 if state.domain and not self._is_condition(state.domain):
                     raise InputError("must be a condition, such as 'x > 0'", "domain")
                 if state.function:
-                    state.function.input_names(self.inputs, tuple(self.constants))
+                    self.arguments_of(state.function)
 
     def _check_parameters(self) -> None:
         for name, variable in self.variables.items():
@@ -303,3 +358,29 @@ class Problem(Settings):
         if len(set(counts.values())) > 1:
             listed = ", ".join(f"{name} has {count}" for name, count in counts.items())
             raise InputError(f"observations are paired by row, so their numbers must be equal: {listed}", "variables")
+
+
+class ScalarProblem(Problem):
+    """What became of a problem with vectors. It is described, and so recognised in a folder, as its original."""
+
+    original: InstanceOf[Problem]
+    layout: InstanceOf[Layout]
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **fields: Any) -> None: ...
+
+    @cached_property
+    def scalars(self) -> Problem:
+        return self
+
+    @property
+    def stated(self) -> Problem:
+        return self.original
+
+    @property
+    def vectors(self) -> Layout:
+        return self.layout
+
+    def describe(self) -> dict[str, Any]:
+        return self.original.describe()

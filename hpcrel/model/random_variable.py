@@ -20,6 +20,8 @@ from hpcrel.model.fitting.estimation import FitRule, check_measurements, fitted_
 from hpcrel.model.laws import Law
 from hpcrel.model.truncation import Extreme, ExtremeLaw, TruncatedLaw
 from hpcrel.model.variables import Interval, Parameter, Variable
+from hpcrel.model.vectors.field import AnyField
+from hpcrel.model.vectors.given import Sized
 
 Values = Mapping[str, float]
 MOMENTS = ("mean", "std", "cov", "characteristic", "fractile")
@@ -42,6 +44,10 @@ truncate_sigma : float, optional
     Keep only the mean ± so many standard deviations.
 maximum_of, minimum_of : Parameter, optional
     The variable is the largest, or the smallest, of so many independent draws. All other keys describe one draw.
+size : int or str, optional
+    Makes it a vector of so many independent elements. A parameter may then be an array, or name a vector.
+field : RandomField, optional
+    Makes it a random field, with this law at each point.
 sample_size : int, optional
     The parameters were estimated from so few measurements.
 data : sequence or DataFile, optional
@@ -52,7 +58,7 @@ fit : {"moments", "likelihood", "rmse"}, optional
     "rmse" is a least-squares fit of a normal law."""
 
 
-class RandomVariable(Variable):
+class RandomVariable(Variable, Sized):
     """A variable with a probability distribution, perhaps truncated, perhaps estimated from few measurements."""
 
     kind = "random"
@@ -66,6 +72,7 @@ class RandomVariable(Variable):
     truncate_sigma: Positive | None = None
     maximum_of: Parameter | None = None
     minimum_of: Parameter | None = None
+    field: AnyField | None = None
     sample_size: Count | None = None
     data: Measured | None = None
     fit: FitRule | None = None

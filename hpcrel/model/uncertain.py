@@ -18,6 +18,7 @@ from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError
 from hpcrel.model.laws import GaussianImage, Law, LognormalLaw, NormalLaw
 from hpcrel.model.variables import Parameter, Variable
+from hpcrel.model.vectors.given import Sized
 
 Values = Mapping[str, float]
 STEEPNESS = math.pi / math.sqrt(3)
@@ -77,7 +78,7 @@ class _ZigzagMap(GaussianImage):
         )
 
 
-class UncertainVariable(Variable):
+class UncertainVariable(Variable, Sized):
     """A variable with an uncertainty distribution. Of its `law`, only the map from u and the moments have a meaning."""
 
     kind = "uncertain"
@@ -124,6 +125,8 @@ class UncertainNormal(_ByMoments):
     ----------
     mean, std, cov : Parameter, optional
         The mean, and the standard deviation or the coefficient of variation.
+    size : int or str, optional
+        Makes it a vector of so many independent elements.
 
     References
     ----------
@@ -149,6 +152,8 @@ class UncertainLognormal(_ByMoments):
         The mean, and the standard deviation or the coefficient of variation.
     log_mean, log_std : Parameter, optional
         Or the mean and the standard deviation of the logarithm.
+    size : int or str, optional
+        Makes it a vector of so many independent elements.
 
     References
     ----------
@@ -191,6 +196,8 @@ class UncertainLinear(_ByMoments):
         Belief rises evenly from 0 at the one to 1 at the other.
     mean, std, cov : Parameter, optional
         Or the mean, and the standard deviation or the coefficient of variation.
+    size : int or str, optional
+        Makes it a vector of so many independent elements.
 
     References
     ----------
@@ -223,6 +230,8 @@ class UncertainZigzag(UncertainVariable):
     ----------
     lower, median, upper : Parameter
         Belief rises evenly from 0 at `lower` to one half at `median`, and on to 1 at `upper`.
+    size : int or str, optional
+        Makes it a vector of so many independent elements.
 
     References
     ----------

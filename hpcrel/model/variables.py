@@ -5,35 +5,33 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from pydantic import PlainValidator, model_validator
 
 from hpcrel.base.errors import InputError
-from hpcrel.base.settings import Number, Settings, Unbounded, require_number
+from hpcrel.base.settings import Number, Settings, Unbounded
 from hpcrel.model.data.measurements import Data
 from hpcrel.model.formula import parse
 from hpcrel.model.laws import Law
+from hpcrel.model.vectors.given import BY_ELEMENT, Sized, as_formula, finite, is_listed
 
 Kind = Literal["random", "uncertain", "observed"]
-
-
-def _finite(value: Any) -> float:
-    if not math.isfinite(require_number(value)):
-        raise InputError(f"must be a finite number, got {value}")
-    return float(value)
 
 
 def _parameter(value: Any) -> float | str | tuple[float, float]:
     if isinstance(value, str):
         return parse(value).text
+    if not is_listed(value):
+        return finite(value)
     if not isinstance(value, list | tuple):
-        return _finite(value)
-    if len(value) != 2 or _finite(value[0]) > _finite(value[1]):
-        raise InputError(f"a range is written [lowest, highest], got {value!r}")
+        return as_formula(value)
+    if len(value) != 2 or finite(value[0]) > finite(value[1]):
+        raise InputError(f"a range is written [lowest, highest], got {value!r:.60}; for a vector, name a constant")
     return float(value[0]), float(value[1])
 
 
-# A number, a formula in constants and design variables, or a range.
-Parameter = Annotated[float | str | Sequence[float], PlainValidator(_parameter)]
+# A number, a formula in constants and design variables, or a range. An array has a number for each element.
+Parameter = Annotated[float | str | Sequence[float] | NDArray[Any], PlainValidator(_parameter)]
 
 # Each is kept as a tuple, but a user may write a list.
 if TYPE_CHECKING:
@@ -88,7 +86,7 @@ class Observed(Variable):
         return float(np.mean(self.data)), float(np.std(self.data))
 
 
-class DesignVariable(Settings):
+class DesignVariable(Sized):
     """A quantity that the designer chooses.
 
     Parameters
@@ -97,18 +95,39 @@ class DesignVariable(Settings):
         Where a search starts, and the value in tasks that do not optimise; by default the middle.
     lower, upper : float, optional
         The bounds; by default none.
+    size : int or str, optional
+        Makes it a vector of so many elements. The start and each bound may then be a list, or name a constant.
 
     Examples
     --------
     >>> area = hr.DesignVariable(start=100, lower=20, upper=300)
     """
 
-    start: Number | None = None
-    lower: Unbounded = -math.inf
-    upper: Unbounded = math.inf
+    start: Annotated[Number | None, BY_ELEMENT] = None
+    lower: Annotated[Unbounded, BY_ELEMENT] = -math.inf
+    upper: Annotated[Unbounded, BY_ELEMENT] = math.inf
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            start: ArrayLike | None = ...,
+            lower: ArrayLike = ...,
+            upper: ArrayLike = ...,
+            size: int | str | None = ...,
+        ) -> None: ...
+
+    @property
+    def by_element(self) -> dict[str, Any]:
+        """The keys that hold a list or a formula. No task sees those: each element gets its own number."""
+        given = {key: getattr(self, key) for key in ("start", "lower", "upper")}
+        return {key: value for key, value in given.items() if isinstance(value, str | tuple)}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.by_element:
+            return self
         if not self.lower <= self.upper:
             raise InputError(f"lower ({self.lower:g}) must not exceed upper ({self.upper:g})")
         if not math.isfinite(self.initial):

@@ -5,8 +5,10 @@ from dataclasses import field
 from itertools import islice
 from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
+from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import HpcrelError
 from hpcrel.base.notices import Notice, Noticed
+from hpcrel.base.records import Record
 from hpcrel.base.version import FORMAT
 from hpcrel.reliability.estimate import Estimate, Status, short
 from hpcrel.reliability.frames import frame_of
@@ -28,6 +30,23 @@ if TYPE_CHECKING:
 
 else:
     AnyEstimate = Estimate
+
+
+class SeriesSummary(Record):
+    """A limit state that is a vector. `positions` place its elements along the constant or the field `along`."""
+
+    size: int
+    along: str | None = None
+    positions: Floats | None = None
+
+
+class FieldSummary(Record):
+    """A random field: the names of its `modes`, which are variables, and the share of the variance that they lose."""
+
+    size: int
+    modes: tuple[str, ...]
+    lost_variance: float
+    points: Floats
 
 
 class Result(Noticed):
@@ -53,6 +72,10 @@ class Result(Noticed):
         The number of points at which the model was run.
     limit_states : dict
         The estimates by name.
+    series : dict or None
+        For each limit state that is a vector, its `size`. Its elements have estimates too, such as ``"g[0]"``.
+    random_fields : dict or None
+        For each field: its `size`, `points`, `modes` and `lost_variance`.
     surrogate : SurrogateSummary or None
         The fit and the errors of a surrogate.
     fits : dict or None
@@ -92,6 +115,8 @@ class Result(Noticed):
     objective: float | None = None
     model_runs: int = 0
     limit_states: dict[str, Estimate] = field(default_factory=dict)
+    series: dict[str, SeriesSummary] | None = None
+    random_fields: dict[str, FieldSummary] | None = None
     surrogate: Any = None
     fits: Any = None
     data: Any = None
@@ -123,11 +148,16 @@ class Result(Noticed):
         shown = [f"task={self.task!r}", f"status={self.status!r}"]
         if self.objective is not None:
             shown.append(f"objective={self.objective:.6g}")
-        for name, estimate in islice(self.limit_states.items(), SHOWN_LIMIT_STATES):
+        for name, estimate in islice(self.without_elements().items(), SHOWN_LIMIT_STATES):
             shown.append(f"{name}: pf={short(estimate.pf)} beta={short(estimate.beta)}")
-        if len(self.limit_states) > SHOWN_LIMIT_STATES:
-            shown.append(f"{len(self.limit_states) - SHOWN_LIMIT_STATES:,} more limit states")
+        if len(self.without_elements()) > SHOWN_LIMIT_STATES:
+            shown.append(f"{len(self.without_elements()) - SHOWN_LIMIT_STATES:,} more limit states")
         return shown
+
+    def without_elements(self) -> dict[str, Estimate]:
+        """The estimates by name, without those of the elements of limit states that are vectors."""
+        elements = {f"{name}[{i}]" for name, series in (self.series or {}).items() for i in range(series.size)}
+        return {name: estimate for name, estimate in self.limit_states.items() if name not in elements}
 
     def to_frame(self) -> Any:
         """The estimates as a table. It needs pandas, which is optional.

@@ -3,7 +3,7 @@
 import importlib
 from types import ModuleType
 
-from hpcrel.report import checks, sweep
+from hpcrel.report import checks, sweep, vectors
 from hpcrel.report.elements import Arrays, Document, Figure, Table
 from hpcrel.report.limit_states import presenter
 
@@ -27,6 +27,7 @@ def headline(result: Document) -> str:
     module = _presenter(result)
     if result["status"] != "converged" or module is None:
         return f"No result to trust: {_VERDICTS.get(result['status'], result['status'])}."
+    result = vectors.without_elements(result)
     sentences = checks.refutation(result), module.headline(result), checks.reservation(result)
     return " ".join(filter(None, sentences))
 
@@ -37,8 +38,10 @@ def _presenters(result: Document) -> list[ModuleType]:
 
 
 def tables(result: Document) -> list[Table]:
-    return [table for module in _presenters(result) for table in module.tables(result)]
+    whole = [table for module in _presenters(result) for table in module.tables(result)]
+    return [table for each in whole for table in vectors.grouped(each)] + vectors.field_tables(result)
 
 
 def charts(result: Document, arrays: Arrays) -> list[Figure]:
-    return [figure for module in _presenters(result) for figure in module.charts(result, arrays)]
+    own = [figure for module in _presenters(result) for figure in module.charts(result, arrays)]
+    return vectors.charts(result, arrays) + own

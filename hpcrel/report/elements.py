@@ -70,7 +70,16 @@ class Heatmap:
     values: ArrayLike
 
 
-Figure = Chart | Bars | Heatmap
+@dataclass(frozen=True)
+class FieldMap:
+    """A value at each of the `points` (n, 2 or 3)."""
+
+    title: str
+    points: ArrayLike
+    values: ArrayLike
+
+
+Figure = Chart | Bars | Heatmap | FieldMap
 
 
 def within(arrays: Arrays, *path: object) -> Arrays:

@@ -35,6 +35,10 @@ def _dependence(entry: dict[str, Any]) -> str:
     return _words(given)
 
 
+def _sized(name: str, entry: Document) -> str:
+    return f"{name} ({entry['size']} elements)" if "size" in entry else name
+
+
 def input_tables(inputs: Document) -> list[Table]:
     variables: list[list[Cell]] = [
         [name, entry["distribution"], _words(entry["given"]), entry["mean"], entry["std"], entry["sample_size"]]
@@ -42,7 +46,9 @@ def input_tables(inputs: Document) -> list[Table]:
     ]
     tables = [Table("Variables", ["variable", "distribution", "as given", "mean", "std", "measurements"], variables)]
     if design := inputs.get("design"):
-        rows = [[name, entry.get("start"), entry["lower"], entry["upper"]] for name, entry in design.items()]
+        rows = [
+            [_sized(name, entry), entry.get("start"), entry["lower"], entry["upper"]] for name, entry in design.items()
+        ]
         tables.append(Table("Design variables", ["variable", "start", "lower", "upper"], rows))
     if pairs := inputs.get("correlations"):
         rows = [[_listed(entry["between"]), _dependence(entry)] for entry in pairs]

@@ -6,6 +6,7 @@ from types import ModuleType
 
 from hpcrel.report.elements import Arrays, Document, Figure, Table, number, within
 from hpcrel.report.methods.auto import choice_tables
+from hpcrel.report.vectors import detailed
 
 _COLUMNS = {
     "method": "method",
@@ -48,7 +49,7 @@ def limit_state_tables(result: Document) -> list[Table]:
             Table("Independent check", ["limit state", "method", "Pf", "95% interval", "beta", "evaluations"], checks)
         )
     tables += choice_tables(entries)
-    for name, entry in entries.items():
+    for name, entry in detailed(result).items():
         if hasattr(module := presenter("methods", entry["method"]), "tables"):
             tables += module.tables(name, entry)  # type: ignore[union-attr]
     return tables
@@ -56,7 +57,7 @@ def limit_state_tables(result: Document) -> list[Table]:
 
 def limit_state_charts(result: Document, arrays: Arrays) -> list[Figure]:
     figures: list[Figure] = []
-    for name, entry in result["limit_states"].items():
+    for name, entry in detailed(result).items():
         if hasattr(module := presenter("methods", entry["method"]), "charts"):
             figures += module.charts(name, entry, within(arrays, "limit_states", name))  # type: ignore[union-attr]
     return figures

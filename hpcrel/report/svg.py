@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from hpcrel.base.arrays import Floats
 from hpcrel.base.text import printable
 from hpcrel.report.axes import Axis
-from hpcrel.report.elements import Bars, Chart, Figure, Heatmap, Series, number
+from hpcrel.report.elements import Bars, Chart, FieldMap, Figure, Heatmap, Series, number
 
 WIDTH, HEIGHT = 560, 350
 LEFT, RIGHT, TOP, BOTTOM = 78, WIDTH - 20, 44, HEIGHT - 52
@@ -19,6 +19,7 @@ INK, GRID = "#222222", "#e4e4e4"
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 DASHES = ("none", "7 3", "2 3")
 SHADES = np.array([(255, 247, 214), (120, 198, 190), (38, 110, 170), (16, 32, 92)])
+SHADE_STEPS = 40
 LETTER_WIDTH = 6.8
 SHOWN_BARS, SHOWN_CELLS, SHOWN_POINTS = 15, 64, 2000
 
@@ -58,6 +59,8 @@ class _Canvas:
 def draw(figure: Figure) -> str:
     if isinstance(figure, Chart):
         return _chart(figure)
+    if isinstance(figure, FieldMap):
+        return _field_map(figure)
     return _bars(figure) if isinstance(figure, Bars) else _heatmap(figure)
 
 
@@ -204,10 +207,44 @@ def _heatmap(heatmap: Heatmap) -> str:
                 )
     for across in range(0, len(columns), -(-len(columns) // 6)):
         canvas.text(LEFT + (across + 0.5) * width, BOTTOM + 17, number(heatmap.x[columns[across]], 3), 10)
-    for step in range(40):
-        top = BOTTOM - (step + 1) * (BOTTOM - TOP) / 40
-        canvas.add("rect", x=RIGHT - 66, y=top, width=14, height=(BOTTOM - TOP) / 40 + 0.5, fill=_shade(step / 39))
+    _colour_scale(canvas, low, high)
+    canvas.axis_labels(heatmap.x_label, heatmap.y_label)
+    return canvas.finish()
+
+
+def _colour_scale(canvas: _Canvas, low: float, high: float) -> None:
+    height = (BOTTOM - TOP) / SHADE_STEPS
+    for step in range(SHADE_STEPS):
+        fill = _shade(step / (SHADE_STEPS - 1))
+        canvas.add("rect", x=RIGHT - 66, y=BOTTOM - (step + 1) * height, width=14, height=height + 0.5, fill=fill)
     canvas.text(RIGHT - 48, TOP + 10, f"{high:.4g}", anchor="start")
     canvas.text(RIGHT - 48, BOTTOM, f"{low:.4g}", anchor="start")
-    canvas.axis_labels(heatmap.x_label, heatmap.y_label)
+
+
+def _field_map(field: FieldMap) -> str:
+    """A solid is seen along its thinnest direction, with the values farthest from the median in front."""
+    canvas = _Canvas(field.title)
+    known = np.isfinite(_floats(field.values))
+    if not known.any():
+        return canvas.finish(TOP)
+    points = _floats(field.points)[known]
+    values = _floats(field.values)[known]
+    across, up = sorted(np.argsort(-np.ptp(points, axis=0), kind="stable")[:2])
+    x = Axis([points[:, across]], False, LEFT, RIGHT - 80)
+    y = Axis([points[:, up]], False, BOTTOM, TOP)
+    for place, label in x.ticks():
+        canvas.text(place, BOTTOM + 17, label)
+    for place, label in y.ticks():
+        canvas.text(LEFT - 6, place + 4, label, anchor="end")
+    places = np.column_stack([x.place(points[:, across]), y.place(points[:, up])]).round(1)
+    distinct = len(np.unique(places, axis=0))
+    # Dots as wide as the diagonal of a point's share of the area leave no gaps in an even mesh.
+    width = float(np.clip(np.sqrt(2.4 * np.prod(np.ptp(places, axis=0)) / distinct), 3, 24))
+    steps = np.round((values - values.min()) / (np.ptp(values) or 1) * (SHADE_STEPS - 1))
+    middle = np.median(steps)
+    for step in sorted(set(steps.tolist()), key=lambda step: abs(step - middle)):
+        dots = "".join(f"M{a} {b}h0" for a, b in places[steps == step].tolist())
+        canvas.add("path", d=dots, stroke=_shade(step / (SHADE_STEPS - 1)), stroke_linecap="round", stroke_width=width)
+    _colour_scale(canvas, float(values.min()), float(values.max()))
+    canvas.axis_labels("xyz"[across], "xyz"[up])
     return canvas.finish()

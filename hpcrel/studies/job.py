@@ -14,6 +14,7 @@ from hpcrel.reliability.estimate import Estimate
 from hpcrel.reliability.result import Result
 from hpcrel.reliability.task import Task
 from hpcrel.runtime.run import Run
+from hpcrel.studies.vectors import refuse_measured_vectors, with_vectors
 
 BUDGET_KEY = "analysis.max_model_runs"
 
@@ -52,6 +53,7 @@ class Job:
     max_model_runs: int | None = None
 
     def __post_init__(self) -> None:
+        refuse_measured_vectors(self.task, self.problem)
         self.task.check(self.problem)
         if stand_in := self._stand_in:
             stand_in.check(self.task, self.problem)
@@ -99,6 +101,7 @@ class Job:
             run.costly = costly
             run.budget = None
         spent = run.tally - before
+        result = with_vectors(result, self.problem)
         notices = [*self.notes, *result.notices, *_of_limit_states(result), *coarse_notices(spent)]
         if spent[FAILED_RUNS]:
             text = f"the model gave no value at {spent[FAILED_RUNS]:,} points, which were counted as failures"
@@ -142,7 +145,7 @@ def _about(event: str, estimate: Estimate) -> Estimate:
 def _of_limit_states(result: Result) -> Iterator[Notice]:
     """Each once, with all the limit states that it concerns."""
     concerned: dict[Notice, dict[str, None]] = {}
-    for event, estimate in result.limit_states.items():
+    for event, estimate in result.without_elements().items():
         for notice in estimate.notices:
             concerned.setdefault(notice, {})[event] = None
     for notice, events in concerned.items():

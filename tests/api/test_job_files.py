@@ -61,7 +61,7 @@ def test_a_job_as_people_save_it_gives_the_clean_result(content, tmp_path):
         ("[analysis]", "[sweep]\nvariables.a.std = [1]\nvariables.a.cov = [1]\n[analysis]", "replace variables.a.std"),
         ("[constants]", "samples = 3\n[constants]", "did you mean 'analysis.samples'"),
         ("[constants]", "sweep = 3\n[constants]", "sweep: must be a table"),
-        ('"form"', "“form”", "use straight quotes"),
+        ('"form"', "“form", "use straight quotes"),
         ('"form"', '"from"', "analysis.method: 'from' is not known; did you mean 'form'"),
         ('"form"', '"monte-carlo"\nsample = 5', "analysis.sample: unknown key; did you mean 'samples'"),
         ('"form"', '"monte-carlo"\nsamples = 2.5', "analysis.samples: must be a valid integer"),

@@ -236,6 +236,8 @@ def doubts(space: Space, event: str, omitted: float) -> tuple[Status, list[Notic
 def _is_linear(space: Space, event: str) -> bool:
     """By its formula. Three points on each axis make any odd function look so."""
     compiler, rows = space.evaluator.compiler, set(space.transform.rows.tolist())
+    if compiler.reads_field([compiler.node(event)]):
+        return False
     slopes = [node for row, node in gradient(compiler.graph, compiler.node(event)).items() if row in rows]
     return space.evaluator.is_formula(event) and rows.isdisjoint(compiler.graph.rows_read(slopes))
 

@@ -1,6 +1,7 @@
 """Design points and importance factors."""
 
-from hpcrel.report.elements import Arrays, Bars, Document, Figure, Table
+from hpcrel.report.elements import Arrays, Bars, Cell, Document, Figure, Table
+from hpcrel.report.vectors import groups, span, summed
 
 SHOWN_POINTS = 4
 
@@ -9,10 +10,9 @@ def tables(name: str, entry: Document) -> list[Table]:
     points, importance = entry.get("design_points", [])[:SHOWN_POINTS], entry.get("importance")
     if not importance:
         return []
-    rows = [
-        [variable, round(100 * importance[variable], 2), *(point["x"][variable] for point in points)]
-        for variable in sorted(importance, key=lambda variable: -importance[variable])
-    ]
+    rows = []
+    for variable, share in sorted(summed(importance).items(), key=lambda item: -item[1]):
+        rows.append([variable, round(100 * share, 2), *(_value(point["x"], variable) for point in points)])
     columns = ["variable", "importance, %", *(f"at beta {point['beta']:.4g}" for point in points)]
     title = "Design points" if points else "Importance factors"
     return [Table(f"{title} of {name}", columns, rows, brief="cri" not in entry), *_runs(name, entry)]
@@ -26,9 +26,17 @@ def _runs(name: str, entry: Document) -> list[Table]:
     return [Table(f"Model runs of {name}", columns, [runs], brief="cri" not in entry)]
 
 
+def _value(point: Document, variable: str) -> Cell:
+    """Of a vector, the range of its elements."""
+    if variable in point:
+        return float(point[variable])
+    values = list(point.values())
+    return span([values[place] for place in groups(point)[variable]])
+
+
 def charts(name: str, entry: Document, arrays: Arrays) -> list[Figure]:
     return (
-        [Bars(f"Importance factors of {name}", "share of beta²", entry["importance"])]
+        [Bars(f"Importance factors of {name}", "share of beta²", summed(entry["importance"]))]
         if entry.get("importance")
         else []
     )

@@ -5,11 +5,13 @@ import numpy as np
 from hpcrel.base.arrays import Floats
 from hpcrel.report.elements import Arrays, Cell, Chart, Document, Figure, Series, Table, number
 from hpcrel.report.limit_states import limit_state_charts, limit_state_tables
+from hpcrel.report.vectors import folded
 
 
 def headline(result: Document) -> str:
-    design = ", ".join(f"{name} = {number(value)}" for name, value in list(result["design"].items())[:8])
-    more = ", ..." if len(result["design"]) > 8 else ""
+    values = folded(list(result["design"].items()))
+    design = ", ".join(f"{name} = {number(value)}" for name, value in values[:8])
+    more = ", ..." if len(values) > 8 else ""
     sentence = f"The best design is {design}{more}, with objective {number(result['objective'], 6)}."
     if "reliability" in result:
         sentence += (
