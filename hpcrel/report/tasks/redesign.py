@@ -81,15 +81,24 @@ def _trade_off_table(points: Sequence[Document]) -> list[Table]:
 
 def _error_tables(error: Document) -> list[Table]:
     intervals = error.get("length_scale_ci95", {})
+    used = error.get("used_length_scales", error["length_scales"])
     inputs = [
-        [name, limits, error["length_scales"][name], intervals.get(name)] for name, limits in error["ranges"].items()
+        [name, limits, error["length_scales"][name], intervals.get(name), used[name]]
+        for name, limits in error["ranges"].items()
     ]
-    overall = [error.get(key) for key in ("tests", "trend", "std", "test_mean", "test_std", "test_std_range")]
+    columns = {
+        "tests": "results",
+        "trend": "trend",
+        "std": "std",
+        "used_std": "std used",
+        "test_mean": "at the test",
+        "test_std": "std there",
+        "test_std_range": "over plausible fits",
+    }
+    of_inputs = ["input", "range", "length scale, in ranges", "95% interval", "length scale used"]
     return [
-        Table("Model error", ["results", "trend", "std", "at the test", "std there", "over plausible fits"], [overall]),
-        Table(
-            "Inputs of the error", ["input", "range", "length scale, in ranges", "95% interval"], inputs, brief=False
-        ),
+        Table("Model error", list(columns.values()), [[error.get(key) for key in columns]]),
+        Table("Inputs of the error", of_inputs, inputs, brief=False),
     ]
 
 

@@ -12,6 +12,7 @@ from hpcrel.base.errors import InputError
 from hpcrel.base.notices import Notice
 from hpcrel.base.records import Record
 from hpcrel.runtime.run import Run
+from hpcrel.studies.redesign.averaging import allowing_for_the_fit
 from hpcrel.studies.redesign.evidence import Evidence
 from hpcrel.studies.redesign.records import FittedError
 from hpcrel.studies.redesign.settings import ErrorModel
@@ -37,8 +38,16 @@ class Profile(Record):
     fits: list[Floats]
 
 
-def fit_error(settings: ErrorModel, evidence: Evidence, names: tuple[str, ...], rows: list[int]) -> Kriging:
-    points, errors = evidence.points[rows], evidence.high - evidence.low
+class ErrorFit(Record):
+    """The most likely model, and the one that is `used`, which allows for the uncertainty of that fit."""
+
+    best: Kriging
+    used: Kriging
+
+
+def fit_error(settings: ErrorModel, evidence: Evidence, names: tuple[str, ...], rows: list[int], run: Run) -> ErrorFit:
+    points = evidence.points[rows]
+    errors = evidence.high - evidence.low
     widths = np.diff(evidence.box[rows])[:, 0]
     if not widths.all():
         raise InputError(f"{names[int(widths.argmin())]!r} does not vary; leave it out", "inputs")
@@ -52,15 +61,25 @@ def fit_error(settings: ErrorModel, evidence: Evidence, names: tuple[str, ...], 
         scales = fit_kriging(points, errors, "gaussian", starts=STARTS).length_scales
     else:
         scales = widths * [settings.length_scales[name] for name in names]
-    return interpolate(points, errors, scales, "gaussian", variance=None if settings.std is None else settings.std**2)
+    best = interpolate(points, errors, scales, "gaussian", variance=None if settings.std is None else settings.std**2)
+    used = allowing_for_the_fit(
+        best,
+        evidence.box[rows],
+        run,
+        known_scales=settings.length_scales is not None,
+        known_variance=settings.std is not None,
+    )
+    return ErrorFit(best=best, used=used)
 
 
 def describe_error(
-    settings: ErrorModel, error: Kriging, ranges: dict[str, tuple[float, float]], tested: Floats, slope: float, run: Run
+    settings: ErrorModel, fit: ErrorFit, ranges: dict[str, tuple[float, float]], tested: Floats, slope: float, run: Run
 ) -> tuple[FittedError, list[Notice]]:
     """The summary and the notices, for a test at the point `tested` (the error's inputs, 1). `slope` is g per beta."""
-    names, widths = list(ranges), np.diff(list(ranges.values()))[:, 0]
-    residuals, spreads = error.leave_one_out()
+    names = list(ranges)
+    widths = np.diff(list(ranges.values()))[:, 0]
+    error = fit.best
+    residuals, spreads = fit.used.leave_one_out()
     summary = FittedError(
         tests=len(error.values),
         ranges=ranges,
@@ -68,8 +87,10 @@ def describe_error(
         trend=error.trend,
         std=math.sqrt(error.variance),
         log_likelihood=log_likelihood(error.points, error.values, error.length_scales, "gaussian"),
-        test_mean=float(error.predict(tested)[0]),
-        test_std=float(error.std(tested)[0]),
+        used_length_scales=dict(zip(names, (fit.used.length_scales / widths).tolist(), strict=True)),
+        used_std=math.sqrt(fit.used.variance),
+        test_mean=float(fit.used.predict(tested)[0]),
+        test_std=float(fit.used.std(tested)[0]),
         points=dict(zip(names, error.points, strict=True)),
         errors=error.values,
         left_out=error.values - residuals,
@@ -96,14 +117,15 @@ def describe_error(
     stds = [
         interpolate(error.points, error.values, scales, "gaussian", 0.0, variance).std(tested)[0] for scales in fits
     ]
-    least, most = float(min(summary.test_std, *stds)), float(max(summary.test_std, *stds))
+    least = float(min(stds))
+    most = float(max(stds))
     if most > max(NOTABLE_RATIO * least, HARMLESS * slope):
         notices.append(
             Notice(
                 "error-model-uncertain",
                 f"the {summary.tests} results determine the error model poorly: among the fits that they allow, the "
-                f"standard deviation of the test ranges from {least:.2g} to {most:.2g} (the best fit has "
-                f"{summary.test_std:.2g}); add tests, or try other length_scales",
+                f"standard deviation of the test ranges from {least:.2g} to {most:.2g}. The margins allow for that, "
+                f"with {summary.test_std:.2g}; more tests would lower them",
                 about="analysis.error_model",
             )
         )

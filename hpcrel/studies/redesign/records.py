@@ -77,8 +77,10 @@ class SimulatedOutlook(Outlook):
 
 
 class FittedError(Record):
-    """The Kriging model of the error. `test_mean` and `test_std` are its prediction for the coming test.
+    """The Kriging model of the error. `length_scales`, `trend` and `std` are the stated or the most likely ones.
 
+    The study works with `used_length_scales` and `used_std`, which allow for the uncertainty of that fit, and
+    `test_mean` and `test_std` are their prediction for the coming test.
     `length_scale_ci95` are profile-likelihood intervals, and `test_std_range` is the range over the fits within them.
     """
 
@@ -88,6 +90,8 @@ class FittedError(Record):
     trend: float
     std: float
     log_likelihood: float
+    used_length_scales: dict[str, float] | None = None
+    used_std: float | None = None
     test_mean: float
     test_std: float
     length_scale_ci95: dict[str, tuple[float, float]] | None = None

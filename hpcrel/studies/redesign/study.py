@@ -43,7 +43,7 @@ class Study:
         self.rows = [problem.inputs.index(name) for name in names]
         with located("analysis.error_model"):
             self.evidence = run.step("tests", lambda: gather_evidence(settings, space, reach))
-            self.error = run.step("error model", lambda: fit_error(settings, self.evidence, names, self.rows))
+            self.fit = run.step("error model", lambda: fit_error(settings, self.evidence, names, self.rows, run))
         self.process = process = self._process()
 
         # Margins move by about the test's standard deviation, unless that is too small to matter.
@@ -90,7 +90,7 @@ class Study:
         box, tested = self.evidence.box.tolist(), plan.prototype.point
         ranges = {space.problem.inputs[row]: (box[row][0], box[row][1]) for row in self.rows}
         fitted, remarks = describe_error(
-            task.error_model, self.error, ranges, tested[self.rows], process.footing.slope, run
+            task.error_model, self.fit, ranges, tested[self.rows], process.footing.slope, run
         )
         decision = None
         doubts += about_plan(process, plan, fitted, stated.pf)
@@ -134,7 +134,7 @@ class Study:
 
     def _standing_on(self, cheap: CheapModel) -> Process:
         """With its footing at the design for the given margin, or at the one that meets the target without redesign."""
-        model, given = ErringModel(cheap, self.error, self.rows, self.task.test_point), self.task.margins
+        model, given = ErringModel(cheap, self.fit.used, self.rows, self.task.test_point), self.task.margins
 
         def find_footing() -> Footing:
             process = Process.starting(model, given.initial if given else 0.0)

@@ -52,8 +52,8 @@ def test_the_post_in_seven_inputs():
     tests, order = result.margins.initial + fitted.test_std * surprise, futures.samples.test.argsort()
     designs = [np.interp(tests, futures.samples.test[order], row[order]) for row in futures.samples.design.values()]
     z = np.vstack([post_variables([*u[:3], rho * u[2] + np.sqrt(1 - rho**2) * u[3]]), designs])
-    lengths = [fitted.length_scales[name] * np.ptp(limits) for name, limits in fitted.ranges.items()]
-    mean, covariance = kriging(np.array(list(fitted.points.values())), fitted.errors, lengths, fitted.std)
+    lengths = [fitted.used_length_scales[name] * np.ptp(limits) for name, limits in fitted.ranges.items()]
+    mean, covariance = kriging(np.array(list(fitted.points.values())), fitted.errors, lengths, fitted.used_std)
     tested = np.array([*result.test_point.values(), *design.values()])[:, None]
     influence = covariance(z, tested)[:, 0] / fitted.test_std
     variance = np.concatenate([np.diag(covariance(block, block)) for block in np.split(z, count // 25, axis=1)])
