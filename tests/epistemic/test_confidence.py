@@ -84,7 +84,7 @@ def test_a_truncation_at_given_values_stays_where_it_is():
 @pytest.mark.parametrize(("g", "fields"), [("min(4 - a, 6 - b)", {}), ({"formula": "4 - a", "domain": "b < 6"}, {})])
 def test_a_far_mode_takes_over_in_some_realisations(g, fields):
     mean, std = posterior(2, 4)
-    estimate = hr.confidence(standard(g, **fields), target_beta=2.5, sample_size=4, realisations=40_000)["g"]
+    estimate = hr.confidence(standard(g, **fields), "form", target_beta=2.5, sample_size=4, realisations=40_000)["g"]
     assert estimate.not_converged == 0
     assert_share(estimate, np.mean(((np.array([[4], [6]]) - mean) / std).min(axis=0) >= 2.5))
 
@@ -118,7 +118,10 @@ def test_the_batched_search_agrees_with_the_full_one(problem):
 
 
 def test_any_inner_method_sees_the_same_realisations():
-    problem, settings = standard("2.2 - 0.6*a - 0.8*b"), {"target_beta": 1.5, "sample_size": 8, "realisations": 100}
+    problem, settings = (
+        standard("2.2 - 0.6*a - 0.8*b"),
+        {"target_beta": 1.5, "sample_size": 8, "realisations": 100, "check_evaluations": 0},
+    )
     exact, sampled = (
         hr.confidence(problem, each, **settings)["g"] for each in (hr.Form(), hr.MonteCarlo(samples=40_000))
     )
@@ -131,7 +134,7 @@ def test_a_series_system_fails_with_the_probability_of_its_union():
     problem = hr.Problem(
         variables=variables, limit_states={"p": "3 - a", "q": "3 - b"}, systems={"s": {"series": ["p", "q"]}}
     )
-    result = hr.confidence(problem, realisations=8)
+    result = hr.confidence(problem, "form", realisations=8)
     assert result["s"].mean_pf == pytest.approx(result["p"].mean_pf + result["q"].mean_pf, rel=0.02)
 
 
@@ -147,7 +150,13 @@ def test_a_known_variable_needs_no_variance():
 
 def test_too_few_inner_samples_prove_nothing():
     result = untrusted(
-        hr.confidence, standard("4 - a"), hr.MonteCarlo(samples=100), target_beta=4, sample_size=50, realisations=20
+        hr.confidence,
+        standard("4 - a"),
+        hr.MonteCarlo(samples=100),
+        check_evaluations=0,
+        target_beta=4,
+        sample_size=50,
+        realisations=20,
     )
     assert result["g"].confidence == 0
     assert result["g"].not_converged > 15
@@ -155,7 +164,7 @@ def test_too_few_inner_samples_prove_nothing():
 
 def test_realisations_that_do_not_converge_are_counted():
     problem = standard("where(b > 2, ceil(3 - a) - 0.5, 3 - a - 0.5*b)")
-    result = untrusted(hr.confidence, problem, target_beta=2, sample_size=5, realisations=60)
+    result = untrusted(hr.confidence, problem, "form", target_beta=2, sample_size=5, realisations=60)
     g = result["g"]
     assert 0 < g.not_converged < g.realisations == 60
     assert g.confidence_ci95[1] > g.confidence + g.not_converged / 60
@@ -177,7 +186,9 @@ def test_more_realisations_extend_a_run_and_histograms_are_stored(tmp_path):
 
     def run(count, **options):
         calls.clear()
-        return hr.confidence(standard(margin), target_beta=3, sample_size=20, realisations=count, **options), sum(calls)
+        return hr.confidence(
+            standard(margin), check_evaluations=0, target_beta=3, sample_size=20, realisations=count, **options
+        ), sum(calls)
 
     fresh, all_calls = run(18_000)
     run(13_000, out=tmp_path)
@@ -212,5 +223,5 @@ def test_refusals(settings, words):
 
 def test_an_assured_pf_that_the_samples_cannot_resolve_is_not_given_as_zero_in_silence():
     problem = one(hr.Normal(mean=9, std=1, sample_size=10), "x")
-    g = hr.confidence(problem, hr.MonteCarlo(samples=500), realisations=120)["g"]
+    g = hr.confidence(problem, hr.MonteCarlo(samples=500), check_evaluations=0, realisations=120)["g"]
     assert any("assured Pf is not 0" in text for text in g.warnings)

@@ -17,9 +17,11 @@ def confidence(
     target_pf: float | None = None,
     target_reliability: float | None = None,
     confidence: float | None = None,
+    joint_confidence: bool | None = None,
     sample_size: int | None = None,
     sampling_rule: Literal["posterior", "ito"] | None = None,
     realisations: float | None = None,
+    check_evaluations: float | None = None,
     **keys: Unpack[Keys],
 ) -> ConfidenceResult:
     """The distribution of beta and Pf over the parameters that the measurements allow, at the starting design.
@@ -29,17 +31,23 @@ def confidence(
     problem : Problem
         With variables that have `data` or a `sample_size`.
     method : Method or str, optional
-        A method such as ``Sorm()``, or its name. By default "form".
+        A method such as ``Sorm()``, or its name. By default FORM, checked and corrected by one sample of failures.
+        With any sampler, that sample is reweighted for each realisation.
     target_beta, target_pf, target_reliability : float, optional
         The target of every limit state that states none, in one of three ways: Pf = Φ(-β) = 1 - reliability.
     confidence : float, default 0.9
         The confidence with which each target must hold, where variables are known from few measurements.
+    joint_confidence : bool, default False
+        Whether that confidence is required of all limit states at once, and not of each on its own.
     sample_size : int, optional
         Replaces every stated sample size. If no variable states one, it applies to all.
     sampling_rule : {"posterior", "ito"}, default "posterior"
         How the parameters are drawn.
     realisations : int, optional
-        Draws of the parameters. By default 100,000; 1,000 with another method than FORM, a system or a costly model.
+        Draws of the parameters. By default 100,000; 1,000 where each takes a whole analysis or runs of a costly model.
+    check_evaluations : int, optional
+        The budget of each limit state's sample of failures. By default all share 900,000; 45,000 for a function of one
+        point; 1,800 for a costly model. With 0 none is drawn, and the method runs for each realisation.
     **keys
         Keys of the method, such as ``samples=1e7``, and those that all tasks share.
 

@@ -19,6 +19,7 @@ def coverage(
     target_pf: float | None = None,
     target_reliability: float | None = None,
     confidence: float | None = None,
+    joint_confidence: bool | None = None,
     sample_size: int | None = None,
     sampling_rule: Rule | None = None,
     realisations: float | None = None,
@@ -40,6 +41,8 @@ def coverage(
         The target of every limit state that states none, in one of three ways: Pf = Φ(-β) = 1 - reliability.
     confidence : float, default 0.9
         The confidence with which each target must hold, where variables are known from few measurements.
+    joint_confidence : bool, default False
+        Whether that confidence is required of all limit states at once, and not of each on its own.
     sample_size : int, optional
         Replaces every stated sample size. If no variable states one, it applies to all.
     sampling_rule : {"tolerance", "satterthwaite", "posterior", "ito"}, default "tolerance"

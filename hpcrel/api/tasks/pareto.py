@@ -30,6 +30,7 @@ def pareto(
     design_starts: int | None = None,
     check_evaluations: float | None = None,
     confidence: float | None = None,
+    joint_confidence: bool | None = None,
     sample_size: int | None = None,
     sampling_rule: Rule | None = None,
     realisations: float | None = None,
@@ -68,6 +69,8 @@ def pareto(
         By default 100,000; 5,000 for a function of one point; 0 for a costly model.
     confidence : float, default 0.9
         The confidence with which each target must hold, where variables are known from few measurements.
+    joint_confidence : bool, default False
+        Whether that confidence is required of all limit states at once, and not of each on its own.
     sample_size : int, optional
         Replaces every stated sample size. If no variable states one, it applies to all.
     sampling_rule : {"tolerance", "satterthwaite", "posterior", "ito"}, default "tolerance"

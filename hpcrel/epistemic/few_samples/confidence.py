@@ -3,26 +3,26 @@ inner one is a reliability analysis for each such realisation."""
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import model_validator
 from scipy import special
 
-from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError
 from hpcrel.base.notices import Notice
 from hpcrel.base.records import Record
-from hpcrel.base.settings import Count
+from hpcrel.base.settings import Count, Whole
+from hpcrel.epistemic.few_samples.double_loop import DoubleLoop, Tallies, is_sampler
 from hpcrel.epistemic.few_samples.draws import Drawing, Measurements
-from hpcrel.epistemic.few_samples.index_tally import IndexTally, add_each
-from hpcrel.epistemic.few_samples.realised import Layout, RealisedSpace
-from hpcrel.epistemic.few_samples.realised_form import RealisedForm
+from hpcrel.epistemic.few_samples.index_tally import IndexTally, common_level
+from hpcrel.epistemic.few_samples.reweighting import BUDGETS, PILOT
 from hpcrel.epistemic.few_samples.sampling_rules import ITO_NOTICE, FewMeasurements
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
+from hpcrel.reliability.check import marked
 from hpcrel.reliability.estimate import Estimate, Status, overall, pf_of
 from hpcrel.reliability.form_sorm.form import Form
 from hpcrel.reliability.monte_carlo.histogram import Histogram
@@ -34,10 +34,12 @@ from hpcrel.runtime.run import Run
 LEVELS = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 # With a larger share of realisations that did not converge, the result is not one to trust.
 MOST_UNKNOWN = 0.01
-NOTABLE_DOUBT, FEWEST_IN_TAIL = 0.1, 10
-
-# The indices (events, n) for some blocks of shifts and stretches, given the number of their first realisation.
-Inner = Callable[[list[tuple[Floats, Floats]], int], Floats]
+NOTABLE_DOUBT = 0.1
+FEWEST_IN_TAIL = 10
+# A reweighted sample that leaves a confidence in doubt by more than this, at 95%, is worth a warning.
+NOTABLE_ERROR = 0.03
+# The realisations from which the level of joint quantiles is found. They give the joint confidence to 0.002.
+JOINT_REALISATIONS = 2**15
 
 
 class IndexQuantile(Record):
@@ -56,7 +58,7 @@ class ConfidenceEstimate(Estimate):
     Attributes
     ----------
     confidence, confidence_ci95 : float and (float, float), or None
-        The share of realisations that meet the target, and its interval.
+        The share of realisations that meet the target, and its interval, which holds the error of a reweighted sample.
     assured : IndexQuantile
         The `beta` and `pf` that hold with the required confidence.
     quantiles : tuple
@@ -89,10 +91,17 @@ class ConfidenceResult(Result):
         The rule that was used.
     confidence : float
         The confidence that was required.
+    joint_confidence : bool or None
+        Whether it was required of all limit states at once, so that their `assured` values hold together.
+    joint, joint_ci95 : float and (float, float), or None
+        With several targets: the share of realisations that meet them all, and its interval.
     """
 
     sampling_rule: str
     confidence: float
+    joint_confidence: bool | None = None
+    joint: float | None = None
+    joint_ci95: tuple[float, float] | None = None
 
 
 class OuterLoop(TargetedTask, FewMeasurements):
@@ -101,10 +110,14 @@ class OuterLoop(TargetedTask, FewMeasurements):
     few: ClassVar[int]
     realisations: Count
 
+    @classmethod
+    def batches(cls, method: object) -> bool:
+        return isinstance(method, Form)
+
     @model_validator(mode="before")
     @classmethod
     def _few_for_other_methods(cls, values: dict[str, Any]) -> dict[str, Any]:
-        return values if isinstance(values.get("method"), Form) else {"realisations": cls.few} | values
+        return values if cls.batches(values.get("method")) else {"realisations": cls.few} | values
 
     @property
     def divisible(self) -> bool:
@@ -124,62 +137,63 @@ class OuterLoop(TargetedTask, FewMeasurements):
 
 
 class Confidence(OuterLoop):
-    """The distribution of beta and Pf over the parameters that the measurements allow, at the starting design."""
+    """The distribution of beta and Pf over the parameters that the measurements allow, at the starting design.
+
+    `check_evaluations` is the most that a limit state's sample of failures may take; 0 draws none.
+    """
 
     name = "confidence"
+    default_method = "corrected-form"
     few = 1000
     sampling_rule: Drawing = "posterior"
     realisations: Count = 100_000
+    check_evaluations: Whole | None = None
+
+    @classmethod
+    def batches(cls, method: object) -> bool:
+        return super().batches(method) or is_sampler(method)
 
     def work(self, problem: Problem) -> str:
-        return f"{self.count(problem):,} realisations; in each, {self.method.work(problem)}"
+        if self.check_evaluations == 0 or not (self.method.corrected or is_sampler(self.method)):
+            count = self.count(problem) if isinstance(self.method, Form) else self._few
+            return f"{count:,} realisations; in each, {self.method.work(problem)}"
+        size = f"about {BUDGETS[-1]:,} runs if the model is costly"
+        if self.check_evaluations:
+            size = f"at most {self.check_evaluations:,} evaluations for each limit state"
+        return f"one sample of failures ({size}), reweighted for {self.realisations:,} realisations"
+
+    @property
+    def _few(self) -> int:
+        """The count if a realisation costs a whole analysis."""
+        return self.realisations if "realisations" in self.model_fields_set else self.few
 
     def surrogate_use(self, problem: Problem) -> SurrogateUse:
         return SurrogateUse(region="start", targets=self.targets(problem))
 
     def solve(self, problem: Problem, run: Run) -> Result:
         space = Space(Evaluator(problem, run))
-        measurements, targets = Measurements(space, self.sample_sizes(problem)), self.targets(problem)
-        nominal = self.method.estimate(space, problem.events)
-        events = list(nominal)
-        centres = [
-            nominal[event].index if math.isfinite(nominal[event].index) else targets.get(event, 0.0) for event in events
-        ]
-        missed: dict[str, int] = {}
-        # The probability of a system is not that of a nearest point.
-        if isinstance(self.method, Form) and not problem.systems:
-            inner, missed = self._batched(self.method, measurements, events)
-            unit_size = _batched_unit(space, measurements.block)
-        else:
-            inner, unit_size = self._one_by_one(space, events, targets), 1 if space.evaluator.costly else 8
-
-        def work(unit: int, size: int) -> list[IndexTally]:
-            first = unit * unit_size
-            blocks = list(measurements.blocks("realisations", self.sampling_rule, first, first + size))
-            rows = zip(inner(blocks, first), centres, events, strict=True)
-            return [IndexTally.of(row, centre, targets.get(event, math.inf)) for row, centre, event in rows]
-
-        def status(tallies: list[IndexTally]) -> str:
-            shares = [tally.share for tally, event in zip(tallies, events, strict=True) if event in targets]
-            return f"least confidence {min(shares):.4f}" if shares else ""
-
-        before = run.tally.copy()
-        tallies = run.fold(
-            "realisations",
-            work,
-            add_each,
-            self.count(problem),
-            unit_size,
-            basis=[self.method, centres],
-            divisible=None if space.evaluator.costly else False,
-            status=status,
+        loop = DoubleLoop(
+            self.method,
+            Measurements(space, self.sample_sizes(problem)),
+            self.sampling_rule,
+            self.targets(problem),
+            1 - self.confidence,
+            self.check_evaluations,
         )
-        estimates: dict[str, Estimate] = {
-            event: self._estimate(
-                event, nominal[event], tally, targets.get(event), missed.get(event, 0), run.tally - before
-            )
-            for event, tally in zip(events, tallies, strict=True)
-        }
+        count = self.realisations
+        if loop.is_nested:
+            count = self._few
+        elif loop.by_form:
+            count = self.count(problem)
+        before = run.tally.copy()
+        tallies = loop.tallies(count, JOINT_REALISATIONS if self.joint_confidence else PILOT)
+        counts = run.tally - before
+        level = 1 - self.confidence
+        if self.joint_confidence:
+            firsts = np.array([tallies.first[event] for event in loop.targets or problem.events])
+            level = common_level(firsts, self.confidence, np.full(len(firsts), math.inf))
+        estimates = {event: self._estimate(loop, event, tallies, level, counts) for event in problem.events}
+        joint = tallies.joint
         return ConfidenceResult(
             task=self.name,
             status=overall(estimate.status for estimate in estimates.values()),
@@ -188,101 +202,23 @@ class Confidence(OuterLoop):
             limit_states=estimates,
             sampling_rule=self.sampling_rule,
             confidence=self.confidence,
+            joint_confidence=self.joint_confidence or None,
+            joint=joint.share if joint else None,
+            joint_ci95=_interval(joint, 0.0, max(map(loop.doubt, loop.targets))) if joint else None,
         )
 
-    def _batched(self, form: Form, measurements: Measurements, events: list[str]) -> tuple[Inner, dict[str, int]]:
-        space = measurements.space
-        layout, run = Layout(space, measurements.families), space.run
-        searches = [RealisedForm(form, layout, event) for event in events]
-        anchors = run.map("anchors", lambda unit: searches[unit].anchors(measurements, self.sampling_rule), len(events))
-
-        def inner(blocks: list[tuple[Floats, Floats]], first: int) -> Floats:
-            def space_of(column: int) -> Space:
-                block, place = divmod(column, blocks[0][0].shape[1])
-                return RealisedSpace.from_column(space, *(part[:, place] for part in blocks[block]))
-
-            rows = []
-            for search, own in zip(searches, anchors, strict=True):
-                before = space.evaluator.evaluations
-                rows.append(np.concatenate([search.batched(layout.realise(*block), own) for block in blocks]))
-                search.settle(rows[-1], space_of)
-                run.tally[f"evaluations of {search.event}"] += space.evaluator.evaluations - before
-            return np.array(rows)
-
-        return inner, {event: own.missed for event, own in zip(events, anchors, strict=True)}
-
-    def _one_by_one(self, space: Space, events: list[str], targets: Mapping[str, float]) -> Inner:
-        run = space.run
-
-        def analyse(number: int, shifts: Floats, stretches: Floats) -> list[float]:
-            with run.independent("realisation", number):
-                estimates = self.method.estimate(RealisedSpace.from_column(space, shifts, stretches), events)
-            indices = []
-            for event, estimate in estimates.items():
-                known = estimate.status in ("converged", "no-failure-point")
-                if event in targets and estimate.ci95 and estimate.ci95[0] < pf_of(targets[event]) < estimate.ci95[1]:
-                    run.tally[f"doubts about {event}"] += 1
-                    known &= math.isfinite(estimate.index)  # too few samples to see a failure prove nothing
-                run.tally[f"evaluations of {event}"] += estimate.evaluations
-                indices.append(estimate.index if known else math.nan)
-            return indices
-
-        def inner(blocks: list[tuple[Floats, Floats]], first: int) -> Floats:
-            [(shifts, stretches)] = blocks
-            return np.array(
-                [analyse(first + k, *pair) for k, pair in enumerate(zip(shifts.T, stretches.T, strict=True))]
-            ).T
-
-        return inner
-
-    def _estimate(
-        self, event: str, nominal: Estimate, tally: IndexTally, target: float | None, missed: int, counts: Counter[str]
-    ) -> ConfidenceEstimate:
-        status: Status = "not-converged" if missed or tally.unknown > MOST_UNKNOWN * tally.count else "converged"
+    def _estimate(self, loop: DoubleLoop, event: str, tallies: Tallies, level: float, counts: Counter[str]) -> Estimate:
+        nominal = loop.nominal[event]
+        tally = tallies.each[event]
+        target = loop.targets.get(event)
+        status: Status = "converged"
+        if loop.missed(event) or tally.unknown > MOST_UNKNOWN * tally.count:
+            status = "not-converged"
         # With the estimated parameters there may be no failure point, and yet one with others.
         if nominal.status != "converged" and not (nominal.status == "no-failure-point" and tally.mean_pf > 0):
             status = nominal.status
-        notices = list(nominal.notices)
-        if tally.unknown:
-            notices.append(
-                Notice(
-                    "realisations-unresolved",
-                    f"{tally.unknown:,} of {tally.count:,} realisations did not converge or had too few samples; "
-                    "they are counted as missing the target",
-                )
-            )
-        if missed:
-            notices.append(
-                Notice(
-                    "more-design-points",
-                    "other parameters bring up more design points than FORM can follow: use a sampling method",
-                )
-            )
-        if (doubts := counts[f"doubts about {event}"]) > NOTABLE_DOUBT * tally.count:
-            notices.append(
-                Notice(
-                    "inner-too-rough",
-                    f"in {doubts:,} of {tally.count:,} realisations the target lies within the sampling error of Pf, "
-                    "which blurs the distribution; give the inner method more samples",
-                )
-            )
-        if tally.count * min(self.confidence, 1 - self.confidence) < FEWEST_IN_TAIL:
-            notices.append(
-                Notice(
-                    "few-realisations",
-                    f"{tally.count:,} realisations are too few to fix the quantiles; raise realisations",
-                )
-            )
-        histogram, assured = tally.histogram(), _quantile(tally, 1 - self.confidence)
-        if nominal.ci95 and assured.beta == math.inf:
-            notices.append(
-                Notice(
-                    "no-failure-seen",
-                    "most realisations saw no failure, so the assured Pf is not 0 but below what the inner method can "
-                    "resolve; give it more samples",
-                )
-            )
-        return ConfidenceEstimate(
+        histogram = tally.histogram()
+        estimate = ConfidenceEstimate(
             method=nominal.method,
             status=status,
             pf=nominal.pf,
@@ -290,11 +226,12 @@ class Confidence(OuterLoop):
             ci95=nominal.ci95,
             evaluations=nominal.evaluations + counts[f"evaluations of {event}"],
             target_beta=target,
-            notices=tuple(notices),
+            reason=loop.reason(event),
+            notices=(*nominal.notices, *self._notices(loop, event, tally, level, counts)),
             confidence=None if target is None else tally.share,
-            confidence_ci95=None if target is None else tally.ci95,
-            assured=assured,
-            quantiles=tuple(_quantile(tally, level) for level in LEVELS),
+            confidence_ci95=None if target is None else _interval(tally, target, loop.doubt(event)),
+            assured=_quantile(tally, level),
+            quantiles=tuple(_quantile(tally, each) for each in LEVELS),
             mean_pf=tally.mean_pf,
             realisations=tally.count,
             not_converged=tally.unknown,
@@ -306,6 +243,50 @@ class Confidence(OuterLoop):
                 above=histogram.below,
             ),
         )
+        if not self.method.approximate:
+            return estimate
+        return marked(estimate, *loop.verdict(event, tallies.first[event]))
+
+    def _notices(
+        self, loop: DoubleLoop, event: str, tally: IndexTally, level: float, counts: Counter[str]
+    ) -> Iterator[Notice]:
+        if tally.unknown:
+            yield Notice(
+                "realisations-unresolved",
+                f"{tally.unknown:,} of {tally.count:,} realisations did not converge or had too few samples; "
+                "they are counted as missing the target",
+            )
+        if loop.missed(event):
+            yield Notice(
+                "more-design-points",
+                "other parameters bring up more design points than FORM can follow: use a sampling method",
+            )
+        if (doubts := counts[f"doubts about {event}"]) > NOTABLE_DOUBT * tally.count:
+            yield Notice(
+                "inner-too-rough",
+                f"in {doubts:,} of {tally.count:,} realisations the target lies within the sampling error of Pf, "
+                "which blurs the distribution; give the inner method more samples",
+            )
+        if event in loop.reweighted:
+            yield from loop.reweighted[event].notices
+        if (
+            event in loop.targets
+            and (error := max(_swings(tally, loop.targets[event], loop.doubt(event)))) > NOTABLE_ERROR
+        ):
+            yield Notice(
+                "inner-too-rough",
+                f"the sample of failures leaves the confidence in doubt by {error:.1%}; raise check_evaluations",
+            )
+        if tally.count * min(level, 1 - level) < FEWEST_IN_TAIL:
+            yield Notice(
+                "few-realisations", f"{tally.count:,} realisations are too few to fix the quantiles; raise realisations"
+            )
+        if loop.nominal[event].ci95 and tally.quantile(level) == math.inf:
+            yield Notice(
+                "no-failure-seen",
+                "most realisations saw no failure, so the assured Pf is not 0 but below what the inner method can "
+                "resolve; give it more samples",
+            )
 
 
 def _quantile(tally: IndexTally, level: float) -> IndexQuantile:
@@ -313,9 +294,17 @@ def _quantile(tally: IndexTally, level: float) -> IndexQuantile:
     return IndexQuantile(level=round(level, 12), beta=beta, pf=pf_of(beta))
 
 
-def _batched_unit(space: Space, block: int) -> int:
-    """It depends on the problem alone, and is either within a block or a number of whole ones."""
-    sources = space.evaluator.sources.values()
-    if space.evaluator.costly or not all(source.vectorized for source in sources):
-        return 32
-    return block if sources else 8 * block
+def _swings(tally: IndexTally, target: float, doubt: float) -> tuple[float, float]:
+    """How far the confidence falls, and how far it rises, if all indices are off by `doubt`."""
+    share = tally.share_above(target)
+    return share - tally.share_above(target + doubt), tally.share_above(target - doubt) - share
+
+
+def _interval(tally: IndexTally, target: float, doubt: float) -> tuple[float, float]:
+    """On the confidence: the count's error, and that which all indices have in common."""
+    low, high = tally.ci95
+    if not doubt:
+        return low, high
+    fall, rise = _swings(tally, target, doubt)
+    share = tally.share
+    return max(share - math.hypot(share - low, fall), 0.0), min(share + math.hypot(high - share, rise), 1.0)

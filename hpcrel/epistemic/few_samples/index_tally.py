@@ -32,14 +32,11 @@ class IndexTally(Record):
     def of(cls, indices: Floats, centre: float, target: float = math.inf) -> "IndexTally":
         missing = np.isnan(indices)
         known = indices[~missing] if missing.any() else indices
-        offsets = np.clip(known - centre, -FARTHEST_OFFSET, FARTHEST_OFFSET)
-        sizes = np.abs(offsets)
-        places = np.copysign(np.sqrt(sizes / (sizes + WARP)), offsets) * HALF + HALF
         return cls(
             centre=centre,
             met=int(np.count_nonzero(known >= target - SHORTFALL)),
             unknown=indices.size - known.size,
-            slots=np.bincount(places.astype(np.intp), minlength=2 * HALF),
+            slots=np.bincount(_places(known - centre).astype(np.intp), minlength=2 * HALF),
         )
 
     def __add__(self, other: "IndexTally") -> "IndexTally":
@@ -59,6 +56,12 @@ class IndexTally(Record):
     def ci95(self) -> tuple[float, float]:
         """On `share`, whichever way the unknown indices would have fallen."""
         return binomial_interval(self.met, self.count)[0], binomial_interval(self.met + self.unknown, self.count)[1]
+
+    def share_above(self, index: float) -> float:
+        """To within a slot."""
+        running = np.concatenate([[0], np.cumsum(self.slots)])
+        below = np.interp(_places(np.array(index - self.centre)), np.arange(running.size), running)
+        return float(running[-1] - below) / self.count
 
     def _index_at(self, places: Floats) -> Floats:
         warped = places / HALF - 1
@@ -97,3 +100,25 @@ class IndexTally(Record):
 
 def add_each(left: Sequence[IndexTally], right: Sequence[IndexTally]) -> list[IndexTally]:
     return [first + second for first, second in zip(left, right, strict=True)]
+
+
+def _places(offsets: Floats) -> Floats:
+    offsets = np.clip(offsets, -FARTHEST_OFFSET, FARTHEST_OFFSET)
+    sizes = np.abs(offsets)
+    return np.asarray(np.copysign(np.sqrt(sizes / (sizes + WARP)), offsets) * HALF + HALF)
+
+
+def quantile_of(indices: Floats, level: float) -> float:
+    """Of indices that may be infinite. An unknown one, NaN, lies below all others."""
+    return float(np.quantile(np.where(np.isnan(indices), -math.inf, indices), level, method="inverted_cdf"))
+
+
+def common_level(indices: Floats, confidence: float, caps: Floats) -> float:
+    """The level at which the quantiles of all events' `indices` (events, n) hold at once with this confidence.
+
+    An index that reaches its event's cap counts as holding, whatever the quantile.
+    """
+    indices = np.where(np.isnan(indices), -math.inf, indices)
+    levels = np.array([np.searchsorted(np.sort(row), row, side="right") / row.size for row in indices])
+    levels[indices >= caps[:, None]] = 1.0
+    return min(float(np.quantile(levels.min(axis=0), 1 - confidence)), 1 - confidence)

@@ -1,6 +1,6 @@
 """A problem under other parameters: one realisation as a Space for any method, or many as columns for FORM.
 
-The Gaussian copula stays that of the nominal laws.
+The Gaussian copula stays that of the nominal laws, unless some of its correlations are estimated.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from hpcrel.base.arrays import Floats, Integers, aligned_empty
-from hpcrel.epistemic.few_samples.draws import families_of
+from hpcrel.epistemic.few_samples.copulas import Copulas
+from hpcrel.epistemic.few_samples.draws import Draws, Measurements, families_of
 from hpcrel.epistemic.few_samples.families import Family, MovedLaw
 from hpcrel.evaluation.compiler import Output
 from hpcrel.evaluation.space import Space
@@ -23,23 +24,51 @@ from hpcrel_kernels.batch_search import nearest_anchors
 from hpcrel_kernels.transform import multiply_sparse, stretch_and_shift
 
 
-class RealisedSpace(Space):
-    """Each law of `nominal` shifted and stretched, also as it moves with the design. See `Family.law`."""
+def taken(draws: Draws, columns: Integers | slice) -> Draws:
+    return Draws(draws.shifts[:, columns], draws.stretches[:, columns], draws.copulas and draws.copulas.take(columns))
 
-    def __init__(self, nominal: Space, shifts: Mapping[str, float], stretches: Mapping[str, float]) -> None:
+
+def estimated(measurements: Measurements) -> Draws:
+    """The one realisation in which the estimates are true."""
+    shape = measurements.sizes.size, 1
+    return Draws(np.zeros(shape), np.ones(shape), None)
+
+
+class RealisedSpace(Space):
+    """Each law of `nominal` shifted and stretched, also as it moves with the design. See `Family.law`.
+
+    `copula` is that of one realisation.
+    """
+
+    def __init__(
+        self, nominal: Space, shifts: Mapping[str, float], stretches: Mapping[str, float], copula: Copulas | None = None
+    ) -> None:
         super().__init__(nominal.evaluator, nominal.design, nominal.pinned, fixed=nominal.fixed)
-        self.nominal, self.shifts, self.stretches = nominal, shifts, stretches
+        self.nominal = nominal
+        self.shifts = shifts
+        self.stretches = stretches
+        self.copula = copula
 
     @classmethod
-    def from_column(cls, nominal: Space, shifts: Floats, stretches: Floats) -> "RealisedSpace":
-        return cls(nominal, *(dict(zip(nominal.names, each.tolist(), strict=True)) for each in (shifts, stretches)))
+    def of(cls, nominal: Space, draws: Draws, column: int) -> "RealisedSpace":
+        one = taken(draws, slice(column, column + 1))
+        return cls.from_column(nominal, one.shifts[:, 0], one.stretches[:, 0], one.copulas)
+
+    @classmethod
+    def from_column(
+        cls, nominal: Space, shifts: Floats, stretches: Floats, copula: Copulas | None = None
+    ) -> "RealisedSpace":
+        def by_name(values: Floats) -> dict[str, float]:
+            return dict(zip(nominal.names, values.tolist(), strict=True))
+
+        return cls(nominal, by_name(shifts), by_name(stretches), copula)
 
     def at(self, *changes: Any, **named: Any) -> Space:
-        return type(self)(self.nominal.at(*changes, **named), self.shifts, self.stretches)
+        return type(self)(self.nominal.at(*changes, **named), self.shifts, self.stretches, self.copula)
 
     @property
     def basis(self) -> list[Any]:
-        return [*self.nominal.basis, self.shifts, self.stretches]
+        return [*self.nominal.basis, self.shifts, self.stretches, self.copula and self.copula.factors]
 
     @cached_property
     def laws(self) -> dict[str, Law]:
@@ -53,9 +82,10 @@ class RealisedSpace(Space):
     def transform(self) -> Transform:
         rows, given = list(enumerate(self.problem.inputs)), {**self.design, **self.fixed}
         others = {row: given.get(name, np.nan) for row, name in rows if name not in self.laws}
-        return Transform(
-            {row: self.laws[name] for row, name in rows if row not in others}, others, self.nominal.transform.factor
-        )
+        factor = self.nominal.transform.factor
+        if self.copula and factor is not None:
+            factor = self.copula.factor(factor, 0)
+        return Transform({row: self.laws[name] for row, name in rows if row not in others}, others, factor)
 
 
 @dataclass(frozen=True)
@@ -107,11 +137,11 @@ class Layout:
             x[row] = self.families[row].link.of(x[row])
         return x
 
-    def realise(self, shifts: Floats, stretches: Floats) -> "Realisations":
+    def realise(self, shifts: Floats, stretches: Floats, copulas: Copulas | None = None) -> "Realisations":
         centres, spreads = self.frame
         own_centres, own_spreads = aligned_empty(*shifts.shape), aligned_empty(*shifts.shape)
         np.add(np.multiply(spreads, shifts, out=own_centres), centres, out=own_centres)
-        return Realisations(self, own_centres, np.multiply(spreads, stretches, out=own_spreads), self.design)
+        return Realisations(self, own_centres, np.multiply(spreads, stretches, out=own_spreads), self.design, copulas)
 
 
 def radii(u: Floats) -> Floats:
@@ -135,6 +165,7 @@ class Realisations:
     centres: Floats
     spreads: Floats
     design: Floats
+    copulas: Copulas | None = None
 
     @property
     def count(self) -> int:
@@ -146,15 +177,21 @@ class Realisations:
             return self
         design = self.design.take(columns, axis=1) if self.design.shape[1] > 1 else self.design
         centres, spreads = self.centres.take(columns, axis=1), self.spreads.take(columns, axis=1)
-        return replace(self, centres=centres, spreads=spreads, design=design)
+        return replace(
+            self, centres=centres, spreads=spreads, design=design, copulas=self.copulas and self.copulas.take(columns)
+        )
 
     def _law(self, row: int) -> MovedLaw | EnvelopeLaw:
         return self.layout.families[row].moved(self.centres[row], self.spreads[row])
 
     def points(self, u: Floats) -> tuple[Floats, Floats]:
         """The physical points (inputs, n) for `u` (dimension, n), and the slopes dx/dz (dimension, n)."""
-        layout, dimension = self.layout, len(u)
-        z, points = times(layout.space.transform.factor, u), aligned_empty(dimension + len(self.design), self.count)
+        layout = self.layout
+        dimension = len(u)
+        z = times(layout.space.transform.factor, u)
+        if self.copulas:
+            z = self.copulas.correlate(u, z)
+        points = aligned_empty(dimension + len(self.design), self.count)
         assert z.shape == self.spreads.shape == self.centres.shape  # the kernel checks no bounds
         z, spreads, centres = map(np.ascontiguousarray, (z, self.spreads, self.centres))
         stretch_and_shift(z, spreads, centres, points)
@@ -174,7 +211,8 @@ class Realisations:
         z /= self.spreads
         for row in self.layout.others:
             z[row] = self._law(row).to_standard(x[row])
-        return times(self.layout.inverse_factor, z)
+        u = times(self.layout.inverse_factor, z)
+        return self.copulas.decorrelate(z, u) if self.copulas else u
 
     def nearest_of(self, points: Floats) -> tuple[Floats, Integers]:
         """For each realisation, the distance to the nearest of `points` (dimension, k), and its number."""
@@ -204,7 +242,8 @@ class Realisations:
         in_z = partials[0, : len(u)]
         with np.errstate(all="ignore"):
             in_z *= slopes
-        return values[0], times(self.layout.transposed_factor, in_z)
+        in_u = times(self.layout.transposed_factor, in_z)
+        return values[0], self.copulas.pull_back(in_z, in_u) if self.copulas else in_u
 
     def surface(self, output: Output) -> ColumnGradients:
         """The output as the batched searches want it."""

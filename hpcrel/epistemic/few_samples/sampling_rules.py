@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, StrictBool
 
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError
@@ -45,9 +45,13 @@ class ConservativeIndex(Record):
 
 
 class FewMeasurements(Settings):
-    """`sample_size` replaces that of every variable that has one; if none has, it applies to all random variables."""
+    """`sample_size` replaces that of every variable that has one; if none has, it applies to all random variables.
+
+    With `joint_confidence`, the `confidence` is that of all limit states at once.
+    """
 
     confidence: Probability = 0.9
+    joint_confidence: StrictBool = False
     sample_size: Annotated[Count, Field(ge=2)] | None = None
 
     def sample_sizes(self, problem: Problem) -> dict[str, int]:
@@ -98,8 +102,19 @@ class SamplingRule(FewMeasurements):
         measurements = Measurements(space, sizes, use_data=use_data)
         alone = len(set(used) & space.problem.variables.keys()) == 1
         return DirectionIndex(
-            measurements, np.array(rows), alone, self.sampling_rule, target, self.confidence, self.realisations
+            measurements, np.array(rows), alone, self.sampling_rule, target, self._each(space), self.realisations
         )
+
+    def _each(self, space: Space) -> float:
+        """The confidence of one event. For a joint one, the events in doubt share the risk equally (Bonferroni)."""
+        if not self.joint_confidence:
+            return self.confidence
+        problem = space.problem
+        members = {member for system in problem.systems.values() for member in system.members}
+        required = [event for event in problem.events if event not in members or problem.required_beta(event)]
+        sampled = self.sample_sizes(problem).keys()
+        in_doubt = sum(not sampled.isdisjoint(space.evaluator.compiler.inputs_used(event)) for event in required)
+        return 1 - (1 - self.confidence) / max(in_doubt, 1)
 
     def drift_notices(
         self, space: Space, targets: Mapping[str, float], indices: Mapping[str, ConservativeIndex]
@@ -166,12 +181,13 @@ class SamplingRule(FewMeasurements):
                     'better known, to about 83% for a claimed 90% with 10 measurements; use "posterior"',
                 )
             )
-        if others := [space.names[row] for row in rule.used if not rule.measurements.families[row].gaussian]:
+        families = rule.measurements.families
+        if others := [space.names[row] for row in rule.used if not families[row].exact or families[row].cut]:
             notices.append(
                 Notice(
                     "shape-taken-as-known",
-                    f"the law of {', '.join(others)} is not plainly normal or lognormal, so the conservative index "
-                    "rests on a parametric bootstrap that takes its shape as known",
+                    f"the law of {', '.join(others)} has a shape or a truncation beside its mean and spread, and the "
+                    "conservative index takes that as known",
                     about=", ".join(others),
                 )
             )
@@ -188,7 +204,7 @@ class SamplingRule(FewMeasurements):
             direction, beta = point.u / length(point.u), length(point.u) + point.slack
             apart = point.converged and direction @ first < 0.9
             # No index is much above the tolerance factor, so a way that is farther out needs no draws.
-            if apart and beta < 1 + max(index, float(tolerance_factor(rule.target, least, self.confidence))):
+            if apart and beta < 1 + max(index, float(tolerance_factor(rule.target, least, rule.confidence))):
                 own = rule.at(direction, index)
                 index = self._checked(rule, event, own) if own > max(beta, index + NOTABLE_DRIFT) else index
         return index

@@ -13,7 +13,13 @@ def density(label: str, histogram: Arrays, total: int) -> Series:
 def headline(result: Document) -> str:
     entries = result["limit_states"]
     name = min(entries, key=lambda name: (entries[name].get("confidence", 2), -(entries[name]["assured"]["pf"] or 0)))
-    entry, sentences = entries[name], []
+    entry = entries[name]
+    sentences = []
+    if result.get("joint_confidence") and "joint" in result:
+        low, high = result["joint_ci95"]
+        sentences.append(
+            f"All targets are met at once with {result['joint']:.1%} confidence (95% interval {low:.1%} to {high:.1%})."
+        )
     if "confidence" in entry:
         low, high = entry["confidence_ci95"]
         subject = name if len(entries) == 1 else f"The least sure is {name}, which"
@@ -22,8 +28,9 @@ def headline(result: Document) -> str:
             f"confidence (95% interval {low:.1%} to {high:.1%})."
         )
     if entry["assured"]["beta"] is not None:
+        kind = "joint confidence" if result.get("joint_confidence") else "confidence"
         sentences.append(
-            f"With {100 * result['confidence']:g}% confidence, the Pf of {name} is at most "
+            f"With {100 * result['confidence']:g}% {kind}, the Pf of {name} is at most "
             f"{number(entry['assured']['pf'])} (beta {number(entry['assured']['beta'], 4)})."
         )
     return " ".join(sentences) or f"Most realisations gave {name} no finite beta."
@@ -38,8 +45,12 @@ def tables(result: Document) -> list[Table]:
         "confidence_ci95": "95% interval",
         "mean_pf": "mean Pf",
         "not_converged": "not converged",
+        "checked": "checked",
     }
     rows = [[name, *map(entry.get, columns), entry["assured"]["beta"]] for name, entry in entries.items()]
+    if "joint" in result:
+        joint = {"confidence": result["joint"], "confidence_ci95": result["joint_ci95"]}
+        rows.append(["all at once", *map(joint.get, columns), None])
     first = next(iter(entries.values()))
     quantiles = [
         [level["level"], *(entry["quantiles"][place][key] for entry in entries.values() for key in ("beta", "pf"))]
