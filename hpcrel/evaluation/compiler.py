@@ -10,6 +10,7 @@ from hpcrel.evaluation.field_program import FieldGradients, FieldProgram, FieldR
 from hpcrel.evaluation.graph import Graph, Term
 from hpcrel.evaluation.program import Program
 from hpcrel.model.black_box import BlackBox
+from hpcrel.model.conditions import with_ancestors
 from hpcrel.model.formula import parse
 from hpcrel.model.problem import Problem
 from hpcrel.model.python_function import PythonFunction
@@ -156,11 +157,15 @@ class Compiler:
         return [label for label, own in self.box_rows.items() if not rows.isdisjoint(own)]
 
     def inputs_used(self, output: Output) -> tuple[str, ...]:
-        """The variables and design variables that an output reads, itself or through a black box."""
+        """The variables and design variables that an output reads, itself or through a black box.
+
+        With a variable come those on which its law is conditional, for they too act on the output.
+        """
         inputs = self.problem.inputs
         used = {inputs[row] for row in self.graph.rows_read([self.node(output)]) if row < len(inputs)}
         for label in self.boxes_used(output):
             used.update(self.problem.inputs_of(self.boxes[label]))
+        used = with_ancestors(self.problem.conditions, used)
         return tuple(name for name in inputs if name in used)
 
     def members(self, output: Output) -> list[Output]:

@@ -12,31 +12,29 @@ from hpcrel.base.arrays import Flags, Floats
 from hpcrel.model import elementwise as each
 from hpcrel.model.laws import Law
 
-# Enough doublings of a step, or halvings of an interval, to cross the whole range of floating-point numbers.
-_MOST_STEPS = 2200
+# A step can be doubled so often before it leaves the whole numbers that floating point can hold.
+_MOST_STEPS = 53
 _LEAST_TAIL = 1e-300
 
 
-def first_reached(reached: Callable[[Floats], Flags], start: Floats, step: Floats | float, *, whole: bool) -> Floats:
-    """The least x from which on `reached` holds, by doubling and bisection. If `whole`, in whole steps from `start`."""
-    low = start - step
+def _first_reached(reached: Callable[[Floats], Flags], start: Floats) -> Floats:
+    """The least x, a whole number of steps from `start`, from which on `reached` holds. By doubling and bisection."""
+    low = start - 1
     high = start
-    for _ in range(_MOST_STEPS):
-        up = ~reached(high) & np.isfinite(high)
-        down = reached(low) & np.isfinite(low) & ~up
+    for doubling in range(_MOST_STEPS):
+        up = ~reached(high)
+        down = reached(low) & ~up
         if not (up | down).any():
             break
-        step = 2 * step
+        step = 2.0**doubling
         low, high = np.select([up, down], [(high, high + step), (low - step, low)], (low, high))
     for _ in range(_MOST_STEPS):
-        half = (high - low) / 2
-        middle = low + (np.floor(np.round(half, 1)) if whole else half)
-        unsettled = (low < middle) & (middle < high)
-        if not unsettled.any():
+        half = np.round(high - low) // 2
+        if not half.any():
             break
-        there = reached(middle)
-        high = np.where(unsettled & there, middle, high)
-        low = np.where(unsettled & ~there, middle, low)
+        there = reached(low + half)
+        high = np.where((half > 0) & there, low + half, high)
+        low = np.where(there, low, low + half)
     return high
 
 
@@ -144,7 +142,8 @@ class LatticeLaw(DiscreteLaw):
             up_to, beyond = self.tails(x)
             return np.where(lower, up_to >= tail, beyond <= tail)
 
-        x = first_reached(reached, np.zeros_like(tail) + self.centre, 1.0, whole=True)
+        if_normal = np.where(lower, 1, -1) * special.ndtri(tail) * self.moments[1]
+        x = _first_reached(reached, self.centre + np.round(np.nan_to_num(if_normal, posinf=0, neginf=0)))
         return np.where(np.isnan(below), np.nan, x)
 
     def lower_quantile(self, p: Floats) -> Floats:

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import create_model
+from scipy import special
 
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError, suggest
@@ -16,15 +17,16 @@ from hpcrel.base.settings import describe
 from hpcrel.model import elementwise as each
 from hpcrel.model.data.sample import Sample
 from hpcrel.model.discrete import table_law
-from hpcrel.model.discrete_laws import LatticeLaw, first_reached
+from hpcrel.model.discrete_laws import LatticeLaw
 from hpcrel.model.laws import Law
 from hpcrel.model.random_variable import RandomVariable, Values
 from hpcrel.model.variables import Parameter
 
 PREFIX = "scipy."
 _NEWER_NAMES = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf", "std": "standard_deviation"}
-# Beyond this tail probability, a quantile from 1 - q, or from a root finder, has lost too many digits.
-_FAR = 1e-5
+# A quantile is found when its normal image is so near. Near a bound, halvings may take most of the steps.
+_TOLERANCE = 1e-13
+_MOST_STEPS = 200
 _FINGERPRINT = np.array([0.001, 0.1, 0.5, 0.9, 0.999])
 
 
@@ -77,17 +79,49 @@ class ScipyLaw(_FromScipy):
         return self.frozen.cdf(x), self.frozen.sf(x)
 
     def lower_quantile(self, p: Floats) -> Floats:
+        if self._lacks("_ppf", "_cdf"):
+            return self._solved(special.ndtri(p))
         return np.asarray(self.frozen.ppf(p))
 
     def upper_quantile(self, q: Floats) -> Floats:
-        dist = self.frozen.dist
-        far = (q > 0) & (q < _FAR)
-        if dist is None or _has_its_own(dist, "_isf") or not _has_its_own(dist, "_sf") or not far.any():
-            return np.asarray(self.frozen.isf(q))
-        near = np.asarray(self.frozen.isf(np.where(far, _FAR, q)))
-        start = np.where(far, near, np.nan)
-        step = np.abs(start - self.frozen.isf(np.where(far, 10 * _FAR, np.nan)))
-        return np.where(far, first_reached(lambda x: ~(self.frozen.sf(x) > q), start, step, whole=False), near)
+        if self._lacks("_isf", "_sf"):
+            return self._solved(-special.ndtri(q))
+        return np.asarray(self.frozen.isf(q))
+
+    def _lacks(self, quantile: str, tail: str) -> bool:
+        """Whether SciPy has a formula for the tail alone. Its quantile then comes slowly, or coarsely from 1 - q."""
+        if isinstance(self.frozen, _Renamed):
+            return hasattr(self.frozen.law, "components")
+        return _has_its_own(self.frozen.dist, tail) and not _has_its_own(self.frozen.dist, quantile)
+
+    @cached_property
+    def _median_and_spread(self) -> tuple[Floats, Floats]:
+        median = self.frozen.ppf(0.5)
+        return median, self.frozen.ppf(0.8) - median
+
+    def _solved(self, u: Floats) -> Floats:
+        """The x with this normal image: Newton's method, within a bracket that halves where a step would leave it."""
+        median, spread = self._median_and_spread
+        low, high, x = (np.zeros_like(u) + value for value in (*self.support, median))
+        active = np.isfinite(u)
+        x = np.select([active, u < 0, u > 0], [x, low, high], np.nan)
+        with np.errstate(all="ignore"):
+            for _ in range(_MOST_STEPS):
+                if not active.any():
+                    break
+                trial = np.where(active, x, np.nan)
+                image = self.to_standard(trial)
+                low = np.where(image < u, x, low)
+                high = np.where(image > u, x, high)
+                newton = x + (u - image) * self.slope(image, trial)
+                outwards = x + np.sign(u - image) * (spread + np.abs(x - median))
+                halved = np.where(np.isfinite(high - low), (low + high) / 2, outwards)
+                # Where the density is all but 0, as between two peaks, Newton's step would go much too far.
+                sound = (low < newton) & (newton < high) & (np.abs(newton - x) < 1e3 * np.abs(outwards - x))
+                moved = np.where(sound, newton, halved)
+                active &= (np.abs(u - image) > _TOLERANCE) & (low < moved) & (moved < high)
+                x = np.where(active, moved, x)
+        return x
 
     def quantile(self, below: Floats, above: Floats) -> Floats:
         # SciPy passes over NaN, which matters where it finds each quantile as a root.

@@ -13,7 +13,7 @@ from hpcrel.base.errors import InputError
 from hpcrel.base.notices import Notice
 from hpcrel.base.records import Record
 from hpcrel.evaluation.derivatives import gradient
-from hpcrel.evaluation.space import DESIGN_SPREAD, Space
+from hpcrel.evaluation.space import Space
 from hpcrel.model.features import Refusals
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.columns import Columns
@@ -194,16 +194,16 @@ def _run(
 
     A costly model is differentiated only in the design variables that it reads itself; the cuts give the rest.
     """
-    evaluator, first_design = space.evaluator, len(space.problem.variables)
-    spreads = [std for _, std in space.moments.values()]
-    scales = np.array(spreads + [DESIGN_SPREAD * variable.scale for variable in space.problem.design.values()])
-    scales *= np.any([motion.any(axis=1) for motion in motions], axis=0)
+    evaluator = space.evaluator
+    scales = space.spreads * np.any([motion.any(axis=1) for motion in motions], axis=0)
+    # A constant has no cut, so it is differentiated as a design variable is.
+    by_cuts = [row for row, name in enumerate(space.problem.variables) if name not in space.constants]
     if evaluator.costly:
-        scales[:first_design] = 0.0
+        scales[by_cuts] = 0.0
     values, partials = evaluator.gradients(events, points, scales[:, None])
     by_column = partials.reshape(len(events), len(points), -1, size).swapaxes(1, 2).reshape(-1, len(points), size)
     if evaluator.costly:
-        by_column[:, :first_design] = 0.0
+        by_column[:, by_cuts] = 0.0
     return values.copy(), by_column
 
 
