@@ -1,8 +1,10 @@
-"""FORM for each epistemic realisation against OpenTURNS, and the double loop and the ERI grid on two ranks."""
+"""The double loop by FORM against OpenTURNS, and by reweighting against the nested one; both loops on two ranks."""
 
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import openturns as ot
@@ -25,6 +27,7 @@ from benchmarks.harness import (
 )
 
 SAMPLE_SIZE = 10
+NESTED_REALISATIONS = 400
 GRID = np.linspace(2, 8, 32).tolist()
 
 
@@ -62,7 +65,7 @@ def openturns_microseconds(moments: dict[str, tuple[float, float]], formula: str
 def own_microseconds(problem: hr.Problem, count: int) -> float:
     """The whole task, with its draws, its audit and its histograms."""
     settings = {"target_beta": 2, "sample_size": SAMPLE_SIZE, "realisations": count}
-    return best_seconds(lambda: hr.confidence(problem, **settings), 2) / count * 1e6
+    return best_seconds(lambda: hr.confidence(problem, "form", check_evaluations=0, **settings), 2) / count * 1e6
 
 
 def per_core() -> Iterator[Figure]:
@@ -78,11 +81,43 @@ def per_core() -> Iterator[Figure]:
     yield Figure("speed over OpenTURNS", peer / own, "times")
 
 
+def reweighting() -> Iterator[Figure]:
+    """By CPU time. Runs with the same number of realisations have the same ones."""
+
+    def timed(problem: hr.Problem, count: int, **keys: Any) -> tuple[float, hr.Result]:
+        start = time.process_time()
+        result = hr.confidence(
+            problem, "importance", target_beta=2.2, sample_size=SAMPLE_SIZE, realisations=count, **keys
+        )
+        return (time.process_time() - start) / count, result
+
+    def gap(result: hr.Result, other: hr.Result) -> float:
+        (first,), (second,) = result.limit_states.values(), other.limit_states.values()
+        return abs(first.confidence - second.confidence)
+
+    def margin(w: float, t: float, fx: float, fy: float, E: float) -> float:
+        return 2.2535 - 4e6 / (E * w * t) * np.hypot(fy / t**2, fx / w**2)
+
+    beam = cantilever()
+    costly = beam.replace(limit_states={"g": {"python": margin, "vectorized": False, "costly": True}})
+    _, compared = timed(beam, NESTED_REALISATIONS)
+    nested_seconds, nested = timed(beam, NESTED_REALISATIONS, check_evaluations=0)
+    own_seconds, own = timed(beam, 100_000)
+    _, by_few_runs = timed(costly, 100_000)
+    yield Figure("Cantilever: importance sampling for a realisation", nested_seconds * 1e3, "ms")
+    yield Figure("the same by reweighting, with the sample's cost, at 10^5", own_seconds * 1e6, "µs")
+    yield Figure("speed over the nested loop", nested_seconds / own_seconds, "times", at_least=300)
+    yield Figure("its evaluations in all", own.model_runs, at_most=1e6)
+    yield Figure(f"its confidence off the nested loop's, in {NESTED_REALISATIONS}", gap(compared, nested), at_most=0.01)
+    yield Figure("as a costly model: runs in all", by_few_runs.model_runs, at_most=2000)
+    yield Figure("its confidence off that of the formula", gap(by_few_runs, own), at_most=0.01)
+
+
 def double_loop() -> Iterator[Figure]:
     settings = {"analysis.task": "confidence", "analysis.method": "form", "analysis.sample_size": SAMPLE_SIZE}
     job = JOBS / "cantilever.toml"
     tenth, whole = (run_command(job, settings | {"analysis.realisations": count}) for count in (1e6, 1e7))
-    yield Figure("10^7 realisations on 1 rank", whole.compute_seconds, "s")
+    yield Figure("10^7 realisations by FORM on 1 rank", whole.compute_seconds, "s")
     yield Figure("its time over that of 10^6", whole.compute_seconds / tenth.compute_seconds, "times")
     yield Figure("its peak memory over that of 10^6", whole.megabytes / tenth.megabytes, "times", at_most=1.05)
     one, two = on_one_and_two(job, settings | {"analysis.realisations": 3e7})
@@ -109,5 +144,6 @@ def eri_grid() -> Iterator[Figure]:
 
 def measure() -> Iterator[Figure]:
     yield from per_core()
+    yield from reweighting()
     yield from double_loop()
     yield from eri_grid()
