@@ -21,6 +21,7 @@ from .evaluation.solver import Solver
 from .evaluation.space import Space
 from .model.data.measurements import DataFile
 from .model.dependence import Correlation
+from .model.design_variable import DesignVariable
 from .model.discrete import Discrete, Poisson
 from .model.distributions import (
     Beta,
@@ -41,7 +42,7 @@ from .model.own_distribution import Distribution
 from .model.problem import Problem
 from .model.scipy_laws import Scipy
 from .model.uncertain import UncertainLinear, UncertainLognormal, UncertainNormal, UncertainZigzag
-from .model.variables import DesignVariable, Observed, Parameter
+from .model.variables import Observed, Parameter
 from .model.vectors.field import RandomField
 from .reliability.auto import Auto
 from .reliability.edr.method import Edr, EdrEstimate

@@ -8,7 +8,8 @@ import math
 from collections.abc import Mapping, Sequence
 
 from hpcrel.base.notices import Notice
-from hpcrel.design.local_pma import local_pma
+from hpcrel.design.branch_and_bound import OPTIMISM, is_discrete
+from hpcrel.design.local_pma import local_pma, suits_local_pma
 from hpcrel.design.nested import nested
 from hpcrel.design.slsqp import Optimum
 from hpcrel.design.sora import sora
@@ -37,6 +38,7 @@ class _Guide(Form):
 
 def calibrated(space: Space, method: Method, targets: Mapping[str, float], start: Optimum) -> Optimum:
     corrected, optimum, cycles = dict(targets), start, start.cycles[:0]
+    ever_missed: set[str] = set()
     for round_number in range(MAX_ROUNDS):
         found = _first_order(space, alike(method, _Guide()), corrected, optimum, nest=optimum.nested)
         cycles += found.cycles
@@ -54,11 +56,17 @@ def calibrated(space: Space, method: Method, targets: Mapping[str, float], start
         for event, target in targets.items():
             slack, estimate = min(point.slack for point in points if point.event == event), measured[event]
             excess = _excess(estimate, target)
-            if slack > ACTIVE and excess >= 0:
+            if excess < 0:
+                ever_missed.add(event)
+            # A discrete design seldom binds, and FORM's caution may be all that rules out the next smaller size.
+            is_cautious = is_discrete(space) and event not in ever_missed and slack + ACTIVE < excess < LONGEST_STEP
+            if slack > ACTIVE and excess >= 0 and not is_cautious:
                 continue
             if _is_on_target(estimate, target, strict=round_number < STRICT_ROUNDS):
                 rough += [event] if estimate.ci95 and estimate.ci95[1] > RESOLVED * pf_of(target) else []
                 continue
+            if is_discrete(space) and excess < 0:
+                excess *= 1 - OPTIMISM
             step = min(max(slack, -LONGEST_STEP), LONGEST_STEP) - min(max(excess, -LONGEST_STEP), LONGEST_STEP)
             corrected[event] = max(LOWEST_TARGET, corrected[event] + step)
         if optimum.status == "infeasible":
@@ -83,7 +91,7 @@ def calibrated(space: Space, method: Method, targets: Mapping[str, float], start
 
 def _first_order(space: Space, guide: Method, targets: Mapping[str, float], start: Optimum, nest: bool) -> Optimum:
     """SORA can swing between corners where spreads move with the design. Nested optimisation then takes over."""
-    if not nest and space.evaluator.costly and isinstance(guide, Form):
+    if not nest and suits_local_pma(space) and isinstance(guide, Form):
         quick = local_pma(space, guide, targets, start)
         if quick.status == "converged":
             return quick

@@ -5,117 +5,36 @@ would meet them all, the optimiser steps to the optimum of the sampled indices, 
 other designs. So the design that is accepted was confirmed by samples that played no part in finding it.
 """
 
-import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from hpcrel.base.arrays import Floats
-from hpcrel.base.notices import Notice, codes
-from hpcrel.design.calibrated import RESOLVED, given_up, no_estimate, not_resolved
+from hpcrel.base.notices import Notice
+from hpcrel.design.branch_and_bound import OPTIMISM, is_discrete, least_admissible
+from hpcrel.design.calibrated import given_up
+from hpcrel.design.measured_design import EXCESS, MeasuredDesign
 from hpcrel.design.rbdo import AssessedDesign
 from hpcrel.design.sampled_surface import SampledSurface, sampled_surface
-from hpcrel.design.slsqp import CONSTRAINT_BROKEN, Cycle, Optimum, least_cost
+from hpcrel.design.slsqp import Cost, Cycle, Optimum, least_cost
 from hpcrel.design.sora import NO_SLOPE
-from hpcrel.design.verification import Verification, is_far, judged
-from hpcrel.epistemic.ranges.p_box import alike
+from hpcrel.design.verification import FAR, is_far
 from hpcrel.evaluation.space import Space
-from hpcrel.reliability.auto import in_brief
-from hpcrel.reliability.check import Sampled, at_worst
-from hpcrel.reliability.columns import Columns
-from hpcrel.reliability.estimate import Estimate, beta_of, pf_of
-from hpcrel.reliability.form_sorm.form import Form
-from hpcrel.reliability.intervals import Z95
+from hpcrel.reliability.check import Sampled
+from hpcrel.reliability.estimate import Estimate
 from hpcrel.reliability.method import Method
 
 MAX_ROUNDS = 12
-# In standard errors: what noise alone brings about in one case of 2000.
-BEYOND_DOUBT = 3.29
-# In beta, about 5% of Pf. A larger shortfall is corrected even if it may be noise, unless the check is rougher still.
-SHORTFALL = 0.015
-# In beta. An excess below this is not worth a new design, and a limit state this near its target binds.
-EXCESS = 0.01
 # A step that leaves a target missed by this much in beta has run into a mode that its surface did not hold.
 SURPRISE = 0.1
 # Steps in a row that must find no feasible design before there is said to be none.
 REFUSALS = 2
 
-# The sampling of the limit states that have a target, given FORM's analysis at the same design.
+# The measurement of the limit states that count, given FORM's analysis at the same design.
 Measure = Callable[[Space, Mapping[str, Estimate]], dict[str, Sampled]]
-
-
-@dataclass(frozen=True)
-class _Round:
-    """A design, with FORM's `estimates` and the `measured` ones."""
-
-    space: Space
-    optimum: Optimum
-    estimates: Mapping[str, Estimate]
-    measured: Mapping[str, Estimate]
-    targets: Mapping[str, float]
-
-    def excess(self, event: str) -> float:
-        return self.measured[event].index - self.targets[event]
-
-    def error(self, event: str) -> float:
-        """The standard error of the measured index."""
-        indices = [beta_of(end) for end in self.measured[event].ci95 or ()]
-        if len(indices) < 2 or indices[0] is None or indices[1] is None:
-            return 0.0
-        return (indices[0] - indices[1]) / (2 * Z95)
-
-    def falls_short(self, event: str) -> bool:
-        error = self.error(event)
-        return -self.excess(event) > min(1e-3 + BEYOND_DOUBT * error, max(SHORTFALL, 1.5 * error))
-
-    @property
-    def meets_all(self) -> bool:
-        certain = self.targets.keys() - self.measured.keys()
-        return not (
-            CONSTRAINT_BROKEN in codes(self.optimum.notices)
-            or any(self.estimates[event].misses(self.targets[event]) for event in certain)
-            or any(map(self.falls_short, self.measured))
-        )
-
-    def confirms_form(self) -> bool:
-        binding = [event for event in self.measured if self.estimates[event].index < self.targets[event] + EXCESS]
-        wasteful = any(self.excess(event) > EXCESS + BEYOND_DOUBT * self.error(event) for event in binding)
-        if self.optimum.status != "converged" or wasteful or not self.meets_all:
-            return False
-        # FORM's design gives the members of a system equal shares of its target, whatever they cost.
-        return self.space.problem.systems.keys().isdisjoint(binding) or self.is_least(self.surfaces(), EXCESS)
-
-    def surfaces(self) -> dict[str, SampledSurface]:
-        events = list(self.measured)
-
-        def work(unit: int) -> SampledSurface | None:
-            measured = self.measured[events[unit]]
-            space = at_worst(self.space, measured if measured.worst_parameters else self.estimates[events[unit]])
-            return sampled_surface(space, events[unit], measured, not is_far(measured, self.targets[events[unit]]))
-
-        found = self.space.run.map("surfaces", work, len(events))
-        return {event: surface for event, surface in zip(events, found, strict=True) if surface}
-
-    def step(self, surfaces: Sequence[tuple[str, SampledSurface]], errors: float, margin: float = 0.0) -> Optimum:
-        """The least cost with each index above its target by so many standard `errors`, and a `margin`."""
-        aims = [(surface, self.targets[event] + errors * self.error(event) + margin) for event, surface in surfaces]
-        solve = partial(least_cost, self.space, partial(_excesses, aims), tolerance=1e-8, restarts=2, nudge=False)
-        return self.space.run.map("corrected design", lambda _: solve(), 1)[0]
-
-    def is_least(self, surfaces: Mapping[str, SampledSurface], margin: float) -> bool:
-        """Whether no design is cheaper that is safer by more than the noise."""
-        assert self.space.problem.objective is not None
-        safer = self.step(list(surfaces.items()), 2.0, margin)
-        saving = self.space.problem.objective.sign * (self.optimum.objective - safer.objective)
-        return safer.status != "converged" or saving <= 1e-6 * abs(self.optimum.objective)
-
-
-def _excesses(aims: Sequence[tuple[SampledSurface, float]], space: Space) -> tuple[Floats, Floats]:
-    found = [surface.index_at(space) for surface, _ in aims]
-    excesses = np.array([index - aim for (index, _), (_, aim) in zip(found, aims, strict=True)])
-    return excesses, np.reshape([gradient for _, gradient in found], (len(aims), len(space.design)))
+# An event, and a surface by which it must meet its target.
+Requirement = tuple[str, SampledSurface]
 
 
 class Correction:
@@ -128,9 +47,11 @@ class Correction:
         self.targets = targets
         self.cycles: list[Cycle] = []
         self.last_surfaces: dict[str, SampledSurface] = {}
+        # Of the discrete designs that missed a target, which must not be proposed again.
+        self.exclusions: list[Requirement] = []
 
     def of(self, first: AssessedDesign) -> tuple[AssessedDesign, dict[str, Sampled]]:
-        """The corrected design with FORM's analysis of it, and the samples of the last round."""
+        """The corrected design with FORM's analysis of it, and the measurements of the last round."""
         optimum = first.optimum
         estimates = first.estimates
         refusals = 0
@@ -140,121 +61,119 @@ class Correction:
                 estimates = self.form.estimate(here, here.problem.events)
             with here.run.independent("correction", number):
                 found = self.measure(here, estimates)
-                measured = {
-                    event: each.estimate for event, each in found.items() if each.estimate and not each.obstacle
-                }
-                now = _Round(here, optimum, estimates, measured, self.targets)
-                if not number and (len(measured) < len(found) or now.confirms_form()):
+                measured = {key: each.estimate for key, each in found.items() if each.estimate and not each.obstacle}
+                now = MeasuredDesign(here, optimum, estimates, measured, self.targets)
+                if len(measured) < len(found):
+                    return (self._unfinished(first, now) if number else first), found
+                now = self.valued(now)
+                if not number and self.confirms_first(now):
                     return first, found
                 self._record(now)
-                if len(measured) < len(found):
-                    break
-                surfaces = now.surfaces()
-            # Noise can always promise a small saving, so the later rounds ask for a larger one.
-            if number and now.meets_all and now.is_least(surfaces, EXCESS / 2 * max(1, number - 2)):
-                return self._ended(first, now, optimum.replace(status="converged", notices=())), found
+                surfaces = self._surfaces(now)
+            if number and now.meets_all and self._is_least(now, surfaces, number):
+                return self._accepted(first, now), found
             if refusals == REFUSALS:
-                return self._ended(first, now, optimum), found
-            if flat := [event for event in measured if now.falls_short(event) and event not in self._known(surfaces)]:
+                return self._ended(first, now, now.optimum), found
+            if flat := [event for event in now.short if event not in self.last_surfaces | surfaces]:
                 return self._without_slope(first, now, flat), found
-            optimum = now.step(self._requirements(now, surfaces), errors=1.0)
+            optimum = self._step(now, self._requirements(now, surfaces), errors=1.0)
             refusals = 0 if optimum.status == "converged" else refusals + 1
-            self.last_surfaces |= surfaces
-        return self._ended(first, now, now.optimum.replace(status="not-converged")), found
+        return self._unfinished(first, now), found
 
-    def _known(self, surfaces: Mapping[str, SampledSurface]) -> dict[str, SampledSurface]:
-        return self.last_surfaces | dict(surfaces)
+    def valued(self, now: MeasuredDesign) -> MeasuredDesign:
+        """With the objective that follows from the measurements."""
+        return now
 
-    def _requirements(self, now: _Round, surfaces: Mapping[str, SampledSurface]) -> list[tuple[str, SampledSurface]]:
+    def cost(self, now: MeasuredDesign, requirements: list[Requirement]) -> Cost | None:
+        """None for the problem's own objective."""
+        return None
+
+    def negligible_saving(self, now: MeasuredDesign, number: int) -> float:
+        return 1e-6 * abs(now.optimum.objective)
+
+    def confirms_first(self, now: MeasuredDesign) -> bool:
+        if now.optimum.status != "converged" or now.is_wasteful or not now.meets_all:
+            return False
+        # FORM gives the members of a system equal shares of its target, and may have passed over a smaller size.
+        if is_discrete(now.space) or not now.space.problem.systems.keys().isdisjoint(now.binding_by_form):
+            return self._is_least(now, self._surfaces(now), 0)
+        return True
+
+    def matters(self, now: MeasuredDesign, event: str) -> bool:
+        return not is_far(now.measured[event], self.targets[event])
+
+    def surface(self, now: MeasuredDesign, event: str) -> SampledSurface | None:
+        return sampled_surface(now.worst_space(event), event, now.measured[event], self.matters(now, event))
+
+    def _surfaces(self, now: MeasuredDesign) -> dict[str, SampledSurface]:
+        events = list(now.measured)
+        found = now.space.run.map("surfaces", lambda unit: self.surface(now, events[unit]), len(events))
+        return {event: surface for event, surface in zip(events, found, strict=True) if surface}
+
+    def _requirements(self, now: MeasuredDesign, surfaces: Mapping[str, SampledSurface]) -> list[Requirement]:
         """After a surprise the last surface stays too, or the design would swing between two modes."""
-        surprising = [event for event in surfaces if event in self.last_surfaces and now.excess(event) < -SURPRISE]
-        return [*self._known(surfaces).items(), *((event, self.last_surfaces[event]) for event in surprising)]
+        before = self.last_surfaces
+        self.last_surfaces = before | dict(surfaces)
+        requirements = [*self.last_surfaces.items(), *self.exclusions]
+        if is_discrete(now.space):
+            self.exclusions += [(event, surfaces[event]) for event in now.short if event in surfaces]
+        surprising = [event for event in now.short if event in before and now.excess(event) < -SURPRISE]
+        return requirements + [(event, before[event]) for event in surprising]
 
-    def _record(self, now: _Round) -> None:
-        slack = min(map(now.excess, now.measured), default=math.inf)
+    def _step(self, now: MeasuredDesign, requirements: list[Requirement], errors: float, margin: float = 0) -> Optimum:
+        """The least cost with each index above its target by so many standard `errors`, and a `margin`."""
+        aims = []
+        for event, surface in requirements:
+            if event in self.targets:
+                aim = self.targets[event] + errors * now.error(event) + margin
+                if is_discrete(now.space):
+                    aim -= OPTIMISM * min(max(surface.index - aim, 0.0), FAR)
+                aims.append((surface, aim))
+        solve = partial(
+            least_cost,
+            requirements=partial(_excesses, aims),
+            cost=self.cost(now, requirements),
+            tolerance=1e-8,
+            restarts=2,
+            nudge=False,
+        )
+        return least_admissible(now.space, "corrected design", solve)
+
+    def _is_least(self, now: MeasuredDesign, surfaces: Mapping[str, SampledSurface], number: int) -> bool:
+        """Whether no design is cheaper that is safer by more than the noise."""
+        assert now.space.problem.objective is not None
+        # Noise can always promise a small saving, so the later rounds ask for a larger one.
+        margin = EXCESS / 2 * max(1, number - 2) if any(map(now.error, now.required)) else 0.0
+        safer = self._step(now, [*surfaces.items(), *self.exclusions], errors=2.0, margin=margin)
+        saving = now.space.problem.objective.sign * (now.optimum.objective - safer.objective)
+        return safer.status != "converged" or saving <= self.negligible_saving(now, number)
+
+    def _record(self, now: MeasuredDesign) -> None:
+        slack = min(map(now.excess, now.required), default=None)
         self.cycles.append(Cycle(design=now.optimum.design, objective=now.optimum.objective, slack=slack))
 
-    def _without_slope(self, first: AssessedDesign, now: _Round, events: Sequence[str]) -> AssessedDesign:
+    def _accepted(self, first: AssessedDesign, now: MeasuredDesign) -> AssessedDesign:
+        return self._ended(first, now, now.optimum.replace(status="converged"))
+
+    def _unfinished(self, first: AssessedDesign, now: MeasuredDesign) -> AssessedDesign:
+        return self._ended(first, now, now.optimum.replace(status="not-converged"))
+
+    def _without_slope(self, first: AssessedDesign, now: MeasuredDesign, events: Sequence[str]) -> AssessedDesign:
         """FORM's word that no design exists stands, if sampling can add nothing to it."""
         if now.optimum.status == "infeasible":
             return self._ended(first, now, now.optimum)
         names = ", ".join(events)
-        text = (
-            f"sampling shows that {names} misses its target, but g is flat or jumps there, and shows no way to mend it"
-        )
-        return self._ended(
-            first, now, now.optimum.replace(status="not-converged").noting(Notice(NO_SLOPE, text, about=names))
-        )
+        text = f"sampling shows that {names} misses its target, but g is flat there, and shows no way to mend it"
+        return self._ended(first, now, given_up(now.optimum, Notice(NO_SLOPE, text, about=names)))
 
-    def _ended(self, first: AssessedDesign, now: _Round, optimum: Optimum) -> AssessedDesign:
+    def _ended(self, first: AssessedDesign, now: MeasuredDesign, optimum: Optimum) -> AssessedDesign:
         optimum = optimum.replace(
             optimiser=f"corrected {first.optimum.optimiser}", cycles=(*first.optimum.cycles[:-1], *self.cycles)
         )
         return AssessedDesign(optimum=optimum, estimates=dict(now.estimates))
 
 
-def corrected_design(
-    space: Space,
-    method: Method,
-    targets: Mapping[str, float],
-    by_form: Callable[[Method], AssessedDesign],
-    verification: Verification,
-) -> AssessedDesign:
-    """`by_form` finds the first design. A sampler judges the designs itself; for FORM, the check does."""
-    if method.approximate:
-        first = by_form(method)
-        correction = Correction(space, method, partial(verification.sampled, targets=targets), targets)
-        final, found = correction.of(first)
-        outcome = judged if final is first else _with_sampled_figures
-        checked = {event: outcome(final.estimates[event], found[event], targets[event]) for event in found}
-        return final.replace(estimates=final.estimates | checked)
-
-    form = alike(method, Form())
-    final, found = Correction(space, form, partial(_by_sampler, method, targets), targets).of(by_form(form))
-    estimates = {event: each.estimate for event, each in found.items() if each.estimate}
-    if others := [event for event in space.problem.events if event not in estimates]:
-        estimates |= method.estimate(space.at(final.optimum.design), others)
-    optimum = final.optimum
-    if obstacles := [each.obstacle for each in found.values() if each.obstacle]:
-        optimum = given_up(optimum, obstacles[0])
-    return AssessedDesign(optimum=optimum, estimates={event: estimates[event] for event in space.problem.events})
-
-
-def _by_sampler(
-    method: Method, targets: Mapping[str, float], space: Space, by_form: Mapping[str, Estimate]
-) -> dict[str, Sampled]:
-    events = [event for event in targets if Columns(space).is_blurred(event)]
-    found = {}
-    for event, estimate in method.estimate(space, events).items():
-        obstacle = None
-        if estimate.status != "converged" or estimate.ci95 is None:
-            obstacle = no_estimate(method, [event])
-        elif _is_unresolved(estimate, by_form[event], targets[event]):
-            obstacle = not_resolved([event])
-        found[event] = Sampled(estimate=estimate, obstacle=obstacle)
-    return found
-
-
-def _is_unresolved(sampled: Estimate, form: Estimate, target: float) -> bool:
-    assert sampled.ci95 is not None
-    if not sampled.pf and is_far(form, target):
-        return False
-    return sampled.ci95[0] < pf_of(target) < sampled.ci95[1] / RESOLVED
-
-
-def _with_sampled_figures(form: Estimate, found: Sampled, target: float) -> Estimate:
-    """A limit state at a corrected design: FORM's design points, with the Pf that sampling has measured."""
-    check = found.estimate
-    if check is None or found.obstacle or (is_far(form, target) and is_far(check, target)):
-        return judged(form, found, target)
-    sampled = form.replace(
-        status="converged",
-        pf=check.pf,
-        beta=check.beta,
-        ci95=check.ci95,
-        pf_bounds=form.pf_bounds and (min(form.pf_bounds[0], check.pf or 0.0), check.pf),
-        cross_checks=(in_brief(form),),
-        notices=check.notices,
-    )
-    outcome = judged(sampled, found, target)
-    return outcome.replace(checked="corrected") if outcome.checked == "confirmed" else outcome
+def _excesses(aims: Sequence[tuple[SampledSurface, float]], space: Space) -> tuple[Floats, Floats]:
+    found = [surface.index_at(space) for surface, _ in aims]
+    excesses = np.array([index - aim for (index, _), (_, aim) in zip(found, aims, strict=True)])
+    return excesses, np.reshape([gradient for _, gradient in found], (len(aims), len(space.design)))

@@ -37,11 +37,12 @@ def counted_gradient(
 
     def slope(name: str) -> float:
         variable = space.problem.design[name]
+        least, greatest = variable.extent
         share = FIRST_STEP
         found = 0.0
         for _ in range(TRIALS):
-            below = max(space.design[name] - share * variable.scale, variable.lower)
-            above = min(space.design[name] + share * variable.scale, variable.upper)
+            below = max(space.design[name] - share * variable.scale, least)
+            above = min(space.design[name] + share * variable.scale, greatest)
             try:
                 change = index_at({name: above}) - index_at({name: below})
             except InputError:  # a law is undefined at that design

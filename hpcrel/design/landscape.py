@@ -27,7 +27,7 @@ def landscape(space: Space, designs: Sequence[Mapping[str, float]]) -> tuple[Flo
         low = min(each[name] for each in designs)
         high = max(each[name] for each in designs)
         room = max(0.5 * (high - low), 0.15 * variable.scale)
-        axis[:] = np.linspace(max(variable.lower, low - room), min(variable.upper, high + room), SIDE)
+        axis[:] = np.linspace(max(variable.extent[0], low - room), min(variable.extent[1], high + room), SIDE)
     points, _ = stated_means(space, np.reshape(np.meshgrid(*axes), (2, -1)), counted=False)
     values = np.full((len(problem.limit_states), SIDE**2), np.nan)
     values[[name in formulas for name in problem.limit_states]] = space.evaluator.compiler.values(formulas)(points)[0]

@@ -14,6 +14,7 @@ import numpy as np
 
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import ModelError
+from hpcrel.design.branch_and_bound import is_discrete
 from hpcrel.design.slsqp import Cycle, Optimum, Requirements, least_cost
 from hpcrel.evaluation.compiler import Output
 from hpcrel.evaluation.local_model import GRADIENT_REACH, LocalEvaluator
@@ -98,6 +99,11 @@ def least_cost_in_few_runs(space: Space, requirements: Requirements, others: Seq
     # One start does not show that there is no feasible design.
     status = "converged" if optimum.status == "converged" else "not-converged"
     return optimum.replace(status=status, cycles=cycles, notices=(), nested=False)
+
+
+def suits_local_pma(space: Space) -> bool:
+    """Local models follow small steps, and those between the sizes of a catalogue are not small."""
+    return space.evaluator.costly and not is_discrete(space)
 
 
 def local_pma(space: Space, form: Form, targets: Mapping[str, float], start: Optimum) -> Optimum:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from hpcrel.base.arrays import Floats
+from hpcrel.design.branch_and_bound import branch_and_bound, is_discrete
 from hpcrel.design.slsqp import Optimum, Requirements, least_cost
 from hpcrel.epistemic.bayesian.method import Bayesian, BayesianEstimate
 from hpcrel.epistemic.bayesian.observations import observations, trial_responses
@@ -33,9 +34,11 @@ def _solve(space: Space, margins: Requirements) -> Optimum:
         values, gradients = margins(trial)
         return values - COSTLY_EXCESS, gradients
 
+    solve = partial(least_cost, requirements=margins, tolerance=1e-8, restarts=4, nested=True)
     if space.evaluator.costly:
-        return least_cost(space, with_excess, COSTLY_TOLERANCE, restarts=1, nested=True).replace(optimiser="nested")
-    return least_cost(space, margins, tolerance=1e-8, restarts=4, nested=True).replace(optimiser="nested")
+        solve = partial(least_cost, requirements=with_excess, tolerance=COSTLY_TOLERANCE, restarts=1, nested=True)
+    optimum = branch_and_bound(space, solve) if is_discrete(space) else solve(space)
+    return optimum.replace(optimiser="nested")
 
 
 def _corrected(space: Space, method: Bayesian, targets: Mapping[str, float]) -> Optimum:

@@ -1,7 +1,7 @@
 """`task = "optimize"`: the cheapest design that meets the targets, or the most reliable within a cost."""
 
 import math
-from collections.abc import Callable, Mapping, Set
+from collections.abc import Callable, Mapping, Sequence, Set
 from functools import partial
 from typing import Annotated
 
@@ -12,7 +12,9 @@ from hpcrel.base.errors import InputError, ModelError
 from hpcrel.base.notices import Notice
 from hpcrel.base.records import Record
 from hpcrel.base.settings import Count, Number
-from hpcrel.design.correction import corrected_design
+from hpcrel.design.branch_and_bound import is_discrete, relaxed
+from hpcrel.design.expected_cost import Raise, expected_cost
+from hpcrel.design.judges import corrected_design, least_expected_cost
 from hpcrel.design.landscape import landscape
 from hpcrel.design.max_reliability import FIRST_TARGET, LOWEST_TARGET, greatest_reliability
 from hpcrel.design.rbdo import AssessedDesign, Optimiser, assess, reliable_design
@@ -58,6 +60,10 @@ class OptimizeResult(Result):
         What a `cost_limit` buys.
     starts : tuple or None
         The outcome of each of several starts.
+    gap : float or None
+        With discrete design variables: by what share the objective is worse than that of the "continuous" design.
+    priced_pf, initial_cost : dict and float, or None
+        With `pf(g)` in the objective: each probability that entered it, and the objective without them.
     design_axes, design_grid : ndarray or None
         The map of the design space that the report draws; see `design.landscape`.
     """
@@ -67,6 +73,9 @@ class OptimizeResult(Result):
     cycles: tuple[Cycle, ...]
     reliability: float | None = None
     starts: tuple[ComparedDesign, ...] | None = None
+    gap: float | None = None
+    priced_pf: dict[str, float] | None = None
+    initial_cost: float | None = None
     design_axes: Floats | None = None
     design_grid: Floats | None = None
 
@@ -107,6 +116,8 @@ class Optimize(TargetedTask, SamplingRule, Verification):
             raise InputError("an optimisation needs at least one design variable", "design")
         if self.optimiser != "auto" and self.method.optimiser != self.optimiser and self.method.name != "form":
             raise InputError(f'is not available with method "{self.method.name}"', "analysis.optimiser")
+        if problem.objective.priced:
+            self._check_priced(problem)
         if self.cost_limit is None:
             self.method.check_targets(problem, self.require_targets(problem))
             return
@@ -115,6 +126,19 @@ class Optimize(TargetedTask, SamplingRule, Verification):
         if self._aiming_at(problem, LOWEST_TARGET) == self._aiming_at(problem, FIRST_TARGET):
             raise InputError("every limit state states its own target, so none is left to raise", "analysis.cost_limit")
         self.method.check_targets(problem, self._aiming_at(problem, LOWEST_TARGET))
+
+    def _check_priced(self, problem: Problem) -> None:
+        if self.cost_limit is not None:
+            raise InputError(
+                "an objective with pf() sets its own reliability; leave one of them out", "analysis.cost_limit"
+            )
+        if problem.names_of("random") != tuple(problem.variables):
+            raise InputError(
+                "pf() needs every variable to have a law of probability; state a target instead", "objective"
+            )
+
+    def exempt_from_targets(self, problem: Problem) -> tuple[str, ...]:
+        return problem.objective.priced if problem.objective else ()
 
     def targets(self, problem: Problem) -> dict[str, float]:
         """Under a cost limit they are only a first guess."""
@@ -139,7 +163,7 @@ class Optimize(TargetedTask, SamplingRule, Verification):
         assert isinstance(result, OptimizeResult)
         own = "conservative" if "conservative" in result.designs else "aleatory"
         others = [
-            Proposal(label, each.design, for_comparison=label == "deterministic")
+            Proposal(label, each.design, for_comparison=label in ("deterministic", "continuous"))
             for label, each in result.designs.items()
             if label != own
         ]
@@ -154,12 +178,14 @@ class Optimize(TargetedTask, SamplingRule, Verification):
 
     def solve(self, problem: Problem, run: Run) -> Result:
         assert problem.objective is not None
+        priced = problem.objective.priced
         method, space = prepare(self.method, problem, run)
         targets = self.require_targets(problem)
         indices = self._indices(space, targets) if self.cost_limit is None else {}
 
         def from_start(start: Space) -> StartOutcome:
-            found = {"deterministic": run.step("deterministic", lambda: _deterministic(start, method, targets))}
+            events = [*dict.fromkeys((*targets, *priced))]
+            found = {"deterministic": run.step("deterministic", lambda: _deterministic(start, method, events))}
             if self.cost_limit is None:
                 return StartOutcome(found=self._cheapest(start, method, targets, indices, found))
             return self._most_reliable(space, start, method, found)
@@ -173,20 +199,27 @@ class Optimize(TargetedTask, SamplingRule, Verification):
         optimum, estimates = best.final.optimum, best.final.estimates
         raised = {event: index.cri for event, index in indices.items()}
         notices = [*optimum.notices, *self._status_notices(best, raised)]
-        notices += _step_notices(space)
+        stepped = _stepped_design(space)
+        notices += map(_step_notice, stepped)
         if self.sampling_rule == "ito" and raised != targets:
             notices.append(ITO_NOTICE)
+        found = best.found
         if optimum.status == "converged":
-            estimates = self.verified(space.at(optimum.design), method, estimates, raised)
+            here = space.at(optimum.design)
+            unchecked = {event: estimates[event] for event in priced if estimates[event].checked is None}
+            estimates = estimates | self.checked(here, method, unchecked)
+            if is_discrete(space):
+                found = found | {"continuous": self._continuous(here, method, raised, optimum)}
+            estimates = self.verified(here, method, estimates, raised)
             if raised != targets:
-                notices += self.drift_notices(space.at(optimum.design), targets, indices)
-        designs = {label: _compared(assessed) for label, assessed in best.found.items()}
+                notices += self.drift_notices(here, targets, indices)
+        designs = {label: _compared(space, assessed) for label, assessed in found.items()}
         axes, grid = landscape(
             space, [each.design for each in designs.values()] + [each.design for each in optimum.cycles]
         )
         return OptimizeResult(
             task=self.name,
-            status=optimum.status,
+            status="not-converged" if _is_stuck(space, optimum, stepped) else optimum.status,
             notices=tuple(notices),
             design=optimum.design,
             objective=optimum.objective,
@@ -198,7 +231,10 @@ class Optimize(TargetedTask, SamplingRule, Verification):
             designs=designs,
             cycles=optimum.cycles,
             reliability=pf_of(-best.reached) if best.reached and optimum.status == "converged" else None,
-            starts=tuple(_compared(each.final) for each in outcomes) if self.design_starts > 1 else None,
+            starts=tuple(_compared(space, each.final) for each in outcomes) if self.design_starts > 1 else None,
+            gap=_gap(problem.objective.sign, optimum, found.get("continuous")),
+            priced_pf=best.final.priced,
+            initial_cost=objective_at(space.at(optimum.design)) if priced else None,
             design_axes=axes,
             design_grid=grid,
         )
@@ -231,11 +267,26 @@ class Optimize(TargetedTask, SamplingRule, Verification):
         outcomes = space.run.map("starts", attempt, len(starts), divisible=method.divisible or None)
         return [outcome for outcome in outcomes if outcome]
 
-    def _design(self, space: Space, method: Method, targets: Mapping[str, float], start: Optimum) -> AssessedDesign:
-        by_method = partial(reliable_design, space, targets=targets, start=start, optimiser=self.optimiser)
-        if not method.corrected:
-            return by_method(method)
-        return space.run.step("corrected design", lambda: corrected_design(space, method, targets, by_method, self))
+    def _design(
+        self, space: Space, method: Method, targets: Mapping[str, float], start: Optimum, raised: Raise | None = None
+    ) -> AssessedDesign:
+        """`raised` says what few measurements do to a Pf in the objective."""
+        assert space.problem.objective is not None
+        by_method = partial(reliable_design, space, start=start, optimiser=self.optimiser)
+        if space.problem.objective.priced:
+            return space.run.step(
+                "expected cost", partial(least_expected_cost, space, method, targets, by_method, self, raised)
+            )
+        if method.corrected:
+            return space.run.step(
+                "corrected design", partial(corrected_design, space, method, targets, by_method, self)
+            )
+        return by_method(method, targets)
+
+    def _raise_of_priced(self, problem: Problem) -> Raise | None:
+        if not (problem.objective and problem.objective.priced and self.sample_sizes(problem)):
+            return None
+        return lambda space, event, index: self.conservative_index(space, event, index).cri
 
     def _cheapest(
         self,
@@ -246,9 +297,18 @@ class Optimize(TargetedTask, SamplingRule, Verification):
         found: dict[str, AssessedDesign],
     ) -> dict[str, AssessedDesign]:
         found["aleatory"] = self._design(space, method, targets, _start(space, found))
-        if (raised := {event: index.cri for event, index in indices.items()}) != targets:
-            found["conservative"] = self._design(space, method, raised, _start(space, found))
+        raised = {event: index.cri for event, index in indices.items()}
+        raise_of_priced = self._raise_of_priced(space.problem)
+        if raised != targets or raise_of_priced:
+            found["conservative"] = self._design(space, method, raised, _start(space, found), raise_of_priced)
         return found
+
+    def _continuous(
+        self, space: Space, method: Method, raised: Mapping[str, float], discrete: Optimum
+    ) -> AssessedDesign:
+        """For comparison with the `discrete` optimum."""
+        start = discrete.replace(cycles=(), notices=())
+        return self._design(relaxed(space), method, raised, start, self._raise_of_priced(space.problem))
 
     def _most_reliable(
         self, space: Space, start: Space, method: Method, found: dict[str, AssessedDesign]
@@ -308,23 +368,37 @@ def _shortfall(event: str, estimate: Estimate, target: float) -> str:
     return f"{event} by {target - estimate.index:.3g} (beta {estimate.index:.4g} for {target:.4g})"
 
 
-def _step_notices(space: Space) -> list[Notice]:
+def _stepped_design(space: Space) -> list[str]:
+    """The design variables that pass through floor or ceil."""
     problem, compiler = space.problem, space.evaluator.compiler
     assert problem.objective is not None
     parts = [Part("formula", problem.objective.formula), *(Part("constraint", name) for name in problem.constraints)]
-    graph, outputs = compiler.graph, [*map(compiler.node, parts), *map(compiler.node, problem.events)]
+    graph = compiler.graph
+    outputs = [*map(compiler.node, parts), *map(compiler.node, problem.events)]
     steps = [node for node in graph.ancestors(outputs) if graph.operations[node] in (Op.FLOOR, Op.CEIL)]
     rows = graph.rows_read(steps)
-    return [
-        Notice(
-            "design-steps",
-            f"{name} passes through floor or ceil, whose steps give the optimiser no slope, so a better design may "
-            "exist: optimise without them, and round afterwards",
-            about=name,
-        )
-        for row, name in enumerate(problem.design, start=len(problem.variables))
-        if row in rows
-    ]
+    return [name for row, name in enumerate(problem.design, start=len(problem.variables)) if row in rows]
+
+
+def _step_notice(name: str) -> Notice:
+    text = (
+        f"{name} passes through floor or ceil, whose steps give the optimiser no slope, so a better design may "
+        "exist: leave them out, and state integer = true"
+    )
+    return Notice("design-steps", text, about=name)
+
+
+def _is_stuck(space: Space, optimum: Optimum, stepped: Sequence[str]) -> bool:
+    """Whether a variable that has steps is still at its start, and so was not optimised at all."""
+    return optimum.status == "converged" and any(
+        math.isclose(optimum.design[name], space.design[name]) for name in stepped
+    )
+
+
+def _gap(sign: float, optimum: Optimum, continuous: AssessedDesign | None) -> float | None:
+    if continuous is None or continuous.optimum.status != "converged" or not continuous.optimum.objective:
+        return None
+    return max(0.0, sign * (optimum.objective - continuous.optimum.objective) / abs(continuous.optimum.objective))
 
 
 def _rank(sign: float, outcome: StartOutcome) -> tuple[bool, float, float]:
@@ -339,8 +413,8 @@ def with_target(estimate: Estimate, target: float, index: ConservativeIndex) -> 
     return estimate.replace(target_beta=target, cri=index.cri, eri=index.cri - target, notices=notices)
 
 
-def _deterministic(space: Space, method: Method, targets: Mapping[str, float]) -> AssessedDesign:
-    optimum = deterministic_optimum(space, targets)
+def _deterministic(space: Space, method: Method, events: Sequence[str]) -> AssessedDesign:
+    optimum = deterministic_optimum(space, events)
     if space.evaluator.costly and isinstance(method, Form):
         # Nothing rests on these indices, so no runs go to a search for other ways to fail.
         method = method.replace(search_starts=1)
@@ -358,6 +432,14 @@ def _start(space: Space, found: Mapping[str, AssessedDesign]) -> Optimum:
     )
 
 
-def _compared(assessed: AssessedDesign) -> ComparedDesign:
-    optimum, beta = assessed.optimum, {event: estimate.beta for event, estimate in assessed.estimates.items()}
-    return ComparedDesign(status=optimum.status, design=optimum.design, objective=optimum.objective, beta=beta)
+def _compared(space: Space, assessed: AssessedDesign) -> ComparedDesign:
+    assert space.problem.objective is not None
+    optimum = assessed.optimum
+    objective = optimum.objective
+    if (priced := space.problem.objective.priced) and assessed.priced is None and assessed.estimates:
+        # The deterministic design was found without its risk, but bears it.
+        pfs = {event: pf_of(assessed.estimates[event].index) for event in priced}
+        if not any(map(math.isnan, pfs.values())):
+            objective = expected_cost(space.at(optimum.design), pfs)
+    beta = {event: estimate.beta for event, estimate in assessed.estimates.items()}
+    return ComparedDesign(status=optimum.status, design=optimum.design, objective=objective, beta=beta)

@@ -8,7 +8,7 @@ of a front that are not convex.
 import math
 from collections.abc import Mapping, Set
 from functools import partial
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field, StrictStr
@@ -21,6 +21,7 @@ from hpcrel.design.robust import VarianceBox, at_levels, transmitted_variance
 from hpcrel.design.slsqp import objective_at
 from hpcrel.evaluation.compiler import Output, Part
 from hpcrel.evaluation.evaluator import Evaluator
+from hpcrel.model.features import Refusals
 from hpcrel.model.limit_state import Objective
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate, Status, overall
@@ -77,6 +78,7 @@ class Pareto(Optimize):
     """
 
     name = "pareto"
+    refuses: ClassVar[Refusals] = {"priced": 'use task = "optimize"'}
     variance_of: StrictStr | None = None
     loss_factor: Positive = 1.0
     weights: tuple[Annotated[Number, Field(ge=0, le=1)], ...] = ()

@@ -10,7 +10,7 @@ from typing import Literal
 from hpcrel.base.notices import Notice, codes
 from hpcrel.base.records import Record
 from hpcrel.design.calibrated import calibrated
-from hpcrel.design.local_pma import local_pma
+from hpcrel.design.local_pma import local_pma, suits_local_pma
 from hpcrel.design.nested import nested
 from hpcrel.design.slsqp import CONSTRAINT_BROKEN, Optimum, certain_events
 from hpcrel.design.sora import NO_SLOPE, deterministic_optimum, sora
@@ -23,10 +23,11 @@ Optimiser = Literal["auto", "sora", "nested"]
 
 
 class AssessedDesign(Record):
-    """An optimum, and a full analysis of every limit state there."""
+    """An optimum, and a full analysis of every limit state there. `priced` is each Pf that entered its objective."""
 
     optimum: Optimum
     estimates: dict[str, Estimate]
+    priced: dict[str, float] | None = None
 
 
 def assess(space: Space, method: Method, targets: Mapping[str, float], optimum: Optimum) -> AssessedDesign:
@@ -58,7 +59,7 @@ class Request:
     @property
     def by_local_models(self) -> bool:
         is_plain_form = isinstance(self.method, Form) and self.by_inverse_form and bool(self.aims)
-        return is_plain_form and self.optimiser == "auto" and self.space.evaluator.costly
+        return is_plain_form and self.optimiser == "auto" and suits_local_pma(self.space)
 
     @property
     def by_own_target_points(self) -> bool:

@@ -24,6 +24,7 @@ from hpcrel.design.counted_gradient import counted_gradient
 from hpcrel.evaluation.compiler import Output, Part
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.estimate import Estimate
+from hpcrel.reliability.form_sorm.form import Form, FormEstimate
 from hpcrel.reliability.importance.learning import learn
 from hpcrel.reliability.importance.method import ImportanceEstimate, affordable
 from hpcrel.reliability.importance.mixture import Mixture
@@ -125,6 +126,31 @@ def sampled_surface(space: Space, event: str, measured: Estimate, binding: bool)
         if (jumps := np.abs(counted) > JUMP_FACTOR * np.abs(smooth)).any():
             return surface.with_jumps(np.where(jumps, counted - smooth, 0.0), max(1 - rate, LEAST_JUMP_SHARE))
     return surface if has_points else None
+
+
+def first_order_surface(space: Space, event: str, measured: Estimate) -> SampledSurface | None:
+    """FORM's design point alone, for an index that was found without samples. None unless there is just one."""
+    if not isinstance(measured, FormEstimate):
+        points = Form().estimate(space, [event])[event].fields().get("design_points", ())
+    else:
+        points = measured.design_points
+    if len(points) != 1 or not math.isfinite(measured.index):
+        return None
+    part = event, bool(points[0].on_domain)
+    u = np.array(list(points[0].u.values()))[:, None]
+    values, gradients = space.gradients([_output(*part)], u)
+    return SampledSurface(
+        design=np.array(list(space.design.values())),
+        index=measured.index,
+        parameters=space.pinned,
+        parts=(part,),
+        owners=np.zeros(1, np.int64),
+        u=u,
+        log_shares=np.array([0.0, -math.inf]),
+        values=values[0],
+        slopes=np.linalg.norm(gradients[0], axis=0),
+        jump_gradient=np.zeros(len(space.design)),
+    )
 
 
 def _smooth_surface(

@@ -21,6 +21,8 @@ from hpcrel.surrogate.latin_hypercube import latin_hypercube
 
 # Values (m) that must not be negative, and their gradients in the design (m, design variables).
 Requirements = Callable[[Space], tuple[Floats, Floats]]
+# An objective in the place of the problem's own, and its gradient in the design.
+Cost = Callable[[Space], tuple[float, Floats]]
 
 FEASIBLE = 1e-6  # in units of the design variables' scales
 NEARLY_FEASIBLE = 1e-2  # an attempt that was cut short this near does not show that there is no feasible design
@@ -90,8 +92,8 @@ def scattered_designs(space: Space, count: int) -> list[dict[str, float]]:
     generator = np.random.default_rng(0)
     columns = {}
     for name, variable in space.problem.design.items():
-        lower = max(variable.lower, variable.initial - 3 * variable.scale)
-        upper = min(variable.upper, variable.initial + 3 * variable.scale)
+        lower = max(variable.extent[0], variable.initial - 3 * variable.scale)
+        upper = min(variable.extent[1], variable.initial + 3 * variable.scale)
         (shares,) = latin_hypercube(generator, 1, count)
         columns[name] = lower + (upper - lower) * shares
     return [{name: float(column[row]) for name, column in columns.items()} for row in range(count)]
@@ -104,6 +106,7 @@ def least_cost(
     restarts: int = RESTARTS,
     nested: bool = False,
     nudge: bool = True,
+    cost: Cost | None = None,
 ) -> Optimum:
     """A local optimum near the design of `space`. Other starts are tried before the problem is called infeasible.
 
@@ -111,7 +114,7 @@ def least_cost(
     Without `nudge` a saddle is not left, as is right for requirements that hold only near the start.
     """
     tolerance = max(tolerance, NOISY_TOLERANCE * space.evaluator.noisy)
-    program = _Program(space, requirements, tolerance, nested)
+    program = _Program(space, requirements, tolerance, nested, cost)
     attempts = [program.solve(space.design)]
     for start in scattered_designs(space, restarts) if attempts[0].status != "converged" else ():
         attempts.append(program.solve(start))
@@ -155,10 +158,13 @@ class _OutOfTrials(Exception):
 class _Program:
     """Rows are the cost, then the constraints. An equality stands as two inequalities only in the final tests."""
 
-    def __init__(self, space: Space, requirements: Requirements, tolerance: float, nested: bool) -> None:
+    def __init__(
+        self, space: Space, requirements: Requirements, tolerance: float, nested: bool, cost: Cost | None
+    ) -> None:
         problem = space.problem
         assert problem.objective is not None
         self.space, self.requirements, self.tolerance = space, requirements, tolerance
+        self.cost = cost
         self.shortest_stride = SHORTEST_STRIDE if nested else LONGEST_STRIDE
         allowance = (COSTLY_TRIALS if space.evaluator.costly else TRIALS) * (10 + len(problem.design))
         self.most_trials, self._trials = allowance if nested else math.inf, 0
@@ -196,7 +202,10 @@ class _Program:
             self.first_error = self.first_error or error
             return None
         values = np.concatenate([plain[0][:, 0], required[0]])
-        gradients = np.concatenate([plain[1][:, :, 0], required[1]]) * self.scale
+        gradients = np.concatenate([plain[1][:, :, 0], required[1]])
+        if self.cost:
+            values[0], gradients[0] = self.cost(space)
+        gradients *= self.scale
         values[0], gradients[0] = self.sign * values[0], self.sign * gradients[0]
         # An infinite slope, as of a root at its bound, would stop the optimiser where it only needs a direction.
         gradients = np.nan_to_num(gradients, posinf=0, neginf=0)

@@ -9,11 +9,13 @@ their sampling error and show no drift. The last design is found from the averag
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from hpcrel.base.arrays import Floats
 from hpcrel.base.notices import Notice
+from hpcrel.design.branch_and_bound import least_admissible
 from hpcrel.design.local_pma import least_cost_in_few_runs
 from hpcrel.design.slsqp import TINY, Cycle, Optimum, least_cost, objective_at
 from hpcrel.evaluation.compiler import Output, Part
@@ -45,19 +47,19 @@ def deterministic_optimum(space: Space, events: Iterable[str]) -> Optimum:
         values, gradients = trial.design_gradients(outputs, None)
         return values[:, 0], gradients[:, :, 0]
 
-    def solve(_: int) -> Optimum:
-        if space.evaluator.costly and (found := least_cost_in_few_runs(space, at_means)).status == "converged":
+    def solve(start: Space, **options: Any) -> Optimum:
+        if start.evaluator.costly and (found := least_cost_in_few_runs(start, at_means)).status == "converged":
             return found.replace(cycles=())
-        return least_cost(space, at_means)
+        return least_cost(start, at_means, **options)
 
-    return space.run.map("deterministic design", solve, 1)[0]
+    return least_admissible(space, "deterministic design", solve)
 
 
 def shifted_optimum(space: Space, points: Sequence[TargetPoint]) -> Optimum:
     """The least cost with g ≥ 0 at the target points, from the design of `space`."""
     sampled = _sampled(points)
     requirements = partial(_joint_slacks, sampled) if sampled else partial(_at_points, points)
-    return space.run.map("shifted design", lambda _: least_cost(space, requirements, nudge=not sampled), 1)[0]
+    return least_admissible(space, "shifted design", partial(least_cost, requirements=requirements, nudge=not sampled))
 
 
 def _sampled(points: Sequence[TargetPoint]) -> list[ProbablePoint]:

@@ -3,7 +3,7 @@
 An optimiser leans on the errors of its method: it moves the design to where they are on the unsafe side.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from hpcrel.base.notices import Notice
 from hpcrel.evaluation.space import Space
@@ -69,10 +69,16 @@ class Verification(SamplingCheck):
 
         return dict(zip(events, space.run.map("checks", work, len(events), divisible=True), strict=True))
 
+    def can_sample(self, space: Space, events: Iterable[str]) -> bool:
+        return all(self._budget(space, event) for event in events)
+
+    def _budget(self, space: Space, event: str) -> int:
+        return affordable(space, event, *DEFAULT_BUDGETS) if self.check_evaluations is None else self.check_evaluations
+
     def _sampled(self, space: Space, event: str, claimed: Estimate, target: float) -> Sampled:
         if self.check_evaluations == 0:
             return Sampled()
-        budget = self.check_evaluations or affordable(space, event, *DEFAULT_BUDGETS)
+        budget = self._budget(space, event)
         if not budget:
             return Sampled(obstacle=NOT_CHECKED)
         return attempt(space, lambda: self._sample(at_worst(space, claimed), event, budget, target, claimed))

@@ -7,7 +7,7 @@ from hpcrel.base.errors import InputError
 from hpcrel.model.problem import Problem
 from hpcrel.model.random_variable import RandomVariable
 
-Feature = Literal["discrete", "conditional", "copula", "perfect-correlation", "field"]
+Feature = Literal["discrete", "conditional", "copula", "perfect-correlation", "field", "discrete-design", "priced"]
 # For each feature: why it is refused, and what would do instead.
 Refusals = Mapping[Feature, str]
 
@@ -17,6 +17,8 @@ _WORDS: Mapping[Feature, str] = {
     "copula": "a copula other than the Gaussian",
     "perfect-correlation": "a perfect correlation",
     "field": "a random field",
+    "discrete-design": "an integer or catalogue design variable",
+    "priced": "pf() in the objective",
 }
 
 
@@ -31,6 +33,11 @@ def features_of(problem: Problem) -> Iterator[tuple[Feature, str]]:
         yield "field", f"variables.{name}"
         if getattr(problem.stated.variables[name], "is_discrete", False):
             yield "discrete", f"variables.{name}"
+    for name, choice in problem.design.items():
+        if choice.is_discrete:
+            yield "discrete-design", f"design.{name}"
+    if problem.objective and problem.objective.priced:
+        yield "priced", "objective"
     for number, correlation in enumerate(problem.correlations, start=1):
         if correlation.pair_copula:
             yield "copula", f"correlations.{number}"

@@ -27,8 +27,11 @@ KEYWORDS = ("and", "or", "not")
 _NOT, _COMPARISON, _SIGN, _POWER = 3, 4, 7, 8
 _BINDING = {"or": 1, "and": 2, "+": 5, "-": 5, "*": 6, "/": 6, "**": _POWER} | dict.fromkeys(COMPARISONS, _COMPARISON)
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
+# A probability of failure in an objective, which is one name to the parser.
+PRICED = re.compile(r"(?<![\w.])pf\(\s*(?P<event>\w+(?:\[[0-9]+\])?)\s*\)")
 _TOKEN = re.compile(
     rf"(?P<number>(?:{_DIGITS}\.?(?:{_DIGITS})?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?)"
+    rf"|(?P<priced>{PRICED.pattern})"
     r"|(?P<symbol>\*\*|[<>=!]=|[-+*/^<>(),:\[\]])"
     r"|(?P<name>(?P<stem>[^-+*/^<>(),:\[\]=!\s]+)(?:\[(?:0|[1-9][0-9]{0,8})\])?)|(?P<other>\S)"
 )
@@ -73,7 +76,7 @@ def is_name(text: str) -> bool:
 
 def stem(name: str) -> str:
     """The vector of an element, such as x of x[3]; any other name itself."""
-    return name.partition("[")[0]
+    return name if name.endswith(")") else name.partition("[")[0]
 
 
 # A vector's formula becomes one for each element, and each is looked at several times.
@@ -109,6 +112,8 @@ class _Parser:
 
     def _token(self, match: re.Match[str]) -> _Token:
         kind, text = str(match.lastgroup), match[0]
+        if kind == "priced":
+            return _Token("name", f"pf({match['event']})", match.start())
         if kind == "other" or (kind == "name" and not match["stem"].isidentifier()):
             offset = next(i for i in range(len(text)) if not (text[0] + text[i]).isidentifier())
             self._refuse(f"the character {named(text[offset])} cannot be used in a formula", match.start() + offset)
@@ -190,6 +195,8 @@ class _Parser:
 
     def _refuse_unknown(self, function: _Token) -> None:
         name = function.text
+        if name == "pf":
+            self._refuse("pf takes the name of a limit state or a system, as in pf(g)", function.position)
         if name not in FUNCTIONS:
             hint = "the natural logarithm is 'log'" if name == "ln" else suggest(name, FUNCTIONS)
             self._refuse(f"unknown function {name!r}; {hint}", function.position)

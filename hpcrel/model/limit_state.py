@@ -8,7 +8,7 @@ from scipy import special
 
 from hpcrel.base.errors import InputError
 from hpcrel.base.settings import Count, Positive, Probability, Settings
-from hpcrel.model.formula import parse
+from hpcrel.model.formula import PRICED, parse
 from hpcrel.model.python_function import Function, PythonFunction
 from hpcrel.model.variables import Names
 
@@ -151,11 +151,13 @@ class Objective(Settings):
     Parameters
     ----------
     minimize, maximize : str, optional
-        The cost or the benefit; give one. It is a formula, in which a variable stands for its mean.
+        The cost or the benefit; give one. It is a formula, in which a variable stands for its mean, and
+        ``pf(g)`` for the probability of failure of the limit state or system g.
 
     Examples
     --------
     >>> stroke = hr.Objective(maximize="length * angle")
+    >>> expected_cost = hr.Objective(minimize="area + 1000*pf(rupture)")
     """
 
     minimize: FormulaText | None = None
@@ -168,8 +170,22 @@ class Objective(Settings):
         return self
 
     @property
-    def formula(self) -> str:
+    def text(self) -> str:
         return self.minimize or self.maximize or ""
+
+    @property
+    def priced(self) -> tuple[str, ...]:
+        """The events whose probability of failure it reads."""
+        return tuple(dict.fromkeys(PRICED.findall(self.text)))
+
+    def at(self, pfs: Mapping[str, float]) -> str:
+        """The formula with these probabilities, and 0 for any other."""
+        return PRICED.sub(lambda match: f"({float(pfs.get(match['event'], 0))!r})", self.text)
+
+    @property
+    def formula(self) -> str:
+        """Without failures."""
+        return self.at({})
 
     @property
     def sign(self) -> float:

@@ -13,8 +13,9 @@ from hpcrel.base.settings import Settings
 from hpcrel.model.black_box import BlackBox
 from hpcrel.model.conditions import Conditions, find_conditions
 from hpcrel.model.dependence import Correlation, check_correlations
+from hpcrel.model.design_variable import DesignVariable
 from hpcrel.model.fitting.pairs import with_estimates
-from hpcrel.model.formula import is_name, parse, stem
+from hpcrel.model.formula import PRICED, is_name, parse, stem
 from hpcrel.model.limit_state import (
     AnyLimitState,
     AnyObjective,
@@ -27,7 +28,7 @@ from hpcrel.model.limit_state import (
 from hpcrel.model.random_variable import RandomVariable
 from hpcrel.model.scipy_laws import Scipy
 from hpcrel.model.typography import odd_character
-from hpcrel.model.variables import DesignVariable, Kind, Observed, Variable
+from hpcrel.model.variables import Kind, Observed, Variable
 from hpcrel.model.vectors.given import Constant
 from hpcrel.model.vectors.layout import FoundSizes, Layout
 from hpcrel.model.vectors.lowering import has_vectors, lowered
@@ -301,6 +302,8 @@ class Problem(Settings):
 
     def _check_names(self, key: str, formula: str | None) -> None:
         for name in parse(formula).names if formula else ():
+            if PRICED.fullmatch(name):
+                raise InputError(f"{name} may stand in the objective only; to bound it, state a target", key)
             if name not in self.sections and name != "pi":
                 raise InputError(f"unknown name {name!r}{odd_character(name)}; {suggest(name, self.sections)}", key)
 
@@ -311,6 +314,11 @@ class Problem(Settings):
         for name, text in self.constraints.items():
             self._check_names(f"constraints.{name}", text)
         self._check_names("objective", self.objective.formula if self.objective else None)
+        for event in self.objective.priced if self.objective else ():
+            if event not in self.events:
+                raise InputError(
+                    f"pf({event}) names no limit state or system; {suggest(event, self.events)}", "objective"
+                )
         for name, solver in self.solvers.items():
             with located(f"solvers.{name}"):
                 self.arguments_of(solver)

@@ -1,19 +1,18 @@
-"""What is common to all variables, and those that have no distribution: design variables and observations."""
+"""What is common to all variables, and those that are known only as observations."""
 
-import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from pydantic import PlainValidator, model_validator
+from numpy.typing import NDArray
+from pydantic import PlainValidator
 
 from hpcrel.base.errors import InputError
-from hpcrel.base.settings import Number, Settings, Unbounded
+from hpcrel.base.settings import Settings, Unbounded
 from hpcrel.model.data.measurements import Data
 from hpcrel.model.formula import parse
 from hpcrel.model.laws import Law
-from hpcrel.model.vectors.given import BY_ELEMENT, Sized, as_formula, finite, is_listed
+from hpcrel.model.vectors.given import as_formula, finite, is_listed
 
 Kind = Literal["random", "uncertain", "observed"]
 
@@ -84,66 +83,3 @@ class Observed(Variable):
 
     def moments(self, values: Mapping[str, float]) -> tuple[float, float]:
         return float(np.mean(self.data)), float(np.std(self.data))
-
-
-class DesignVariable(Sized):
-    """A quantity that the designer chooses.
-
-    Parameters
-    ----------
-    start : float, optional
-        Where a search starts, and the value in tasks that do not optimise; by default the middle.
-    lower, upper : float, optional
-        The bounds; by default none.
-    size : int or str, optional
-        Makes it a vector of so many elements. The start and each bound may then be a list, or name a constant.
-
-    Examples
-    --------
-    >>> area = hr.DesignVariable(start=100, lower=20, upper=300)
-    """
-
-    start: Annotated[Number | None, BY_ELEMENT] = None
-    lower: Annotated[Unbounded, BY_ELEMENT] = -math.inf
-    upper: Annotated[Unbounded, BY_ELEMENT] = math.inf
-
-    if TYPE_CHECKING:
-
-        def __init__(
-            self,
-            *,
-            start: ArrayLike | None = ...,
-            lower: ArrayLike = ...,
-            upper: ArrayLike = ...,
-            size: int | str | None = ...,
-        ) -> None: ...
-
-    @property
-    def by_element(self) -> dict[str, Any]:
-        """The keys that hold a list or a formula. No task sees those: each element gets its own number."""
-        given = {key: getattr(self, key) for key in ("start", "lower", "upper")}
-        return {key: value for key, value in given.items() if isinstance(value, str | tuple)}
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.by_element:
-            return self
-        if not self.lower <= self.upper:
-            raise InputError(f"lower ({self.lower:g}) must not exceed upper ({self.upper:g})")
-        if not math.isfinite(self.initial):
-            raise InputError("give a start, or both bounds")
-        if not self.lower <= self.initial <= self.upper:
-            raise InputError(f"{self.initial:g} lies outside [{self.lower:g}, {self.upper:g}]", "start")
-        return self
-
-    @property
-    def initial(self) -> float:
-        return (self.lower + self.upper) / 2 if self.start is None else self.start
-
-    @property
-    def scale(self) -> float:
-        """The size of a large move. Bounds far wider than the start stand for "no bound", and do not set it."""
-        width = self.upper - self.lower
-        if self.initial and width > 100 * abs(self.initial):
-            return abs(self.initial)
-        return width if 0 < width < math.inf else 1.0

@@ -7,6 +7,7 @@ from pydantic import InstanceOf
 
 from hpcrel.base.errors import InputError
 from hpcrel.base.settings import Settings
+from hpcrel.model.features import Refusals, refuse
 from hpcrel.model.limit_state import Target
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.method import Method
@@ -20,6 +21,7 @@ class Task(Settings):
 
     name: ClassVar[str]
     default_method: ClassVar[str] = "form"
+    refuses: ClassVar[Refusals] = {}
     method: InstanceOf[Method]
 
     @property
@@ -29,6 +31,7 @@ class Task(Settings):
 
     def check(self, problem: Problem) -> None:
         """Refuse, before any work, a problem that the task cannot treat."""
+        refuse(problem, self.refuses, f'task "{self.name}"')
         self.method.check(problem)
 
     def work(self, problem: Problem) -> str:
@@ -65,11 +68,15 @@ class TargetedTask(Task, Target):
     def surrogate_use(self, problem: Problem) -> SurrogateUse:
         return SurrogateUse(targets=self.targets(problem))
 
+    def exempt_from_targets(self, problem: Problem) -> tuple[str, ...]:
+        return ()
+
     def require_targets(self, problem: Problem) -> dict[str, float]:
         targets = self.targets(problem)
-        members = {member for system in problem.systems.values() for member in system.members}
+        exempt = {member for system in problem.systems.values() for member in system.members}
+        exempt.update(self.exempt_from_targets(problem))
         for event in problem.events:
-            if event not in targets and event not in members:
+            if event not in targets and event not in exempt:
                 raise InputError(
                     f"{event} has no target; give target_beta, target_pf or target_reliability", "analysis"
                 )

@@ -18,7 +18,8 @@ def reservation(result: Document) -> str:
 def _decisive(result: Document) -> list[tuple[str, Document]]:
     """A design rests only on the limit states that it was designed for, and not on each member of a system."""
     entries = list(result.get("limit_states", {}).items())
-    return [(name, entry) for name, entry in entries if "cri" in entry] or entries
+    priced = result.get("priced_pf", ())
+    return [(name, entry) for name, entry in entries if "cri" in entry or name in priced] or entries
 
 
 def _sentence(result: Document, outcome: str, opening: str) -> str:

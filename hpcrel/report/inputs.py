@@ -35,6 +35,12 @@ def _dependence(entry: dict[str, Any]) -> str:
     return _words(given)
 
 
+def _admitted(entry: Document) -> str:
+    if sizes := entry.get("values"):
+        return f"{len(sizes):,} sizes from {sizes[0]:g} to {sizes[-1]:g}"
+    return "whole numbers" if entry.get("integer") else ""
+
+
 def _sized(name: str, entry: Document) -> str:
     return f"{name} ({entry['size']} elements)" if "size" in entry else name
 
@@ -46,10 +52,12 @@ def input_tables(inputs: Document) -> list[Table]:
     ]
     tables = [Table("Variables", ["variable", "distribution", "as given", "mean", "std", "measurements"], variables)]
     if design := inputs.get("design"):
-        rows = [
-            [_sized(name, entry), entry.get("start"), entry["lower"], entry["upper"]] for name, entry in design.items()
-        ]
-        tables.append(Table("Design variables", ["variable", "start", "lower", "upper"], rows))
+        columns = ["variable", "start", "lower", "upper"]
+        rows = [[_sized(name, entry), *map(entry.get, columns[1:])] for name, entry in design.items()]
+        if any(admitted := [_admitted(entry) for entry in design.values()]):
+            columns.append("admits")
+            rows = [[*row, words] for row, words in zip(rows, admitted, strict=True)]
+        tables.append(Table("Design variables", columns, rows))
     if pairs := inputs.get("correlations"):
         rows = [[_listed(entry["between"]), _dependence(entry)] for entry in pairs]
         tables.append(Table("Correlations", ["between", "as given"], rows))

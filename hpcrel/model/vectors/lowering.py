@@ -1,6 +1,7 @@
 """Turn the tables of a problem with vectors into those of a problem of scalars, named x[0], x[1] and so on."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -8,12 +9,13 @@ import numpy as np
 
 from hpcrel.base.errors import InputError, located, suggest
 from hpcrel.model.dependence import Correlation
+from hpcrel.model.design_variable import DesignVariable
 from hpcrel.model.distributions import Normal
-from hpcrel.model.formula import parse, stem
-from hpcrel.model.limit_state import LimitState, System, Target
+from hpcrel.model.formula import PRICED, parse, stem
+from hpcrel.model.limit_state import LimitState, Objective, System, Target
 from hpcrel.model.random_variable import RandomVariable
 from hpcrel.model.typography import odd_character
-from hpcrel.model.variables import DesignVariable, Variable
+from hpcrel.model.variables import Variable
 from hpcrel.model.vectors import marginals
 from hpcrel.model.vectors.algebra import Algebra, Value, element_names, symbols, whole_number
 from hpcrel.model.vectors.given import Sized
@@ -53,6 +55,10 @@ def lowered(problem: "Problem", found: FoundSizes) -> dict[str, Any]:
     return _Lowering(problem, found).fields()
 
 
+def _written_out(text: str, parts: Mapping[str, str]) -> str:
+    return re.sub(r"\w+\[[0-9]+\]", lambda name: parts.get(name[0], name[0]), text) if parts else text
+
+
 class _Lowering:
     def __init__(self, problem: "Problem", found: FoundSizes) -> None:
         self.problem = problem
@@ -87,8 +93,7 @@ class _Lowering:
         if problem.objective:
             with located("objective"):
                 self._refuse_skewed_fields(problem.objective.formula)
-                sense = "minimize" if problem.objective.sign > 0 else "maximize"
-                fields["objective"] = problem.objective.replace(**{sense: self._scalar(problem.objective.formula)})
+                fields["objective"] = self._objective(problem.objective)
         arrays = {name: self.values[name].items for name in problem.constants if not self.values[name].is_scalar}
         unsized = frozenset(self.algebra.taken_for_vectors)
         layout = Layout(self.sizes, arrays, self.expansions, self.series, self.found, unsized)
@@ -172,6 +177,17 @@ class _Lowering:
         if not value.is_scalar:
             raise InputError(f"must be one number, but {value.extent}; use sum, mean, min or max")
         return value.texts[0]
+
+    def _objective(self, objective: Objective) -> Objective:
+        self.values |= {f"pf({event})": Value(symbols(f"pf({event})"), event) for event in objective.priced}
+        text = self._scalar(objective.text)
+        # Only the objective itself may read a probability, so the named parts that do are written out in it.
+        priced: dict[str, str] = {}
+        for name, part in list(self.algebra.parts.items()):
+            if PRICED.search(written := _written_out(part, priced)):
+                priced[name] = written
+                del self.algebra.parts[name]
+        return objective.replace(**{"minimize" if objective.sign > 0 else "maximize": _written_out(text, priced)})
 
     def _define(self, name: str, formula: str) -> None:
         value = self._evaluated(formula)

@@ -17,6 +17,11 @@ def headline(result: Document) -> str:
         sentence += (
             f" Its reliability, {number(result['reliability'], 6)}, is the greatest found within the cost limit."
         )
+    if "priced_pf" in result:
+        risks = ", ".join(f"pf({name}) = {number(pf)}" for name, pf in result["priced_pf"].items())
+        sentence += f" That counts {risks}; without failures it is {number(result['initial_cost'], 6)}."
+    if "gap" in result:
+        sentence += f" It is {result['gap']:.2%} short of the optimum with continuous sizes."
     designs = result.get("designs", {})
     if "conservative" in designs and designs["aleatory"]["status"] == "converged":
         known, price = designs["aleatory"]["objective"], abs(result["objective"] - designs["aleatory"]["objective"])

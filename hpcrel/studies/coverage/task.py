@@ -5,7 +5,7 @@ targets and the optimiser finds a design; that design is then analysed with the 
 """
 
 import math
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import StrictBool
@@ -23,6 +23,7 @@ from hpcrel.epistemic.few_samples.realised import Layout
 from hpcrel.epistemic.few_samples.sampling_rules import ITO_NOTICE, SamplingRule
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.space import Space
+from hpcrel.model.features import Refusals
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate, Status, overall, pf_of
 from hpcrel.reliability.form_sorm.form import Form
@@ -120,6 +121,10 @@ class Coverage(OuterLoop):
     """
 
     name = "coverage"
+    refuses: ClassVar[Refusals] = {
+        "discrete-design": 'it moves the design by small steps; study the continuous design, or use task = "optimize"',
+        "priced": 'use task = "optimize"',
+    }
     few = 200
     sampling_rule: Rule = "tolerance"
     compare: tuple[Compared, ...] = ("aleatory", "ito", "satterthwaite", "posterior", "tolerance")

@@ -1,12 +1,13 @@
 """The keys of `[analysis]`, which both the task and its study read."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
 from hpcrel.base.errors import InputError
 from hpcrel.base.settings import Count, Number, Probability, require_number
+from hpcrel.model.features import Refusals
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.task import TargetedTask
 from hpcrel.studies.redesign.records import Route, Strategy
@@ -26,6 +27,10 @@ RedesignLimit = Annotated[Number, Field(ge=0, lt=1)]
 
 class RedesignSettings(TargetedTask):
     name = "redesign"
+    refuses: ClassVar[Refusals] = {
+        "discrete-design": 'it moves the design by small steps; study the continuous design, or use task = "optimize"',
+        "priced": 'use task = "optimize"',
+    }
     default_method = "sorm"
     error_model: ErrorModel
     test_point: dict[str, NumberOrFormula] = Field(default_factory=dict)

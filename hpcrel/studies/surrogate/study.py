@@ -12,8 +12,8 @@ from hpcrel.base.notices import Notice
 from hpcrel.design.slsqp import scattered_designs
 from hpcrel.evaluation.evaluator import MODEL_RUNS
 from hpcrel.evaluation.space import Space
+from hpcrel.model.design_variable import DesignVariable
 from hpcrel.model.problem import Problem
-from hpcrel.model.variables import DesignVariable
 from hpcrel.reliability.estimate import Estimate
 from hpcrel.reliability.result import Result
 from hpcrel.reliability.surrogate_use import SurrogateUse
@@ -232,7 +232,7 @@ class Study:
 def _reachable(variable: DesignVariable) -> tuple[float, float]:
     """The bounds, or a range about the start where those are far away."""
     span = 3 * variable.scale
-    return max(variable.lower, variable.initial - span), min(variable.upper, variable.initial + span)
+    return max(variable.extent[0], variable.initial - span), min(variable.extent[1], variable.initial + span)
 
 
 def widened(estimate: Estimate, survey: Survey, notices: Sequence[Notice] = ()) -> Estimate:
