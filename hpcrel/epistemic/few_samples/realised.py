@@ -16,7 +16,7 @@ from hpcrel.epistemic.few_samples.draws import Draws, Measurements, families_of
 from hpcrel.epistemic.few_samples.families import Family, MovedLaw
 from hpcrel.evaluation.compiler import Output
 from hpcrel.evaluation.space import Space
-from hpcrel.evaluation.transform import Transform
+from hpcrel.evaluation.transform import Tangent
 from hpcrel.model.fitting.envelope import EnvelopeLaw
 from hpcrel.model.laws import Law
 from hpcrel.reliability.search.batched_search import ColumnGradients
@@ -79,13 +79,11 @@ class RealisedSpace(Space):
         return laws
 
     @cached_property
-    def transform(self) -> Transform:
-        rows, given = list(enumerate(self.problem.inputs)), {**self.design, **self.fixed}
-        others = {row: given.get(name, np.nan) for row, name in rows if name not in self.laws}
-        factor = self.nominal.transform.factor
+    def cholesky_factor(self) -> Floats | None:
+        factor = self.nominal.cholesky_factor
         if self.copula and factor is not None:
-            factor = self.copula.factor(factor, 0)
-        return Transform({row: self.laws[name] for row, name in rows if row not in others}, others, factor)
+            return self.copula.factor(factor, 0)
+        return factor
 
 
 @dataclass(frozen=True)
@@ -115,13 +113,12 @@ class Layout:
 
     @cached_property
     def transposed_factor(self) -> Floats | None:
-        factor = self.space.transform.factor
+        factor = self.space.transform.linear
         return None if factor is None else np.ascontiguousarray(factor.T)
 
-    @cached_property
+    @property
     def inverse_factor(self) -> Floats | None:
-        factor = self.space.transform.factor
-        return None if factor is None else np.ascontiguousarray(np.tril(np.linalg.inv(factor)), dtype=np.float64)
+        return self.space.transform.inverse
 
     @cached_property
     def medians(self) -> Floats:
@@ -186,11 +183,15 @@ class Realisations:
 
     def points(self, u: Floats) -> tuple[Floats, Floats]:
         """The physical points (inputs, n) for `u` (dimension, n), and the slopes dx/dz (dimension, n)."""
+        return self._at_images(self._images(u))
+
+    def _images(self, u: Floats) -> Floats:
+        z = self.layout.space.transform.correlate(u)
+        return self.copulas.correlate(u, z) if self.copulas else z
+
+    def _at_images(self, z: Floats) -> tuple[Floats, Floats]:
         layout = self.layout
-        dimension = len(u)
-        z = times(layout.space.transform.factor, u)
-        if self.copulas:
-            z = self.copulas.correlate(u, z)
+        dimension = len(z)
         points = aligned_empty(dimension + len(self.design), self.count)
         assert z.shape == self.spreads.shape == self.centres.shape  # the kernel checks no bounds
         z, spreads, centres = map(np.ascontiguousarray, (z, self.spreads, self.centres))
@@ -203,6 +204,7 @@ class Realisations:
                 x[row] += layout.families[row].link.lower
         for row in layout.others:
             x[row], slopes[row] = self._law(row).values_and_slopes(z[row])
+        layout.space.transform.condition(z, points)
         return points, slopes
 
     def standard(self, x: Floats) -> Floats:
@@ -211,14 +213,19 @@ class Realisations:
         z /= self.spreads
         for row in self.layout.others:
             z[row] = self._law(row).to_standard(x[row])
-        u = times(self.layout.inverse_factor, z)
+        transform = self.layout.space.transform
+        if transform.conditionals:
+            points = np.vstack([np.broadcast_to(part, (len(part), self.count)) for part in (x, self.design)])
+            for row, conditional in transform.conditionals.items():
+                z[row] = conditional.to_standard(points)
+        u = transform.decorrelate(z)
         return self.copulas.decorrelate(z, u) if self.copulas else u
 
     def nearest_of(self, points: Floats) -> tuple[Floats, Integers]:
         """For each realisation, the distance to the nearest of `points` (dimension, k), and its number."""
         layout = self.layout
         distances, choice = np.full(self.count, np.inf), np.zeros(self.count, np.int64)
-        if layout.others or layout.inverse_factor is not None:
+        if layout.others or layout.inverse_factor is not None or not layout.space.transform.is_nataf:
             for number in range(points.shape[1]):
                 nearer = (own := radii(self.standard(points[:, [number]]))) < distances
                 distances[nearer], choice[nearer] = own[nearer], number
@@ -235,13 +242,21 @@ class Realisations:
 
     def gradients(self, output: Output, u: Floats) -> tuple[Floats, Floats]:
         """The values (n), NaN included, and their derivatives in u (dimension, n)."""
-        evaluator, (points, slopes) = self.layout.space.evaluator, self.points(u)
-        scales = slopes if evaluator.is_formula(output) else np.vstack([slopes, np.zeros_like(points[len(u) :])])
-        with evaluator.tolerating_failures():
-            values, partials = evaluator.gradients([output], points, scales)
-        in_z = partials[0, : len(u)]
-        with np.errstate(all="ignore"):
-            in_z *= slopes
+        evaluator = self.layout.space.evaluator
+        transform = self.layout.space.transform
+        z = self._images(u)
+        points, slopes = self._at_images(z)
+        if transform.is_nataf and evaluator.is_formula(output):
+            # The common case of the double loop, spared the copies that a Tangent makes.
+            values, partials = evaluator.gradients([output], points, slopes)
+            in_z = partials[0, : len(u)]
+            with np.errstate(all="ignore"):
+                in_z *= slopes
+        else:
+            tangent = Tangent(transform, u, z, points, slopes)
+            with evaluator.tolerating_failures():
+                values, partials = evaluator.gradients([output], points, tangent.scales)
+            in_z = tangent.before_factor(partials[0])
         in_u = times(self.layout.transposed_factor, in_z)
         return values[0], self.copulas.pull_back(in_z, in_u) if self.copulas else in_u
 

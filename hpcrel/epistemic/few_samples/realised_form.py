@@ -92,7 +92,7 @@ class RealisedForm:
         """Where each sampled variable, moving alone, first crosses a surface or leaves the model without a value."""
         space = self.layout.space
         crossings = []
-        factor = space.transform.factor
+        factor = space.transform.linear
         axes = (np.eye(space.dimension) if factor is None else factor.T)[:, measurements.rows]
         for number, output in enumerate(self.outputs if side > 0 else self.outputs[:1]):
             surface = Surface(space, output)

@@ -16,7 +16,8 @@ from hpcrel.base.notices import Notice
 from hpcrel.base.records import Record
 from hpcrel.base.settings import Count, Probability, Settings
 from hpcrel.epistemic.few_samples.direction_index import DirectionIndex, Rule, tolerance_factor
-from hpcrel.epistemic.few_samples.draws import Measurements
+from hpcrel.epistemic.few_samples.draws import Measurements, without_constants
+from hpcrel.epistemic.few_samples.refusals import refuse_as_measured, refuse_for_rule
 from hpcrel.epistemic.ranges.p_box import WorstCase
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
@@ -55,9 +56,11 @@ class FewMeasurements(Settings):
     sample_size: Annotated[Count, Field(ge=2)] | None = None
 
     def sample_sizes(self, problem: Problem) -> dict[str, int]:
-        if self.sample_size is None:
-            return problem.sample_sizes
-        return dict.fromkeys(problem.sample_sizes or problem.names_of("random"), self.sample_size)
+        sizes = problem.sample_sizes
+        if self.sample_size is not None:
+            sizes = dict.fromkeys(sizes or problem.names_of("random"), self.sample_size)
+        refuse_as_measured(problem, sizes.keys())
+        return sizes
 
     def require_samples(self, problem: Problem) -> None:
         if not self.sample_sizes(problem):
@@ -71,6 +74,11 @@ class SamplingRule(FewMeasurements):
 
     sampling_rule: Rule = "tolerance"
     realisations: Count = 1_000_000
+
+    def sample_sizes(self, problem: Problem) -> dict[str, int]:
+        sizes = super().sample_sizes(problem)
+        refuse_for_rule(problem, sizes.keys(), self.sampling_rule)
+        return sizes
 
     def conservative_index(self, space: Space, event: str, target: float) -> ConservativeIndex:
         """For one event at the design of `space`: the higher of those at the middle and at the worst of any ranges."""
@@ -91,7 +99,8 @@ class SamplingRule(FewMeasurements):
 
     def direction_index(self, space: Space, event: str, target: float, use_data: bool = True) -> DirectionIndex | None:
         """None if the event reads no sampled variable. Variables that are not random are held at their means."""
-        sizes, used = self.sample_sizes(space.problem), space.evaluator.compiler.inputs_used(event)
+        sizes = without_constants(space, self.sample_sizes(space.problem))
+        used = space.evaluator.compiler.inputs_used(event)
         rows = [row for row, name in enumerate(space.names) if name in sizes and name in used]
         if not rows:
             return None
@@ -100,7 +109,7 @@ class SamplingRule(FewMeasurements):
         # Variables that the event does not read matter to the published rule alone.
         sizes = {name: size for name, size in sizes.items() if name in used or self.sampling_rule == "ito"}
         measurements = Measurements(space, sizes, use_data=use_data)
-        alone = len(set(used) & space.problem.variables.keys()) == 1
+        alone = len((set(used) - space.constants) & space.problem.variables.keys()) == 1
         return DirectionIndex(
             measurements, np.array(rows), alone, self.sampling_rule, target, self._each(space), self.realisations
         )

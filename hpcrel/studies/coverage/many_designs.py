@@ -12,7 +12,6 @@ from hpcrel.base.arrays import Flags, Floats, Integers
 from hpcrel.design.batched_sqp import Bounds, Expansion, minimise
 from hpcrel.epistemic.few_samples.realised import Realisations
 from hpcrel.evaluation.compiler import Output, Part
-from hpcrel.evaluation.space import DESIGN_SPREAD
 from hpcrel.reliability.method import TargetPoint
 from hpcrel.reliability.search.batched_search import lowest_points
 from hpcrel.studies.coverage.moving_laws import MovingLaws
@@ -46,8 +45,7 @@ class ManyDesigns:
             self.plain.append((Part("constraint", name), 1.0))
             if space.evaluator.compiler.is_equality(name):
                 self.plain.append((Part("constraint", name), -1.0))
-        spreads = [std if np.isfinite(std) else 1.0 for _, std in space.moments.values()]
-        self.spreads = np.array([*spreads, *DESIGN_SPREAD * self.bounds.scale])[:, None]
+        self.spreads = space.spreads[:, None]
 
     def solve(self, shifts: Floats, stretches: Floats, radii: Mapping[str, Floats]) -> tuple[Floats, Floats, Flags]:
         """The designs (design variables, n) and objectives (n), NaN where none was found, and where the search came to
