@@ -64,7 +64,8 @@ class Conditional:
         with np.errstate(all="ignore"):
             constants: Any = np.broadcast_to(self.variable.constant(values_at(slice(None))), result.shape)
             certain = ~np.isnan(constants)
-            result[certain] = function(ConstantLaw(constants[certain]), certain)
+            if certain.any():
+                result[certain] = function(ConstantLaw(constants[certain]), certain)
             columns = np.flatnonzero(~certain)
             while columns.size:
                 try:
