@@ -19,41 +19,43 @@ class FunctionGradient(CostlySource):
         own = PythonFunction(python=box.gradient)
         super().__init__(f"gradient of {function.label}", own, function.problem, function.run)
         self.function = box.gradient
-        self.taken = self.names
+        self.source = function
         self.names = function.names
-        self.output_count = len(self.names)
+        self.output_count = function.output_count * len(self.names)
         self.is_logged = box.costly
         self.may_need_arrays = box.vectorized and not box.costly
 
     def at(self, inputs: Floats, outputs: Floats) -> Floats:
-        """(1, inputs, n), where the function has `outputs`."""
-        jacobian = np.full((1, *inputs.shape), np.nan)
+        """(outputs, inputs, n), where the function has `outputs`."""
+        jacobian = np.full((self.output_count, inputs.shape[1]), np.nan)
         columns = np.flatnonzero(np.isfinite(outputs[0]))
         if self.is_logged and columns.size:
-            jacobian[0][:, columns] = self.values(inputs[:, columns])
+            jacobian[:, columns] = self.values(inputs[:, columns])
         else:
             for column in columns.tolist():
-                jacobian[0, :, column] = self.run_once(self.point(inputs, column))
-        return jacobian
+                jacobian[:, column] = self.run_once(self.point(inputs, column))
+        return jacobian.reshape(len(outputs), *inputs.shape)
 
     def run_once(self, point: dict[str, float]) -> list[float]:
         """A failure is an error whatever `on_failure` says, since the function itself has a value here."""
         who = f"{self.label}: {self.function.name}"
         try:
-            returned = self._called({name: point[name] for name in self.taken})
+            returned = self._called(point)
         except RunFailed as failure:
             raise ModelError(str(failure), point) from None
         if not isinstance(returned, Mapping):
             raise ModelError(f"{who} must return a dict of the derivatives by input, not {returned!r:.60}")
+        taken = self.problem.arguments_of(self.source.box)
         for name in returned:
-            if name not in self.names and name not in self.problem.constants:
+            if name not in taken and name not in self.problem.stated.constants:
                 raise ModelError(
-                    f"{who} returned {name!r}, which the function does not take; {suggest(str(name), self.names)}"
+                    f"{who} returned {name!r}, which the function does not take; {suggest(str(name), taken)}"
                 )
         try:
-            return [float(np.asarray(returned.get(name, np.nan)).item()) for name in self.names]
+            return list(self.source.arguments.jacobian(point, returned, self.source.output_count).ravel().tolist())
         except (TypeError, ValueError):
-            raise ModelError(f"{who} must give one number for each input, not {returned!r:.60}", point) from None
+            cause = f"{who} must give one number for each input, or each element of one, not {returned!r:.60}"
+            raise ModelError(cause, point) from None
 
     def _called(self, numbers: Mapping[str, float]) -> Any:
         try:

@@ -15,6 +15,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 from weakref import WeakKeyDictionary
 
 from hpcrel.base.errors import StorageError
@@ -34,9 +35,9 @@ _OPENING = b'{"key": "'
 
 
 class ModelRun(Record):
-    """Has either `outputs`, or a `failure` that says why it has none."""
+    """Has either `outputs`, or a `failure` that says why it has none. An output is a number or a vector."""
 
-    outputs: list[float] | None = None
+    outputs: list[float | list[float]] | None = None
     failure: str | None = None
 
 
@@ -48,12 +49,16 @@ def _line(key: str, entry: Mapping[str, object]) -> bytes:
     return json.dumps({"key": key, **entry}).encode()
 
 
+def _output(value: Any) -> float | list[float]:
+    return [float(each) for each in value] if isinstance(value, list) else float(value)
+
+
 def _parsed(line: bytes) -> tuple[str, ModelRun] | None:
     try:
         entry = json.loads(line)
         if "failure" in entry:
             return key_of(entry["inputs"]), ModelRun(failure=str(entry["failure"]))
-        return key_of(entry["inputs"]), ModelRun(outputs=[float(value) for value in entry["outputs"]])
+        return key_of(entry["inputs"]), ModelRun(outputs=[_output(value) for value in entry["outputs"]])
     except (ValueError, KeyError, TypeError, AttributeError):
         return None
 

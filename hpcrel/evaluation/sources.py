@@ -4,7 +4,7 @@ import re
 import time
 import traceback
 import zlib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, Protocol, runtime_checkable
@@ -14,6 +14,7 @@ import numpy as np
 from hpcrel.base.arrays import Floats, Integers
 from hpcrel.base.errors import ModelError
 from hpcrel.base.identity import identity
+from hpcrel.evaluation.arguments import Arguments, RunOutput, announce_sizes, size_fault, sizes_of
 from hpcrel.evaluation.run_log import ModelRun, RunLog, key_of, log_of
 from hpcrel.evaluation.spending import run_entry, spend
 from hpcrel.model import exits
@@ -44,9 +45,23 @@ class Source:
         self.problem = problem
         self.run = run
         self.stop_on_failure = problem.on_failure == "stop"
-        wanted = box.input_names(problem.inputs, tuple(problem.constants))
-        self.names = tuple(name for name in wanted if name not in problem.constants)
-        self.constants = {name: problem.constants[name] for name in wanted if name in problem.constants}
+        self.arguments = Arguments(problem, box)
+        self.names = self.arguments.names
+
+    @property
+    def sized_outputs(self) -> tuple[str, ...]:
+        """The outputs that may be vectors, as `Layout.found` names them."""
+        return ()
+
+    @cached_property
+    def output_count(self) -> int:
+        return sum(self.problem.vectors.found.get(name) or 1 for name in self.sized_outputs)
+
+    def check_sizes(self, sizes: Mapping[str, int | None]) -> None:
+        """RunFailed if an earlier run gave other sizes, and SizesFound if these are the first vectors."""
+        if fault := size_fault(self.problem, sizes):
+            raise RunFailed(f"{self.label}: {fault}")
+        announce_sizes(self.problem, sizes)
 
     def values(self, inputs: Floats) -> Floats:
         """(outputs, n). A failed run gives NaN, or raises ModelError if `stop_on_failure`."""
@@ -61,7 +76,7 @@ class Source:
         return None
 
     def output_name(self, row: int) -> str:
-        return self.box.output_names[row]
+        return self.problem.outputs_of(self.box)[row]
 
     @contextmanager
     def tolerating_failures(self) -> Iterator[None]:
@@ -89,7 +104,7 @@ class Source:
     def identity(self) -> str:
         """A file name that changes with all that the outputs depend on, besides the inputs."""
         box = {key: value for key, value in identity(self.box).items() if key not in _DERIVATIVE_KEYS}
-        content = fingerprint({"label": self.label, "box": box, "constants": self.constants})
+        content = fingerprint({"label": self.label, "box": box, "constants": self.arguments.describe()})
         return f"{re.sub(r'[^A-Za-z0-9_]+', '-', self.label)[:60]}-{content[:16]}"
 
     def point(self, inputs: Floats, column: int) -> dict[str, float]:
@@ -97,7 +112,7 @@ class Source:
 
     def call(self, function: UserFunction, inputs: Mapping[str, Any]) -> Any:
         """What a user's function returns for these numbers or arrays, or RunFailed."""
-        return call_function(self.label, function, **inputs, **self.constants)
+        return call_function(self.label, function, **self.arguments(inputs))
 
 
 @runtime_checkable
@@ -119,9 +134,8 @@ class CostlySource(Source):
 
     costly = True
     vectorized = False
-    output_count = 1
 
-    def run_once(self, point: dict[str, float]) -> list[float]:
+    def run_once(self, point: dict[str, float]) -> Sequence[RunOutput]:
         """The outputs, or RunFailed."""
         raise NotImplementedError
 
@@ -154,8 +168,28 @@ class CostlySource(Source):
             outcomes = self.run.map(f"runs of {self.label}", work, len(pending), divisible=False, journal=False)
             found.update(zip(pending, outcomes, strict=True))
         self.log.runs.update(found)
-        undefined = [np.nan] * self.output_count
-        return np.array([found[key].outputs or undefined for key in keys]).reshape(-1, self.output_count).T
+        return np.array([self._row(found[key], wanted[key]) for key in keys]).reshape(-1, self.output_count).T
+
+    def _sizes(self, outputs: Sequence[RunOutput]) -> dict[str, int | None]:
+        return sizes_of(self.sized_outputs, outputs) if self.sized_outputs else {}
+
+    def _row(self, run: ModelRun, point: Mapping[str, float]) -> Floats:
+        """The sizes are learnt here, where all ranks have the runs and the log has them too."""
+        if run.outputs:
+            try:
+                self.check_sizes(self._sizes(run.outputs))
+                return np.hstack(run.outputs)
+            except RunFailed as failure:
+                if self.stop_on_failure:
+                    raise ModelError(str(failure), point) from None
+        return np.full(self.output_count, np.nan)
+
+    def _checked_run(self, point: dict[str, float]) -> ModelRun:
+        """Output that was cut short is a failure, and must not be logged as a success."""
+        outputs = list(self.run_once(point))
+        if fault := size_fault(self.problem, self._sizes(outputs)):
+            raise RunFailed(f"{self.label}: {fault}")
+        return ModelRun(outputs=outputs)
 
     @property
     def _keeps_failures(self) -> bool:
@@ -172,7 +206,7 @@ class CostlySource(Source):
                 signals.check()
                 start = time.monotonic()
                 try:
-                    outcome = ModelRun(outputs=self.run_once(point))
+                    outcome = self._checked_run(point)
                 except RunFailed as failure:
                     signals.check()  # the signal may be what ended the run
                     outcome = ModelRun(failure=str(failure))

@@ -9,6 +9,7 @@ import numpy as np
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import ModelError
 from hpcrel.base.notices import Notice
+from hpcrel.evaluation.arguments import Arguments
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.functions import MIXING, PythonSource, UntriedFunction, differ
 from hpcrel.evaluation.space import DESIGN_SPREAD, Space
@@ -44,9 +45,18 @@ def without_batches(problem: Problem) -> Problem:
     return problem.replace(limit_states=states | changed) if changed else problem
 
 
-def try_functions(problem: Problem, run: Run) -> tuple[Problem, list[Notice]]:
-    """The problem with `vectorized = false` where that is needed, and the notices that say so."""
-    names = _batched(problem)
+def _takes_vectors(problem: Problem, name: str) -> bool:
+    function = problem.limit_states[name].function
+    return function is not None and Arguments(problem, function).has_vectors
+
+
+def try_functions(problem: Problem, run: Run, *, of_vectors_only: bool = False) -> tuple[Problem, list[Notice]]:
+    """The problem with `vectorized = false` where that is needed, and the notices that say so.
+
+    A function of vectors needs its trial even for a surrogate: a batch of one may broadcast into a wrong number.
+    """
+    members = [name for name in _batched(problem) if not of_vectors_only or _takes_vectors(problem, name)]
+    names = list(dict.fromkeys(map(problem.vectors.whole, members)))
     if not names:
         return problem, []
 
@@ -63,7 +73,8 @@ def try_functions(problem: Problem, run: Run) -> tuple[Problem, list[Notice]]:
 
     (notices,) = run.map("trial of functions", lambda _: try_all(), 1, divisible=False)
     states = dict(problem.limit_states)
-    single = [notice.about for notice in notices if notice.code == ONE_AT_A_TIME]
+    wholes = [notice.about for notice in notices if notice.code == ONE_AT_A_TIME]
+    single = [name for name in members if problem.vectors.whole(name) in wholes]
     for name in single:
         states[name] = states[name].replace(vectorized=False)
     return problem.replace(limit_states=states) if single else problem, notices
@@ -107,10 +118,12 @@ class _Trial:
             return self._with_numbers("cannot take arrays")
         # Even one point, taken twice, shows whether it can take a batch.
         columns = list(alone) * 2 if len(alone) == 1 else list(alone)
-        expected = np.concatenate([alone[column] for column in columns])
+        if len({len(values) for values in alone.values()}) > 1:
+            return None
+        expected = np.hstack([alone[column] for column in columns])
         self.runs += len(columns)
         together = self.source.attempt(self.inputs[:, columns])
-        if together is None:
+        if together is None or together.shape != expected.shape:
             return self._with_numbers("cannot take several points at once")
         if not differ(expected, together, expected):
             return None

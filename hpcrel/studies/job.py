@@ -1,11 +1,12 @@
 """A job: a problem, a task and a seed, perhaps on a surrogate."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self
 
 from hpcrel.base.errors import InputError, ModelError
 from hpcrel.base.notices import Notice
+from hpcrel.evaluation.arguments import SizesFound, learning_sizes
 from hpcrel.evaluation.coarse import coarse_notices
 from hpcrel.evaluation.spending import FAILED_RUNS, BudgetSpent, model_runs
 from hpcrel.evaluation.trial import try_functions, without_batches
@@ -90,6 +91,12 @@ class Job:
         return self.task.work(self.problem) + within
 
     def solve(self, run: Run) -> Result:
+        return learning_sizes(self.problem, lambda problem: self._with_problem(problem)._solve(run))
+
+    def _with_problem(self, problem: Problem) -> "Job":
+        return self if problem is self.problem else replace(self, problem=problem)
+
+    def _solve(self, run: Run) -> Result:
         before = run.tally.copy()
         costly = run.costly
         try:
@@ -97,6 +104,11 @@ class Job:
                 result = self._carry_out(run)
         except BudgetSpent as stop:
             return self._out_of_runs(stop)
+        except SizesFound:
+            # How far the ranks had come must leave no trace.
+            run.tally.clear()
+            run.tally.update(before)
+            raise
         finally:
             run.costly = costly
             run.budget = None
@@ -114,7 +126,8 @@ class Job:
 
     def _carry_out(self, run: Run) -> Result:
         if stand_in := self._stand_in:
-            return stand_in.solve(self.task, without_batches(self.problem), run)
+            problem, notices = try_functions(self.problem, run, of_vectors_only=True)
+            return stand_in.solve(self.task, without_batches(problem), run).noting(*notices)
         has_model = self.problem.solvers or any(state.python for state in self.problem.limit_states.values())
         if has_model:
             run.budget = self.max_model_runs

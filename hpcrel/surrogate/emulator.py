@@ -55,7 +55,7 @@ def find_responses(compiler: Compiler, also: Sequence[Output] = ()) -> list[Resp
     formulas = {(state.formula or "").strip() for state in problem.limit_states.values()}
     for solver, box in problem.solvers.items():
         label = f"solver {solver}"
-        for name, row in zip(box.output_names, compiler.box_rows[label], strict=True):
+        for name, row in zip(problem.outputs_of(box), compiler.box_rows[label], strict=True):
             if row in rows:
                 inputs = compiler.inputs_used(Part("formula", name)) or problem.inputs[:1]
                 responses.append(Response(name, name, Part("formula", name), inputs, name in formulas, label))
@@ -64,7 +64,7 @@ def find_responses(compiler: Compiler, also: Sequence[Output] = ()) -> list[Resp
         if state.python or formulas_alone:
             symbol, inputs = unused_name(problem, f"kriging_{number}"), compiler.inputs_used(name) or problem.inputs[:1]
             taken = any(response.name == name for response in responses) or name in problem.inputs
-            box_label = f"limit state {name}" if state.python else None
+            box_label = f"limit state {problem.vectors.whole(name)}" if state.python else None
             responses.append(
                 Response(f"{name} (limit state)" if taken else name, symbol, name, inputs, True, box_label)
             )
@@ -128,7 +128,9 @@ class Emulator:
             for response, model in zip(self.responses, self.models, strict=True)
         }
         # An output that nothing uses has no model, but a definition may still name it.
-        unused = {name: "0" for box in original.solvers.values() for name in box.output_names if name not in boxes}
+        unused = {
+            name: "0" for box in original.solvers.values() for name in original.outputs_of(box) if name not in boxes
+        }
         replaced = {
             response.output: with_formula(original.limit_states[response.output], response.symbol)
             for response in self.responses

@@ -13,6 +13,7 @@ from pydantic import AfterValidator, PlainValidator, StrictStr, model_validator
 
 from hpcrel.base.errors import InputError
 from hpcrel.base.settings import Settings
+from hpcrel.evaluation.arguments import RunOutput
 from hpcrel.evaluation.solver.matches import matched_word
 from hpcrel.evaluation.solver.numbers import read_number
 from hpcrel.evaluation.solver.tables import column_of
@@ -62,7 +63,7 @@ class SolverOutput(Settings):
     column: Annotated[int | str, PlainValidator(_column)] | None = None
     json_path: StrictStr | None = None
     python: Function | None = None
-    take: Literal["only", "first", "last", "min", "max", "max-abs", "sum"] = "only"
+    take: Literal["only", "first", "last", "min", "max", "max-abs", "sum", "all"] = "only"
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -75,7 +76,7 @@ class SolverOutput(Settings):
             )
         return self
 
-    def read(self, folder: Path) -> float:
+    def read(self, folder: Path) -> RunOutput:
         if self.python:
             returned = call_function("its reader", self.python, folder / self.file)
             return self._chosen(finite_numbers(returned), float)
@@ -85,7 +86,7 @@ class SolverOutput(Settings):
         except RunFailed as failure:
             raise RunFailed(f"{self.file}: {failure}") from None
 
-    def from_text(self, text: str) -> float:
+    def from_text(self, text: str) -> RunOutput:
         if self.json_path is not None:
             return self._chosen(_json_values(text, self.json_path), _json_number)
         return self._chosen(list(self._words(text)), read_number)
@@ -105,13 +106,15 @@ class SolverOutput(Settings):
                 raise RunFailed(f"there is no column {self.column!r} below {match[0][:60]!r}")
             yield from words
 
-    def _chosen(self, found: Sequence[Any], number: Callable[[Any], float]) -> float:
+    def _chosen(self, found: Sequence[Any], number: Callable[[Any], float]) -> RunOutput:
         if not found:
             way = f"matches {self.pattern!r}" if self.pattern else f"stands in column {self.column!r}"
             raise RunFailed(f"nothing {way}" if self.pattern or self.column else "the list is empty")
         if self.take == "only" and len(found) > 1:
             narrow = "narrow the pattern, or " if self.pattern else ""
             raise RunFailed(f'there are {len(found)} values; {narrow}choose with take, such as take = "last" or "max"')
+        if self.take == "all":
+            return [number(each) for each in found]
         if self.take not in _TAKE:
             return number(found[-1 if self.take == "last" else 0])
         return finite_numbers(_TAKE[self.take]([number(each) for each in found]))[0]

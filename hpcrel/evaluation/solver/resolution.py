@@ -4,12 +4,14 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 
+import numpy as np
+
 from hpcrel.base.errors import InputError
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.solver.templates import FieldValues, Slot, is_near
 from hpcrel.evaluation.sources import RunFailed, Source
 from hpcrel.evaluation.space import DESIGN_SPREAD, Space
-from hpcrel.model.formula import parse
+from hpcrel.model.formula import parse, stem
 
 # Rounding may change a finite-difference step by this share.
 DISTORTION = 0.02
@@ -40,20 +42,23 @@ class Resolution:
             return
         means = [mean for mean, _ in self._nominal]
         values = self.values(means)
+        varying = {*self.source.arguments.scalars, *self.source.arguments.vectors}
         for field in self.fields:
-            if set(parse(field.formula).names).isdisjoint(self.source.names):
-                try:
-                    text = field.text(values[field.formula])
-                except RunFailed as failure:
-                    raise InputError(str(failure), self.key) from None
-                if not is_near(text, values[field.formula]):
-                    raise InputError(
-                        f"{field} writes {values[field.formula]!r} as {text.strip()}; give it more digits", self.key
-                    )
+            if varying.isdisjoint(map(stem, parse(field.formula).names)):
+                for value in np.ravel(values[field.formula]).tolist():
+                    self._check_constant(field, value)
         for row, (name, (_, spread)) in enumerate(zip(self.source.names, self._nominal, strict=True)):
             if name in self.source.problem.variables and spread > 0:
                 # An irrational share, which no decimal format holds by luck.
                 self.usable_step(means, row, spread / math.pi / 16)
+
+    def _check_constant(self, field: Slot, value: float) -> None:
+        try:
+            text = field.text(value)
+        except RunFailed as failure:
+            raise InputError(str(failure), self.key) from None
+        if not is_near(text, value):
+            raise InputError(f"{field} writes {value!r} as {text.strip()}; give it more digits", self.key)
 
     def usable_step(self, point: Sequence[float], row: int, step: float) -> float:
         """`step`, doubled until the text shows it faithfully."""
@@ -73,7 +78,9 @@ class Resolution:
             self.values([*point[:row], point[row] + side * step, *point[row + 1 :]]) for side in (-1, 0, 1)
         )
         for field in self.fields:
-            low, middle, high = below[field.formula], here[field.formula], above[field.formula]
+            # Of a vector, the element that moves most.
+            path = np.array([np.ravel(values[field.formula]) for values in (below, here, above)])
+            low, middle, high = path[:, np.abs(np.diff(path, axis=0)).sum(axis=0).argmax()].tolist()
             try:
                 error = abs((field.written(high) - field.written(low)) - (high - low))
             except RunFailed:  # the run will fail, and say so

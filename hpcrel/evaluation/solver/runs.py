@@ -12,6 +12,7 @@ import numpy as np
 
 from hpcrel.base.arrays import Floats, Integers
 from hpcrel.base.errors import InputError, ModelError, StorageError, located, suggest
+from hpcrel.evaluation.arguments import RunOutput
 from hpcrel.evaluation.run_log import RunLog, key_of, log_of
 from hpcrel.evaluation.solver.model_files import EMPTY_FOLDER, ModelFile
 from hpcrel.evaluation.solver.outputs import STDERR, STDOUT, finite_numbers, read_output
@@ -30,8 +31,11 @@ class SolverSource(CostlySource):
     def __init__(self, label: str, solver: SolverSettings, problem: Problem, run: Run) -> None:
         super().__init__(label, solver, problem, run)
         self.solver = solver
-        self.output_count = len(solver.outputs)
         self.key = label.replace("solver ", "solvers.", 1)
+
+    @property
+    def sized_outputs(self) -> tuple[str, ...]:
+        return self.solver.output_names
 
     @cached_property
     def log(self) -> RunLog:
@@ -40,12 +44,18 @@ class SolverSource(CostlySource):
     def supplied_jacobian(self, inputs: Floats, outputs: Floats) -> Floats | None:
         if not self.solver.gradient:
             return None
-        row_of = self.solver.output_names.index
+        row_of = {name: row for row, name in enumerate(self.problem.outputs_of(self.solver))}
+        rows = {name: [row_of[each] for each in self.problem.vectors.elements([name])] for name in self.sized_outputs}
         jacobian = np.full((len(outputs), *inputs.shape), np.nan)
-        for output, derivatives in self.solver.gradient.items():
-            for row, name in enumerate(self.names):
-                given = derivatives.get(name, np.nan)
-                jacobian[row_of(output), row] = outputs[row_of(given)] if isinstance(given, str) else given
+        for column, found in enumerate(outputs.T):
+            point = self.point(inputs, column)
+            for output, stated in self.solver.gradient.items():
+                given = {name: found[rows[way]] if isinstance(way, str) else way for name, way in stated.items()}
+                try:
+                    jacobian[rows[output], :, column] = self.arguments.jacobian(point, given, len(rows[output]))
+                except ValueError:
+                    cause = "a derivative needs one value for each element of the output and of the input"
+                    raise InputError(cause, f"{self.key}.gradient.{output}") from None
         return jacobian
 
     def _on_this_node(self, folder: Path | None, key: str) -> Path | None:
@@ -65,12 +75,12 @@ class FunctionSource(SolverSource):
         self.function = solver.python
         self.outputs = solver.output_names
 
-    def run_once(self, point: dict[str, float]) -> list[float]:
+    def run_once(self, point: dict[str, float]) -> list[RunOutput]:
         returned = self.call(self.function, point)
         who = f"{self.label}: {self.function.name}"
         if not isinstance(returned, Mapping):
             raise ModelError(f"{who} must return a dict of the outputs, not {returned!r:.60}")
-        values = []
+        values: list[RunOutput] = []
         for name in self.outputs:
             if name not in returned:
                 raise ModelError(f"{who} returned no {name!r}; {suggest(name, map(str, returned))}", point)
@@ -78,9 +88,9 @@ class FunctionSource(SolverSource):
                 numbers = finite_numbers(returned[name])
             except RunFailed as failure:
                 raise RunFailed(f"{who}: output {name}: {failure}") from None
-            if len(numbers) != 1:
-                raise ModelError(f"{who} returned {len(numbers)} numbers for {name!r}, not one", point)
-            values += numbers
+            if not numbers:
+                raise ModelError(f"{who} returned no number for {name!r}", point)
+            values.append(numbers[0] if len(numbers) == 1 else numbers)
         return values
 
 
@@ -94,7 +104,10 @@ class ProgramSource(SolverSource):
         self.files = solver.copied_files
         self.templates = solver.file_templates()
         self.words = solver.word_templates()
-        self.field_values = FieldValues(fields := solver.fields(), self.names, self.constants)
+        with located(self.key):
+            self.field_values = FieldValues(fields := solver.fields(), self.arguments)
+            for template in (*self.templates.values(), *self.words):
+                template.check_sizes(self.field_values.sizes)
         self._resolution = Resolution(self, fields, self.field_values, self.key)
 
     @cached_property
@@ -110,11 +123,11 @@ class ProgramSource(SolverSource):
         moves = zip(inputs.T.tolist(), rows.tolist(), steps.tolist(), strict=True)
         return np.array([self.resolution.usable_step(*move) for move in moves])
 
-    def run_once(self, point: dict[str, float]) -> list[float]:
+    def run_once(self, point: dict[str, float]) -> list[RunOutput]:
         values = self.field_values(list(point.values()))
         try:
             texts = {name: template.fill(values) for name, template in self.templates.items()}
-            words = [word.fill(values) for word in self.words]
+            words = [word for template in self.words for word in template.words(values)]
         except RunFailed as failure:
             raise RunFailed(f"{self.label}: {failure}") from None
         try:
@@ -123,7 +136,7 @@ class ProgramSource(SolverSource):
             # A full disk says nothing about the point.
             raise StorageError(f"{self.label}: cannot prepare or clear the folder of a run: {error}") from None
 
-    def _attempts(self, key: str, texts: Mapping[str, str], words: list[str]) -> list[float]:
+    def _attempts(self, key: str, texts: Mapping[str, str], words: list[str]) -> list[RunOutput]:
         for left in reversed(range(self.solver.retries + 1)):
             folder = self._new_folder(key)
             try:
@@ -141,7 +154,7 @@ class ProgramSource(SolverSource):
                 shutil.rmtree(folder, ignore_errors=True)
         raise AssertionError
 
-    def _attempt(self, folder: Path, texts: Mapping[str, str], words: list[str]) -> list[float]:
+    def _attempt(self, folder: Path, texts: Mapping[str, str], words: list[str]) -> list[RunOutput]:
         solver = self.solver
         with located(self.key):
             for name, file in (self.files | solver.templates).items():

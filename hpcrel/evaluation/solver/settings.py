@@ -17,7 +17,7 @@ from hpcrel.evaluation.solver.outputs import STDERR, STDOUT, Pattern, RunFile, S
 from hpcrel.evaluation.solver.templates import Slot, Template, parse_template
 from hpcrel.model.black_box import BlackBox
 from hpcrel.model.files import locate
-from hpcrel.model.formula import parse
+from hpcrel.model.formula import parse, stem
 from hpcrel.model.python_function import Function, PythonFunction
 
 THIS_PYTHON, JOB_FOLDER = "{python}", "{job}/"
@@ -165,7 +165,7 @@ class SolverSettings(BlackBox):
         if self.python:
             return PythonFunction(python=self.python).input_names(inputs, constants)
         known = dict.fromkeys((*inputs, *constants))
-        used = {name: field for field in reversed(self.fields()) for name in parse(field.formula).names}
+        used = {stem(name): field for field in reversed(self.fields()) for name in parse(field.formula).names}
         for name, field in used.items():
             if name not in known and name != "pi":
                 raise InputError(

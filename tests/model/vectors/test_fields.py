@@ -10,6 +10,7 @@ from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.space import Space
 from hpcrel.model.vectors.karhunen_loeve import FEWEST_NODES, mode_shapes
 from hpcrel_kernels.fields import multiply_dense
+from support import JOBS, bundled
 
 XS = np.linspace(0, 10, 201)
 SMOOTH = {"points": "linspace(0, 10, 21)", "length": 6, "kernel": "gaussian"}
@@ -192,3 +193,31 @@ def test_bad_fields_are_refused(keys, tables, message):
 def test_a_skewed_field_has_no_mean_point_for_the_objective():
     with pytest.raises(hr.InputError, match=r"objective: .*median"):
         problem(f=hr.Lognormal(mean=10, std=3, field=SMOOTH), objective="sum(f)")
+
+
+def test_the_modes_are_not_taken_for_measured_or_truncated_variables():
+    with pytest.raises(hr.InputError, match=r"variables\.f"):
+        hr.eri(problem(), target_beta=3, sample_size=10)
+    with pytest.raises(hr.InputError, match="cannot take a random field"):
+        hr.truncation(problem())
+
+
+@pytest.mark.filterwarnings("ignore::hpcrel.HpcrelWarning")
+def test_the_footing_is_right_where_the_field_is_uniform_and_is_drawn(tmp_path):
+    pytest.importorskip("skfem")
+    from hpcrel.model.modules import load_module
+
+    model = load_module(JOBS / "footing" / "model.py")[0]
+    x, y = np.array(np.meshgrid(np.arange(15), np.arange(10))).reshape(2, -1) + 0.5
+    settlement = -model.margin(np.ones(150), 1.0, x, y, 0.0)
+    scalar = hr.Problem(
+        variables={"E": hr.Lognormal(mean=20e3, cov=0.3), "p": hr.Gumbel(mean=150, cov=0.1)},
+        limit_states={"g": f"0.08 - {settlement}*p/E"},
+    )
+    uniform = bundled("footing", {"variables.E.field.length": 1e6})["settlement"]
+    assert uniform.beta == pytest.approx(hr.reliability(scalar, "form")["g"].beta, abs=1e-3)
+    varying = bundled("footing", out=tmp_path)["settlement"]
+    assert varying.beta > uniform.beta + 0.3, "soft and stiff places partly cancel"
+    softest = min(range(150), key=lambda cell: varying.design_point.x[f"E[{cell}]"])
+    assert (softest // 10 < 3, softest % 10 > 5) == (True, True), "it lies under the footing"
+    assert "Design point of settlement: E" in (tmp_path / "report.html").read_text()
