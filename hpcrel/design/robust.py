@@ -136,7 +136,7 @@ def at_levels(problem: Problem, levels: Levels) -> tuple[Problem, dict[str, str]
         place = ", ".join(f"{name} = {value!r}".removesuffix(".0") for name, value in fixed.items())
         copies = {event: f"{event} at {place}" for event in problem.events}
         behind |= {copy: event for event, copy in copies.items()}
-        names = {name: unused_name(problem, f"{name}_level_{number}") for name in (*fixed, *problem.definitions)}
+        names = {name: _at_level(problem, name, number) for name in (*fixed, *problem.definitions)}
         definitions |= {names[name]: repr(value) for name, value in fixed.items()}
         definitions |= {names[name]: _renamed(text, names) for name, text in problem.definitions.items()}
         for name, state in problem.limit_states.items():
@@ -157,6 +157,12 @@ def at_levels(problem: Problem, levels: Levels) -> tuple[Problem, dict[str, str]
     return problem.replace(limit_states=states, systems=systems, **additions), behind
 
 
+def _at_level(problem: Problem, name: str, number: int) -> str:
+    """An element keeps its subscript at the end."""
+    vector, bracket, index = name.partition("[")
+    return unused_name(problem, f"{vector}_level_{number}") + bracket + index
+
+
 def _renamed(formula: str, names: Mapping[str, str]) -> str:
     """Whole names only: not the exponent of a number, and not a function that is called."""
-    return re.sub(r"(?<![\w.])[^\W\d]\w*\b(?!\s*\()", lambda found: names.get(found[0], found[0]), formula)
+    return re.sub(r"(?<![\w.])[^\W\d]\w*\b(?:\[\d+\])?(?!\s*\()", lambda found: names.get(found[0], found[0]), formula)

@@ -73,7 +73,9 @@ class Layout:
 
     def whole(self, limit_state: str) -> str:
         """The limit state of which this one is an element, or else itself."""
-        return stem(limit_state) if stem(limit_state) in self.series else limit_state
+        whole = stem(limit_state)
+        is_element = whole in self.series and limit_state in element_names(whole, self.series[whole].size)
+        return whole if is_element else limit_state
 
     def owner(self, name: str) -> str:
         """The vector or the field of which `name` is an element or a mode; any other name itself."""

@@ -11,10 +11,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hpcrel import InputError
+from hpcrel.evaluation.arguments import Arguments
 from hpcrel.evaluation.solver.numbers import read_number
 from hpcrel.evaluation.solver.outputs import SolverOutput, read_output
 from hpcrel.evaluation.solver.templates import FieldValues, parse_template
 from hpcrel.evaluation.sources import RunFailed
+from hpcrel.model.python_function import PythonFunction
+from support import standard
 
 finite = st.floats(allow_nan=False, allow_infinity=False, min_value=-1e300, max_value=1e300)
 
@@ -34,7 +37,8 @@ LISTING = """\
 
 def filled(text, **point):
     template = parse_template(text, "deck")
-    return template.fill(FieldValues(template.fields, list(point), {})(list(point.values())))
+    arguments = Arguments(standard("1", point or "a"), PythonFunction(python=lambda **_: 0))
+    return template.fill(FieldValues(template.fields, arguments)(list(point.values()) or [0.0]))
 
 
 def read(text, **way):
