@@ -2,13 +2,18 @@
 
 from typing import Any
 
+import numpy as np
+
 from hpcrel.base.settings import describe
 from hpcrel.epistemic.few_samples.sampling_rules import FewMeasurements, SamplingRule
+from hpcrel.evaluation.arguments import learning_sizes
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.space import Space
+from hpcrel.evaluation.trial import try_functions
 from hpcrel.model.problem import Problem
 from hpcrel.model.variables import Observed
 from hpcrel.reliability.method import Method
+from hpcrel.runtime.run import Run
 from hpcrel.studies.job import Job
 from hpcrel.studies.sweep import Sweep
 
@@ -28,6 +33,19 @@ TABLES = (
 def nominal_space(problem: Problem) -> Space:
     """The problem at its starting design, with ranges at their middles."""
     return Space(Evaluator(problem), parameters={key: (low + high) / 2 for key, (low, high) in problem.ranges.items()})
+
+
+def margins_at_mean(problem: Problem) -> dict[str, float]:
+    """Of each limit state and system. It runs the model, which shows the sizes of its outputs."""
+
+    def evaluate(sized: Problem) -> dict[str, float]:
+        space = nominal_space(try_functions(sized, Run(), of_vectors_only=True)[0])
+        point = space.mean_point
+        if not np.isfinite(point).all():  # a law without a mean
+            point = space.physical(np.zeros((space.dimension, 1)), exact=True)
+        return dict(zip(sized.events, space.evaluator.values(sized.events, point)[:, 0].tolist(), strict=True))
+
+    return learning_sizes(problem, evaluate)
 
 
 def understood(whole: Job | Sweep) -> dict[str, Any]:

@@ -87,7 +87,7 @@ class PythonSource(_OfFunction):
         return values
 
     def attempt(self, inputs: Floats, *, numbers: bool = False) -> Floats | None:
-        """The values (outputs, n) from one call with arrays, or with the `numbers` of one point; None if it gives none."""
+        """(outputs, n) from one call with arrays, or with the `numbers` of one point; None if it gives none."""
         arguments = self.point(inputs, 0) if numbers else self._arrays(inputs)
         try:
             with warnings.catch_warnings(action="ignore"):

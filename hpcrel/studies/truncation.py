@@ -3,7 +3,7 @@
 Truncation removes the tails but makes all else more likely, and can shift the mean. Either case can be the worse.
 """
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from hpcrel.base.settings import Positive
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.space import Space, UntruncatedSpace
 from hpcrel.model.distributions import RandomVariable
+from hpcrel.model.features import Refusals
 from hpcrel.model.problem import Problem
 from hpcrel.model.truncation import TruncatedLaw, single_draw
 from hpcrel.reliability.estimate import Estimate
@@ -80,6 +81,7 @@ class Truncation(Task):
 
     name = "truncation"
     default_method = "monte-carlo"
+    refuses: ClassVar[Refusals] = {"field": 'run task = "reliability" with and without its truncate, and compare'}
     truncate_sigma: Positive | None = None
 
     def check(self, problem: Problem) -> None:

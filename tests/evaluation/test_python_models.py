@@ -52,7 +52,7 @@ def test_an_exception_shows_the_point_at_fault():
         (lambda a: a > 3, "truth values"),
         (lambda a: None, "real numbers"),
         (lambda a: a + 0j, "real numbers"),
-        (lambda a: np.array([a, a]), "one value for each"),
+        (lambda a: np.array([[a, a], [a, a]]), "one value for each"),
         (lambda a: 3 - a + a[::-1], "runs across the points.*cannot take numbers"),
         (lambda a: np.ma.sqrt(a), "NaN"),
     ],
