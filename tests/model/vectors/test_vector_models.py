@@ -1,13 +1,12 @@
 """Functions and solvers that take and give vectors."""
 
-import json
-
 import numpy as np
 import pytest
 from scipy import stats
 
 import hpcrel as hr
-from hpcrel.cli.main import main
+from hpcrel.api.job_file import load_job
+from hpcrel.api.understanding import margins_at_mean
 from hpcrel.evaluation.solver.templates import parse_template
 from support import assert_same_digits_everywhere, digits
 
@@ -128,14 +127,13 @@ method = "form"
 """
 
 
-def test_a_program_takes_and_gives_vectors(tmp_path, capfd):
+def test_a_program_takes_and_gives_vectors(tmp_path):
     (tmp_path / "deck.txt").write_text("first = {{ x[0] }}\n{{ arange(2) : d }} stress = {{ w*x : .8e }}\n")
     (job := tmp_path / "job.toml").write_text(SOLVER_JOB)
     result = hr.run_job(job, out=tmp_path / "out")
     assert [result[name].beta for name in ("g[0]", "g[1]", "h")] == pytest.approx([3, 3, 2], abs=1e-3)
     assert digits(hr.run_job(job, out=tmp_path / "out")) == digits(result)
-    assert main(["check", str(job), "--json"]) == 0
-    assert json.loads(capfd.readouterr().out)["g_at_mean"] == {"g[0]": 3, "g[1]": 6, "h": 2, "g": 3}
+    assert margins_at_mean(load_job(job).problem) == {"g[0]": 3, "g[1]": 6, "h": 2, "g": 3}
 
 
 @pytest.mark.parametrize(
