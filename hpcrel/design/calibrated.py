@@ -38,7 +38,8 @@ class _Guide(Form):
 
 def calibrated(space: Space, method: Method, targets: Mapping[str, float], start: Optimum) -> Optimum:
     corrected, optimum, cycles = dict(targets), start, start.cycles[:0]
-    ever_missed: set[str] = set()
+    # For each event, a FORM target that rules out the designs which have missed the true one.
+    floors = dict.fromkeys(targets, LOWEST_TARGET)
     for round_number in range(MAX_ROUNDS):
         found = _first_order(space, alike(method, _Guide()), corrected, optimum, nest=optimum.nested)
         cycles += found.cycles
@@ -56,17 +57,18 @@ def calibrated(space: Space, method: Method, targets: Mapping[str, float], start
         for event, target in targets.items():
             slack, estimate = min(point.slack for point in points if point.event == event), measured[event]
             excess = _excess(estimate, target)
+            reached = corrected[event] + slack
             if excess < 0:
-                ever_missed.add(event)
-            # A discrete design seldom binds, and FORM's caution may be all that rules out the next smaller size.
-            is_cautious = is_discrete(space) and event not in ever_missed and slack + ACTIVE < excess < LONGEST_STEP
-            if slack > ACTIVE and excess >= 0 and not is_cautious:
+                floors[event] = max(floors[event], reached + ACTIVE)
+            if slack > ACTIVE and excess >= 0:
+                # A discrete design seldom binds, and FORM's caution may be all that rules out the next smaller size.
+                hopeful = max(floors[event], reached - (1 + OPTIMISM) * excess)
+                if is_discrete(space) and excess < LONGEST_STEP and hopeful < corrected[event] - ACTIVE:
+                    corrected[event] = hopeful
                 continue
             if _is_on_target(estimate, target, strict=round_number < STRICT_ROUNDS):
                 rough += [event] if estimate.ci95 and estimate.ci95[1] > RESOLVED * pf_of(target) else []
                 continue
-            if is_discrete(space) and excess < 0:
-                excess *= 1 - OPTIMISM
             step = min(max(slack, -LONGEST_STEP), LONGEST_STEP) - min(max(excess, -LONGEST_STEP), LONGEST_STEP)
             corrected[event] = max(LOWEST_TARGET, corrected[event] + step)
         if optimum.status == "infeasible":

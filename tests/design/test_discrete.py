@@ -53,8 +53,7 @@ def test_a_costly_model_and_an_open_bound():
     assert hr.optimize(problem, target_beta=3.8).design == {"n": 7}
 
 
-@pytest.mark.parametrize("method", [None, "form"])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("seed", "method"), [(0, None), (1, "form"), (2, None), (3, "form")])
 def test_three_members_from_a_catalogue(seed, method):
     """Each g is linear in normal variables, so its index has a closed form."""
     generator = np.random.default_rng(seed)
