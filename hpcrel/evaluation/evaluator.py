@@ -91,6 +91,15 @@ class Evaluator:
             self.settle(outputs, points, values)
         return values
 
+    def run_ahead(self, outputs: Sequence[Output], points: Floats) -> None:
+        """Put the costly runs that these values will need in the log. They are counted when they are asked for."""
+        counted = self.run.tally.copy()
+        for use in self._plan(outputs).uses:
+            if self.sources[use.box].costly:
+                self._box_values(use, points)
+        self.run.frame.tally.clear()
+        self.run.frame.tally.update(counted)
+
     def settle(self, outputs: Sequence[Output], points: Floats, values: Floats) -> None:
         """Apply the problem's policy to the NaN in `values`."""
         undefined = np.isnan(values)

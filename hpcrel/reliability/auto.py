@@ -6,7 +6,10 @@ they found, unless its weights show that splitting would do better.
 """
 
 import math
+import operator
+from collections import ChainMap
 from collections.abc import Sequence
+from functools import reduce
 from typing import TYPE_CHECKING, Annotated, Unpack
 
 from pydantic import Field
@@ -16,11 +19,13 @@ from hpcrel.base.arrays import Floats
 from hpcrel.base.notices import Notice
 from hpcrel.base.settings import Count, Probability
 from hpcrel.evaluation.space import Space
+from hpcrel.evaluation.spending import FAILED_RUNS, runs_left
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate
 from hpcrel.reliability.importance.learning import Proposal, learn
 from hpcrel.reliability.importance.method import FEW, ImportanceEstimate, affordable, weighted_estimate
-from hpcrel.reliability.importance.weights import WeightedSample, sample
+from hpcrel.reliability.importance.sharing import estimate_together, followers, member_estimates
+from hpcrel.reliability.importance.weights import WeightedSample, sample, sample_together
 from hpcrel.reliability.keywords import AutoKeys
 from hpcrel.reliability.method import Method
 from hpcrel.reliability.monte_carlo.method import MonteCarlo, MonteCarloEstimate
@@ -55,7 +60,8 @@ class Auto(Method):
     Parameters
     ----------
     max_evaluations : int, optional
-        The budget for each limit state. By default 1e6; 50,000 for a function of one point; 1000 for a costly model.
+        The budget for each limit state. By default 1e6; 50,000 for a function of one point; and 1000 for a costly
+        model, which all of its limit states share.
     target_cov : float, default 0.01
         The relative standard error at which to stop.
 
@@ -82,15 +88,62 @@ class Auto(Method):
         cheap, slow, costly = DEFAULT_BUDGETS
         budget = f"{self.max_evaluations or cheap:,} evaluations"
         if not self.max_evaluations and (problem.solvers or any(each.python for each in problem.limit_states.values())):
-            budget += f" ({slow:,} of a function that is not vectorised, {costly:,} of a costly model)"
+            budget += f" ({slow:,} of a function that is not vectorised, {costly:,} in all of a costly model)"
         return f"for each limit state, sampling to an error of {100 * self.target_cov:g}%, or at most {budget}"
 
     def estimate(self, space: Space, events: Sequence[str]) -> dict[str, Estimate]:
-        def analyse(unit: int) -> Estimate:
-            budget = self.max_evaluations or affordable(space, events[unit], *DEFAULT_BUDGETS)
-            return _Inquiry(space, events[unit], budget, self.target_cov).conclude()
+        return self.estimate_within(space, events, with_all_runs=False)
 
-        return dict(zip(events, space.run.map("auto", analyse, len(events), divisible=True), strict=True))
+    def estimate_within(self, space: Space, events: Sequence[str], with_all_runs: bool) -> dict[str, Estimate]:
+        """`with_all_runs`: nothing else needs the job's budget of model runs, so it takes the place of the default."""
+        groups = _groups(space, events, together=self.max_evaluations is None)
+        paying = [any(_costs_runs(space, event) for event in group) for group in groups]
+
+        def analyse(unit: int) -> dict[str, Estimate]:
+            group = groups[unit]
+            event = next(iter(group))
+            budget = self.max_evaluations or affordable(space, event, *DEFAULT_BUDGETS)
+            is_capped = paying[unit] and space.run.budget is not None
+            if is_capped:
+                share = max(1, int(runs_left(space.run)) // sum(paying[unit:]))
+                budget = share if with_all_runs and not self.max_evaluations else min(budget, share)
+            if len(group) > 1:
+                return estimate_together(space, list(group), budget, may_grow=not is_capped)
+            inquiry = _Inquiry(space, event, budget, self.target_cov)
+            chosen = inquiry.conclude()
+            return {event: chosen} | inquiry.of_members(chosen, group[event])
+
+        found = ChainMap(*space.run.map("auto", analyse, len(groups), divisible=True))
+        return {event: found[event] for event in events}
+
+
+def _costs_runs(space: Space, event: str) -> bool:
+    evaluator = space.evaluator
+    return any(evaluator.sources[label].is_model for label in evaluator.compiler.boxes_used(event))
+
+
+def _groups(space: Space, events: Sequence[str], together: bool) -> list[dict[str, list[str]]]:
+    """The events that share one analysis, each with the members that are read off its sample.
+
+    Only runs of a costly model are worth sharing. Limit states go `together` if they need the same ones. A system has
+    several ways to fail, and keeps an analysis of its own.
+    """
+    evaluator = space.evaluator
+
+    def costly_models(event: str) -> tuple[str, ...]:
+        return tuple(label for label in evaluator.compiler.boxes_used(event) if evaluator.sources[label].costly)
+
+    if not evaluator.costly:
+        return [{event: []} for event in events]
+    leader_of = {member: system for member, system in followers(space.problem, events).items() if costly_models(member)}
+    groups: dict[object, dict[str, list[str]]] = {}
+    for event in events:
+        if event not in leader_of:
+            key: object = event
+            if together and event in space.problem.limit_states and costly_models(event):
+                key = costly_models(event)
+            groups.setdefault(key, {})[event] = [member for member, system in leader_of.items() if system == event]
+    return list(groups.values())
 
 
 class _Inquiry:
@@ -102,6 +155,9 @@ class _Inquiry:
         self.budget = budget
         self.target_cov = target_cov
         self.found: list[Estimate] = []
+        # What it takes to draw the same samples again: the last count's stream and size, and the weighted stages.
+        self.last_count = (0, 0)
+        self.weighted: tuple[Proposal, list[int]] | None = None
 
     @property
     def left(self) -> int:
@@ -120,6 +176,24 @@ class _Inquiry:
                 chosen = _widened(chosen, other)
         briefs = tuple(map(in_brief, others))
         return chosen.replace(evaluations=self.budget - self.left, reason=reason, cross_checks=briefs or None)
+
+    def of_members(self, chosen: Estimate, members: Sequence[str]) -> dict[str, Estimate]:
+        """Of a series system, on the samples that were drawn for it. The log has all of those runs."""
+        if not members:
+            return {}
+        failed_runs = self.space.run.tally[FAILED_RUNS]
+        system = next((each for each in self.found if isinstance(each, ImportanceEstimate)), None)
+        if system and self.weighted and self.weighted[0].side > 0 and not isinstance(chosen, MonteCarloEstimate):
+            proposal, counts = self.weighted
+            proposals = dict.fromkeys(members, proposal)
+            stages = [sample_together(self.space, proposals, count, stage) for stage, count in enumerate(counts)]
+            drawn = {member: reduce(operator.add, (stage[member] for stage in stages)) for member in members}
+            estimates = member_estimates(self.space, system, proposal, drawn)
+        else:
+            estimates = self._counts(members, *self.last_count)
+        self.space.run.tally[FAILED_RUNS] = failed_runs
+        reason = f"it shares the runs of {self.event}"
+        return {member: estimate.replace(reason=reason) for member, estimate in estimates.items()}
 
     def _choose(self) -> tuple[Estimate, str]:
         if self.budget < 50:
@@ -178,11 +252,15 @@ class _Inquiry:
         return proposal
 
     def _count(self, samples: int) -> MonteCarloEstimate:
-        with self.space.run.independent("auto", len(self.found)):
-            estimate = MonteCarlo(samples=samples).estimate(self.space, [self.event])[self.event]
+        self.last_count = len(self.found), samples
+        estimate = self._counts([self.event], *self.last_count)[self.event]
         assert isinstance(estimate, MonteCarloEstimate)
         self.found.append(estimate)
         return estimate
+
+    def _counts(self, events: Sequence[str], stream: int, samples: int) -> dict[str, Estimate]:
+        with self.space.run.independent("auto", stream):
+            return MonteCarlo(samples=samples).estimate(self.space, events)
 
     def _split(self, budget: int, levels: int = 10) -> SplittingOutcome | None:
         if budget < SMALLEST_EXPLORATION * len(routes_of(self.space.problem, self.event)):
@@ -204,9 +282,11 @@ class _Inquiry:
         """In stages, each sized by the variance so far."""
         drawn: WeightedSample | None = None
         count = min(self.left, LARGEST_TRIAL, max(self.left // 8, 200))
-        stage = 0
+        counts: list[int] = []
+        self.weighted = proposal, counts
         while True:
-            more = sample(self.space, self.event, proposal, count, stage)
+            more = sample(self.space, self.event, proposal, count, len(counts))
+            counts.append(count)
             drawn = more if drawn is None else drawn + more
             estimate = weighted_estimate(self.space, self.event, proposal, drawn)
             sums = drawn.cautious
@@ -215,7 +295,6 @@ class _Inquiry:
             if needed <= sums.samples or not self.left or given_up:
                 return estimate
             count = math.ceil(min(self.left, 1.1 * needed - sums.samples, 30 * sums.samples))
-            stage += 1
 
     def _would_do_better(self, rival: SplittingEstimate, weighted: ImportanceEstimate) -> bool:
         """Whether splitting would, with what is left of the budget."""

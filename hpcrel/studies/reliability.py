@@ -1,14 +1,21 @@
 """`task = "reliability"`: the probability of failure at the starting design."""
 
+from collections.abc import Mapping
+
 from hpcrel.base.notices import Notice
 from hpcrel.epistemic.ranges.p_box import prepare
 from hpcrel.model.problem import Problem
+from hpcrel.reliability.auto import Auto
 from hpcrel.reliability.check import SamplingCheck
-from hpcrel.reliability.estimate import overall, pf_of
+from hpcrel.reliability.estimate import Estimate, Status, overall, pf_of
+from hpcrel.reliability.importance.sharing import followers
 from hpcrel.reliability.result import Result
 from hpcrel.reliability.surrogate_use import SurrogateUse
 from hpcrel.reliability.task import TargetedTask
 from hpcrel.runtime.run import Run
+
+# A member of a series system with less than this share of its Pf does not matter.
+MINOR_SHARE = 0.1
 
 
 class Reliability(TargetedTask, SamplingCheck):
@@ -22,7 +29,10 @@ class Reliability(TargetedTask, SamplingCheck):
 
     def solve(self, problem: Problem, run: Run) -> Result:
         method, space = prepare(self.method, problem, run)
-        estimates = self.checked(space, method, method.estimate(space, problem.events))
+        if type(method) is Auto:
+            estimates = method.estimate_within(space, problem.events, with_all_runs=True)
+        else:
+            estimates = self.checked(space, method, method.estimate(space, problem.events))
         notices = []
         for event, target in self.targets(problem).items():
             estimate = estimates[event] = estimates[event].replace(target_beta=target)
@@ -50,8 +60,18 @@ class Reliability(TargetedTask, SamplingCheck):
             )
         return Result(
             task=self.name,
-            status=overall(estimate.status for estimate in estimates.values()),
+            status=_status(problem, estimates),
             notices=tuple(notices),
             design=space.design,
             limit_states=estimates,
         )
+
+
+def _status(problem: Problem, estimates: Mapping[str, Estimate]) -> Status:
+    """A member that does not matter to its series system, and has no target, does not decide it."""
+    statuses = {event: estimate.status for event, estimate in estimates.items()}
+    for member, system in followers(problem, list(estimates)).items():
+        own = estimates[member]
+        if own.status != "model-failed" and (own.pf or 0.0) <= MINOR_SHARE * (estimates[system].pf or 0.0):
+            del statuses[member]
+    return overall(statuses.values())

@@ -26,7 +26,7 @@ def two_states(**fields):
 
 @pytest.mark.parametrize(
     ("method", "settings", "budget"),
-    [("form", {}, 25), ("monte-carlo", {"samples": 9000}, 6000), ("importance", {"samples": 100}, 500)],
+    [("form", {}, 25), ("monte-carlo", {"samples": 5000}, 4500), ("importance", {"samples": 100}, 500)],
 )
 def test_the_budget_is_never_exceeded_and_a_raised_one_goes_on(method, settings, budget, tmp_path):
     stopped = untrusted(hr.reliability, two_states(), method, max_model_runs=budget, out=tmp_path, **settings)
@@ -41,9 +41,9 @@ def test_the_budget_is_never_exceeded_and_a_raised_one_goes_on(method, settings,
 def test_a_plain_function_counts_against_the_budget_and_a_formula_does_not():
     problem = standard(lambda a: calls.append(a.size) or 3 - a)
     problem = problem.replace(limit_states={**problem.limit_states, "h": "3 - b"})
-    result = hr.reliability(problem, "form", max_model_runs=200)
-    assert 0 < sum(calls) == result.model_runs <= 200
-    assert result["h"].checked == "confirmed"
+    result = hr.reliability(problem, max_model_runs=200)
+    assert 150 < sum(calls) == result.model_runs <= 200
+    assert result["h"].cov <= 0.01
     assert untrusted(hr.reliability, problem, "monte-carlo", max_model_runs=200).notices[0].code == "runs-exhausted"
     assert hr.reliability(standard("3 - a"), max_model_runs=9).notices[0].code == "unused-key"
 

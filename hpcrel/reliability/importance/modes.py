@@ -11,7 +11,8 @@ from hpcrel.base.arrays import Floats
 from hpcrel.evaluation.compiler import Output
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.form_sorm.form import FormEstimate, form_estimate
-from hpcrel.reliability.search.cut_sets import cut_sets, joint_failure
+from hpcrel.reliability.importance.rays import RUNS_ON_A_RAY, corner_of, rays_of
+from hpcrel.reliability.search.cut_sets import CutSet, cut_sets, joint_failure
 from hpcrel.reliability.search.design_points import REACH, Found, Search, find_design_points
 from hpcrel.reliability.search.local_search import nearest_point
 from hpcrel.reliability.search.surface import Surface, length
@@ -92,15 +93,50 @@ class Modes:
         """From the origin: for the event as a whole, and for each cut set of a system."""
         if not self._can_search:
             return
+        cuts = []
+        if self.side > 0 and self.event in self.space.problem.systems:
+            cuts = cut_sets(self.space.problem, self.event) or []
+        if cuts and self.surface.costly:
+            self._search_cuts_in_few_runs(cuts)
+            return
         if self.is_frugal:
             self._search_once()
         else:
             self._search_widely()
-        if self.side > 0 and self.event in self.space.problem.systems and not self.origin_is_rare:
-            for cut in cut_sets(self.space.problem, self.event) or ():
-                corner = joint_failure(self.space, cut, np.zeros(self.space.dimension))
-                if corner and corner.nearest is not None:
-                    self._add(corner.nearest)
+        for cut in () if self.origin_is_rare else cuts:
+            self._add_corner(cut, np.zeros(self.space.dimension))
+
+    def _add_corner(self, cut: CutSet, start: Floats) -> bool:
+        corner = joint_failure(self.space, cut, start)
+        if corner is None or corner.nearest is None:
+            return False
+        self._add(corner.nearest)
+        return True
+
+    def _search_cuts_in_few_runs(self, cuts: Sequence[CutSet]) -> None:
+        """A search for each would spend the allowance on the first few. So all begin with their members' rays."""
+        self.origin_is_rare = self.surface.value(np.zeros(self.space.dimension)) < 0
+        if self.origin_is_rare:
+            return
+        rays = {ray.event: ray for ray in rays_of(self.space, sorted({member for cut in cuts for member in cut}))}
+        starts = []
+        nearest = math.inf
+        for cut in sorted(cuts, key=lambda cut: max(rays[member].index for member in cut)):
+            members = [rays[member] for member in cut]
+            # The slope at the origin may overstate a distance, which the runs along the ray correct.
+            is_near = max(ray.index for ray in members) <= nearest + 2 * REACH
+            if is_near and self.space.left >= RUNS_ON_A_RAY * len(cut):
+                start = corner_of(self.space, members)
+                if start is not None:
+                    starts.append((cut, start))
+                    nearest = min(nearest, length(start))
+        for cut, start in sorted(starts, key=lambda pair: length(pair[1])):
+            if length(start) <= nearest + REACH and not (self._can_search and self._add_corner(cut, start)):
+                self._add(start)
+        if not self.centres:
+            self._search_once()
+        elif self._can_search:
+            self._probe_axes(min(self.centres, key=length))
 
     def _search_once(self) -> None:
         """Even a search that is cut short gives a centre. Other regions are then looked for along the axes."""
@@ -116,9 +152,12 @@ class Modes:
             search = Search(Surface(self.space, self.event), self.side, [Found(self.surface, landing)])
             self.first_order = form_estimate(self.space, search).replace(evaluations=before - self.space.left)
         if self.centres and self._can_search:
-            axes = np.eye(self.space.dimension)
-            probes = np.column_stack([axes, -axes, -landing.u / landing.radius]) * (self.radius + 1)
-            self.search_from(probes[:, self.surface.values(probes) < 0])
+            self._probe_axes(landing.u)
+
+    def _probe_axes(self, known: Floats) -> None:
+        axes = np.eye(self.space.dimension)
+        probes = np.column_stack([axes, -axes, -known / length(known)]) * (self.radius + 1)
+        self.search_from(probes[:, self.surface.values(probes) < 0])
 
     def _search_widely(self) -> None:
         before = self.space.left

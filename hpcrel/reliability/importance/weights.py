@@ -2,6 +2,8 @@
 
 import hashlib
 import math
+import operator
+from collections.abc import Iterator, Mapping
 from functools import reduce
 
 import numpy as np
@@ -10,9 +12,9 @@ from hpcrel.base.arrays import Floats
 from hpcrel.base.records import Record
 from hpcrel.evaluation.evaluator import FAILED_RUNS
 from hpcrel.evaluation.space import Space
-from hpcrel.reliability.importance.learning import Proposal, tolerant_values
+from hpcrel.reliability.importance.learning import Proposal
 from hpcrel.reliability.intervals import weighted_interval
-from hpcrel.reliability.monte_carlo.sampling import samples_per_unit
+from hpcrel.reliability.monte_carlo.sampling import run_ahead, samples_per_unit
 
 LARGEST_BLOCK, LARGEST_UNIT = 2**11, 2**16
 # Bins of the weights' histogram, in powers of 2 times the proposal's scale.
@@ -85,33 +87,56 @@ class WeightedSample(Record):
 
 def sample(space: Space, event: str, proposal: Proposal, samples: int, stage: int = 0) -> WeightedSample:
     """Stages are independent. Within one, point k is the same however many are drawn."""
+    return sample_together(space, {event: proposal}, samples, stage)[event]
+
+
+def sample_together(
+    space: Space, proposals: Mapping[str, Proposal], samples: int, stage: int = 0
+) -> dict[str, WeightedSample]:
+    """For several events on the same points. Their `proposals` have one mixture."""
+    events = list(proposals)
+    leading = proposals[events[0]]
     unit_size = min(samples_per_unit(space), LARGEST_UNIT)
     block = min(unit_size, space.block_size, LARGEST_BLOCK)
 
-    def work(unit: int, size: int) -> WeightedSample:
+    def blocks(unit: int) -> Iterator[Floats]:
         stream = space.run.stream(f"importance {stage}", unit)
-        blocks = (proposal.mixture.draw(stream, block)[:, : size - start] for start in range(0, size, block))
-        return reduce(WeightedSample.__add__, (_weighed(space, event, proposal, u) for u in blocks))
+        size = min(unit_size, samples - unit * unit_size)
+        return (leading.mixture.draw(stream, block)[:, : size - start] for start in range(0, size, block))
 
-    def status(so_far: WeightedSample) -> str:
-        return f"{'Pf' if proposal.side > 0 else '1 - Pf'} {so_far.cautious.mean * math.exp(proposal.log_scale):.3g}"
+    def added(some: list[WeightedSample], others: list[WeightedSample]) -> list[WeightedSample]:
+        return list(map(operator.add, some, others))
 
-    digest = hashlib.sha256(b"".join(array.tobytes() for array in proposal.mixture.arrays().values())).hexdigest()
-    basis = [event, space.basis, stage, digest, proposal.side, proposal.log_scale]
-    return space.run.fold(
-        "weighted samples", work, WeightedSample.__add__, samples, unit_size, basis=basis, status=status
-    )
+    def work(unit: int, _: int) -> list[WeightedSample]:
+        with space.evaluator.tolerating_failures():
+            run_ahead(space, events, blocks, unit, unit_size, samples)
+        return reduce(added, (_weighed(space, proposals, u) for u in blocks(unit)))
+
+    def status(so_far: list[WeightedSample]) -> str:
+        return f"{'Pf' if leading.side > 0 else '1 - Pf'} {so_far[0].cautious.mean * math.exp(leading.log_scale):.3g}"
+
+    digest = hashlib.sha256(b"".join(array.tobytes() for array in leading.mixture.arrays().values())).hexdigest()
+    basis = [space.basis, stage, digest, [[event, each.side, each.log_scale] for event, each in proposals.items()]]
+    drawn = space.run.fold("weighted samples", work, added, samples, unit_size, basis=basis, status=status)
+    return dict(zip(events, drawn, strict=True))
 
 
-def _weighed(space: Space, event: str, proposal: Proposal, u: Floats) -> WeightedSample:
+def _weighed(space: Space, proposals: Mapping[str, Proposal], u: Floats) -> list[WeightedSample]:
+    """Failed runs are tolerated: wide components reach places of no probability, where a model may well break down."""
+    with space.evaluator.tolerating_failures():
+        values = space.values(list(proposals), u, keep_nan=True)
+    space.run.tally[FAILED_RUNS] += int(np.isnan(values).any(axis=0).sum())
+    return [_sums(proposal, u, row) for proposal, row in zip(proposals.values(), values, strict=True)]
+
+
+def _sums(proposal: Proposal, u: Floats, values: Floats) -> WeightedSample:
     def sums(failing: np.ndarray) -> WeightSums:
         logs = proposal.mixture.log_weights(u.compress(failing if proposal.side > 0 else ~failing, axis=1))
         return WeightSums.of(np.exp(np.minimum(logs - proposal.log_scale, 300)), u.shape[1])
 
-    values = tolerant_values(space, event, u)
-    cautious, undefined = sums(~(values >= 0)), u[:, np.isnan(values)]
+    cautious = sums(~(values >= 0))
+    undefined = u[:, np.isnan(values)]
     if not undefined.size:
         return WeightedSample(cautious=cautious, hopeful=cautious, failed_at=None)
-    space.run.tally[FAILED_RUNS] += undefined.shape[1]
     nearest = undefined[:, np.square(undefined).sum(axis=0).argmin()]
     return WeightedSample(cautious=cautious, hopeful=sums(values < 0), failed_at=nearest)

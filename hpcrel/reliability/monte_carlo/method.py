@@ -1,7 +1,7 @@
 """Crude Monte Carlo: Pf = failures / samples, for all limit states on shared samples, in constant memory."""
 
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Unpack
 
 from hpcrel.base.arrays import Floats
@@ -16,7 +16,7 @@ from hpcrel.reliability.intervals import binomial_interval
 from hpcrel.reliability.keywords import MonteCarloKeys
 from hpcrel.reliability.method import Method
 from hpcrel.reliability.monte_carlo.histogram import Histogram, Tallier, Tally, choose_grids
-from hpcrel.reliability.monte_carlo.sampling import normal_blocks, samples_per_unit
+from hpcrel.reliability.monte_carlo.sampling import normal_blocks, run_ahead, samples_per_unit
 
 FIRST_SAMPLES = 1024
 FEW_FAILURES = 10
@@ -83,7 +83,7 @@ class MonteCarlo(Method):
                 )
 
     def estimate(self, space: Space, events: Sequence[str]) -> dict[str, Estimate]:
-        tally, grids = self.tally(space, lambda u: sampled_values(space, events, u), list(events))
+        tally, grids = self.tally(space, lambda u: sampled_values(space, events, u), list(events), events=events)
         return {event: estimate_from(tally, row, grids) for row, event in enumerate(events)}
 
     def tally(
@@ -92,12 +92,27 @@ class MonteCarlo(Method):
         evaluate: Callable[[Floats], Floats],
         basis: object,
         grids_from: Callable[[Floats], Floats] = choose_grids,
+        events: Sequence[str] = (),
     ) -> tuple[Tally, Floats]:
-        """Count the rows that `evaluate` gives for the samples. `basis` says what they are; see `Run.fold`."""
+        """Count the rows that `evaluate` gives for the samples. `basis` says what they are; see `Run.fold`.
+
+        If they are the values of `events`, costly runs are done ahead.
+        """
         run, unit_size = space.run, samples_per_unit(space)
         first = min(self.samples, FIRST_SAMPLES, unit_size, space.block_size)
 
+        def blocks(unit: int) -> Iterator[Floats]:
+            """The first samples are a block of their own."""
+            if unit == 0:
+                yield from normal_blocks(space, self.name, 0, first)
+            yield from later_blocks(unit)
+
+        def later_blocks(unit: int) -> Iterator[Floats]:
+            stop = min((unit + 1) * unit_size, self.samples)
+            return normal_blocks(space, self.name, max(first, unit * unit_size), stop)
+
         def first_samples() -> tuple[Tally, Floats]:
+            run_ahead(space, events, blocks, 0, unit_size, self.samples)
             values = evaluate(next(normal_blocks(space, self.name, 0, first)))
             tallier = Tallier(grids := grids_from(values))
             tallier.add(values)
@@ -105,9 +120,11 @@ class MonteCarlo(Method):
 
         opening, grids = run.map("first samples", lambda _: first_samples(), 1)[0]
 
-        def work(unit: int, size: int) -> Tally:
+        def work(unit: int, _: int) -> Tally:
+            if unit:
+                run_ahead(space, events, blocks, unit, unit_size, self.samples)
             tallier = Tallier(grids)
-            for u in normal_blocks(space, self.name, max(first, unit * unit_size), unit * unit_size + size):
+            for u in later_blocks(unit):
                 tallier.add(evaluate(u))
             return tallier.tally()
 
