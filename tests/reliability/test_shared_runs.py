@@ -42,6 +42,7 @@ def test_a_series_of_24_outputs_takes_the_runs_of_one():
     assert result["all"].pf == pytest.approx(1 - stats.norm.cdf(BETAS[:6]).prod(), rel=3 * result["all"].cov)
     assert result["g0"].pf == pytest.approx(stats.norm.sf(3.3), rel=3 * result["g0"].cov)
     assert all(covers(result[f"g{k}"], stats.norm.sf(BETAS[k])) for k in range(3, 24))
+    assert result["g23"].importance is None
     assert result["g23"].ci95[1] < result["all"].pf / 10
     assert [notice.code for notice in result.notices] == ["minor-member"]
 

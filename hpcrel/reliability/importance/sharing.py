@@ -65,7 +65,9 @@ def member_estimates(
     text = "it has too few of its system's failures for a precise Pf: rely on the interval, or give it its own target"
     estimates: dict[str, Estimate] = {}
     for member, sums in drawn.items():
-        found = weighted_estimate(space, member, proposal.replace(first_order=None), sums.replace(failed_at=None))
+        found = weighted_estimate(
+            space, member, proposal.replace(first_order=None, importance=None), sums.replace(failed_at=None)
+        )
         assert found.ci95 is not None
         if found.effective_failures < FEW:
             seen = found.ci95[1] if found.effective_failures else 0.0
