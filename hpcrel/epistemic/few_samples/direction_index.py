@@ -26,6 +26,7 @@ from hpcrel.epistemic.few_samples.draws import Drawing, Draws, Measurements
 from hpcrel.epistemic.few_samples.families import Family
 from hpcrel.epistemic.few_samples.index_tally import IndexTally
 from hpcrel.epistemic.few_samples.realised import Layout, times
+from hpcrel.reliability.method import TargetPoint
 
 Rule = Literal["tolerance", "satterthwaite", "posterior", "ito"]
 
@@ -121,6 +122,19 @@ class DirectionIndex:
     def constant(self) -> bool:
         """Whether the index is the same in every direction."""
         return (self.rule == "tolerance" or self.alone) and self.gaussian and not self.draws and not self.recentred
+
+    @property
+    def ceiling(self) -> float:
+        """No direction has an index much above this: the greatest tolerance factor."""
+        either_tail = np.tile([-1.0, 1.0], (self.measurements.space.dimension, 1))
+        return float(self._tolerance(either_tail).max())
+
+    def leads_to_failure(self, point: TargetPoint) -> bool:
+        """In one variable, the far side of the sphere is a lowest point too, though g rises there."""
+        if not (self.alone and self.by_likelihood):
+            return True
+        gradient = self.measurements.space.gradients([point.output], point.u[:, None])[1][0, :, 0]
+        return not gradient @ point.u > 0
 
     def _in_images(self, directions: Floats) -> Floats:
         return times(_transposed(self.layout.inverse_factor), directions)

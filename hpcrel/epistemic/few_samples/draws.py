@@ -8,6 +8,7 @@ is the posterior under the prior 1/σ. An estimated correlation errs as that of 
 A variable that is fitted by likelihood has a posterior of its own, which two normal scores are mapped to.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from typing import Literal, NamedTuple
@@ -82,8 +83,9 @@ class Measurements:
                 raise InputError("a law without a finite variance cannot be sampled", f"variables.{name}")
             elif use_data:
                 self._centre_on_data(row)
-        estimated = [pair.between for pair in space.problem.correlations if isinstance(pair.pearson, str)]
-        pairs = [[space.names.index(name) for name in names] for names in estimated if set(names) <= sizes.keys()]
+        estimated = [entry.between for entry in space.problem.correlations if entry.is_estimated]
+        groups = [[space.names.index(name) for name in names if name in sizes] for names in estimated]
+        pairs = [pair for group in groups for pair in itertools.combinations(group, 2)]
         self._pairs = np.array(pairs, dtype=np.intp).reshape(-1, 2)
         paired = np.count_nonzero(self.correlation[np.ix_(self.rows, self.rows)], axis=1) > 1
         paired |= np.isin(self.rows, self._pairs)

@@ -24,7 +24,7 @@ from hpcrel.model.fitting.likelihood import log_likelihoods
 SCORES = np.linspace(-5, 5, 41)
 # The nodes along each axis in each pass. From `LARGE_SAMPLE` independent values on, the density is so nearly normal
 # that a coarse grid integrates it.
-PASSES, PASSES_IF_LARGE, LARGE_SAMPLE = (17, 17, 49), (13, 31), 1000
+PASSES, PASSES_IF_LARGE, LARGE_SAMPLE = (17, 17, 49), (13, 41), 1000
 # Nodes lie at 2 sinh(v) standard errors, for |v| up to this: out to 20, since few values leave heavy tails.
 REACH = 3.0
 # A pass cannot see a peak that is much narrower than its own step, nor one beyond its edge.

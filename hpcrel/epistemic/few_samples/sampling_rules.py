@@ -15,7 +15,7 @@ from hpcrel.base.errors import InputError
 from hpcrel.base.notices import Notice
 from hpcrel.base.records import Record
 from hpcrel.base.settings import Count, Probability, Settings
-from hpcrel.epistemic.few_samples.direction_index import DirectionIndex, Rule, tolerance_factor
+from hpcrel.epistemic.few_samples.direction_index import DirectionIndex, Rule
 from hpcrel.epistemic.few_samples.draws import Measurements, without_constants
 from hpcrel.epistemic.few_samples.refusals import refuse_as_measured, refuse_for_rule
 from hpcrel.epistemic.ranges.p_box import WorstCase
@@ -208,12 +208,11 @@ class SamplingRule(FewMeasurements):
         space, first = rule.measurements.space, points[0].u / length(points[0].u)
         if (members := series_members(space.problem, event)) != [event]:
             points = Form().target_points(space, dict.fromkeys(members, index))
-        least = rule.measurements.sizes[rule.used].min()
         for point in points:
             direction, beta = point.u / length(point.u), length(point.u) + point.slack
             apart = point.converged and direction @ first < 0.9
-            # No index is much above the tolerance factor, so a way that is farther out needs no draws.
-            if apart and beta < 1 + max(index, float(tolerance_factor(rule.target, least, rule.confidence))):
+            # A way that is farther out than any index needs no draws.
+            if apart and beta < 1 + max(index, rule.ceiling) and rule.leads_to_failure(point):
                 own = rule.at(direction, index)
                 index = self._checked(rule, event, own) if own > max(beta, index + NOTABLE_DRIFT) else index
         return index
