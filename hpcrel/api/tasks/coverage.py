@@ -1,7 +1,7 @@
 """`hr.coverage`."""
 
-from collections.abc import Sequence
-from typing import Literal, Unpack, cast
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Unpack, cast
 
 from hpcrel.api.verbs import Keys, run_task, with_shared_keys
 from hpcrel.epistemic.few_samples.direction_index import Rule
@@ -25,6 +25,8 @@ def coverage(
     realisations: float | None = None,
     compare: Sequence[Rule | Literal["aleatory"]] | None = None,
     known_means: bool | None = None,
+    data_sets: Mapping[str, Mapping[str, Any]] | None = None,
+    stated_correlations: Literal["known", "data", "none"] | None = None,
     **keys: Unpack[Keys],
 ) -> CoverageResult:
     """How often designing from few measurements truly meets the target.
@@ -48,11 +50,18 @@ def coverage(
     sampling_rule : {"tolerance", "satterthwaite", "posterior", "ito"}, default "tolerance"
         How few measurements raise a target. "ito" falls short of its confidence, and is for comparison only.
     realisations : int, optional
-        The number of data sets. By default 20,000; 200 with another method than FORM, a system or a costly model.
+        The number of data sets. By default 20,000; 200 with another method than FORM, a system, a costly model, or
+        where each data set is fitted anew.
     compare : sequence of str, optional
-        The rules to study beside `sampling_rule`; by default all. "aleatory" takes the estimates as true.
+        The rules to study beside `sampling_rule`; by default all, or none where each data set is fitted anew.
+        "aleatory" takes the estimates as true.
     known_means : bool, default False
         Estimate only the spreads.
+    data_sets : dict, optional
+        By variable, how it is measured and stated: ``distribution`` and ``fit``, ``censored_above`` and
+        ``censored_below``, ``batches`` with ``batch_share``, and whether those are ``declared``.
+    stated_correlations : {"known", "data", "none"}, default "known"
+        Whether the designers know the correlations between measured variables, estimate them, or overlook them.
     **keys
         Keys of the method, such as ``samples=1e7``, and those that all tasks share.
 

@@ -28,7 +28,7 @@ def tables(result: Document) -> list[Table]:
         for rule in rules
     ]
     keys = ("joint", "joint_ci95", "mean_objective", "infeasible", "not_converged")
-    return [
+    found = [
         Table("Coverage", ["limit state", "rule", "coverage", "95% interval", "mean CRI", "median true beta"], each),
         Table(
             "All targets at once",
@@ -36,6 +36,9 @@ def tables(result: Document) -> list[Table]:
             [[name, *(rule[key] for key in keys)] for name, rule in rules.items()],
         ),
     ]
+    if truths := result.get("truths"):
+        found.append(Table("By the true family", ["truth", "least coverage"], list(truths.items())))
+    return found
 
 
 def charts(result: Document, arrays: Arrays) -> list[Figure]:

@@ -17,6 +17,7 @@ from hpcrel.epistemic.few_samples.index_fit import IndexFit, fit_index
 from hpcrel.epistemic.few_samples.realised import RealisedSpace
 from hpcrel.epistemic.few_samples.realised_form import RealisedForm, SurfaceAnchors
 from hpcrel.epistemic.few_samples.sampling_rules import SamplingRule, worst_point
+from hpcrel.evaluation.space import Space
 from hpcrel.reliability.form_sorm.form import Form
 from hpcrel.reliability.method import Method, TargetPoint
 from hpcrel.studies.coverage.many_designs import ManyDesigns, estimated
@@ -49,6 +50,14 @@ class Outcomes:
     achieved: Floats
     objectives: Floats
     infeasible: Flags
+
+
+def true_indices(method: Method, space: Space, events: list[str]) -> list[float]:
+    """NaN where the analysis gives no result."""
+    with space.run.independent("truth"):
+        estimates = method.estimate(space, events)
+    known = ("converged", "no-failure-point")
+    return [each.index if each.status in known else math.nan for each in estimates.values()]
 
 
 class _Belief(RealisedSpace):
@@ -147,13 +156,8 @@ class RepeatedDesign:
         optimum = reliable_design(belief, self.method, raised, plan.optimum).optimum
         found.infeasible[column] = optimum.status == "infeasible"
         if optimum.status == "converged":
-            with space.run.independent("truth"):
-                estimates = self.method.estimate(space.at(optimum.design), list(self.targets))
             found.objectives[column] = optimum.objective
-            found.achieved[:, column] = [
-                each.index if each.status in ("converged", "no-failure-point") else math.nan
-                for each in estimates.values()
-            ]
+            found.achieved[:, column] = true_indices(self.method, space.at(optimum.design), list(self.targets))
 
     def _all_at_once(
         self, plan: DesignPlan, shifts: Floats, stretches: Floats, raised: Mapping[str, Floats], found: Outcomes

@@ -2,44 +2,52 @@
 
 The job's laws are the true population. Each data set gives a designer other estimates, from which the rule raises the
 targets and the optimiser finds a design; that design is then analysed with the true laws.
+
+A designer who knows the family, and has plain values, differs from the truth by a shift and a stretch, and thousands
+are treated at once (`repeated_design`). Any other gets values to fit (`refitted_design`).
 """
 
 import math
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import StrictBool
+from pydantic import Field, StrictBool
 
 from hpcrel.base.arrays import Floats
-from hpcrel.base.errors import InputError
+from hpcrel.base.errors import InputError, suggest
 from hpcrel.base.notices import Notice
 from hpcrel.base.records import Record
 from hpcrel.base.settings import Count
 from hpcrel.epistemic.few_samples.confidence import MOST_UNKNOWN, OuterLoop
 from hpcrel.epistemic.few_samples.direction_index import Rule
 from hpcrel.epistemic.few_samples.draws import Measurements
-from hpcrel.epistemic.few_samples.index_tally import IndexTally, add_each
 from hpcrel.epistemic.few_samples.realised import Layout
-from hpcrel.epistemic.few_samples.sampling_rules import ITO_NOTICE, SamplingRule
+from hpcrel.epistemic.few_samples.sampling_rules import ITO_NOTICE, FewMeasurements, SamplingRule
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.space import Space
 from hpcrel.model.features import Refusals
+from hpcrel.model.fitting.estimation import by_likelihood, measured
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate, Status, overall, pf_of
 from hpcrel.reliability.form_sorm.form import Form
 from hpcrel.reliability.monte_carlo.histogram import Histogram
 from hpcrel.reliability.result import Result
 from hpcrel.runtime.run import Run
+from hpcrel.studies.coverage.data_sets import DataSet, StatedCorrelations
 from hpcrel.studies.coverage.moving_laws import MovingLaws
+from hpcrel.studies.coverage.refitted_design import RefittedDesign, truths
 from hpcrel.studies.coverage.repeated_design import DesignPlan, Outcomes, RepeatedDesign
+from hpcrel.studies.coverage.tally import CoverageTally, counted
 
 Compared = Literal["aleatory", "ito", "satterthwaite", "posterior", "tolerance"]
 
-NOMINAL_DRAWS = 2**17
-# A design meets its target only to the optimiser's tolerance, even where the parameters are known.
-OPTIMISER_ERROR = 2e-4
+# Draws for a rule: once for the true parameters, or anew for each data set, where their error averages out.
+NOMINAL_DRAWS, OWN_DRAWS = 2**17, 2**12
 NOTABLE_FIT_ERROR = 0.1
 MANY_IN_FULL = 500
+UNIT_IN_FULL = 4
 
 
 class CoverageEstimate(Estimate):
@@ -88,36 +96,22 @@ class CoverageResult(Result):
         The number of data sets.
     rules : dict
         The outcome of each rule that was compared.
+    truths : dict or None
+        With unknown families: the least coverage with each kept family as the truth. All else is for the worst.
     """
 
     sampling_rule: str
     confidence: float
     realisations: int
     rules: dict[str, RuleCoverage]
-
-
-class CoverageTally(Record):
-    """`indices` has a tally for each event and a last for their least excess. `sums` are over the `designs` found: of
-    each event's raised target, then of the objective."""
-
-    indices: list[IndexTally]
-    designs: int
-    infeasible: int
-    sums: Floats
-
-    def __add__(self, other: "CoverageTally") -> "CoverageTally":
-        return CoverageTally(
-            indices=add_each(self.indices, other.indices),
-            designs=self.designs + other.designs,
-            infeasible=self.infeasible + other.infeasible,
-            sums=self.sums + other.sums,
-        )
+    truths: dict[str, float] | None = None
 
 
 class Coverage(OuterLoop):
     """Design from each of `realisations` data sets, by `sampling_rule` and by the rules to `compare` it with.
 
     "aleatory" takes the estimates as true. With `known_means` only the spreads are estimated wrongly.
+    `data_sets` and `stated_correlations` say how the designers measure, and what they state.
     """
 
     name = "coverage"
@@ -130,10 +124,22 @@ class Coverage(OuterLoop):
     compare: tuple[Compared, ...] = ("aleatory", "ito", "satterthwaite", "posterior", "tolerance")
     realisations: Count = 20_000
     known_means: StrictBool = False
+    data_sets: dict[str, DataSet] = Field(default_factory=dict)
+    stated_correlations: StatedCorrelations = "known"
 
-    @property
-    def rules(self) -> list[Compared]:
-        return list(dict.fromkeys([*self.compare, self.sampling_rule]))
+    def refits(self, problem: Problem) -> bool:
+        """Whether each designer needs values of their own, and not just a mean and a spread."""
+        fitted = any(map(by_likelihood, measured(problem).values()))
+        paired = any(pair.is_estimated for pair in problem.correlations)
+        return bool(self.data_sets) or self.stated_correlations != "known" or fitted or paired
+
+    def rules(self, problem: Problem) -> list[Compared]:
+        is_slow = self.refits(problem) and "compare" not in self.model_fields_set
+        return list(dict.fromkeys([*(() if is_slow else self.compare), self.sampling_rule]))
+
+    def count(self, problem: Problem) -> int:
+        is_slow = self.refits(problem) and "realisations" not in self.model_fields_set
+        return self.few if is_slow else super().count(problem)
 
     def check(self, problem: Problem) -> None:
         super().check(problem)
@@ -141,80 +147,131 @@ class Coverage(OuterLoop):
         if problem.objective is None or not problem.design:
             raise InputError("a coverage study designs, so it needs design variables and an objective", "objective")
         self.method.check_targets(problem, self.require_targets(problem))
+        sizes = self.sample_sizes(problem)
+        for name, plan in self.data_sets.items():
+            if name not in sizes:
+                text = f"is no variable with a sample_size or data; {suggest(name, sizes)}"
+                raise InputError(text, f"analysis.data_sets.{name}")
+            if plan.batches and plan.batches > sizes[name]:
+                raise InputError(f"there are only {sizes[name]} values", f"analysis.data_sets.{name}.batches")
 
     def work(self, problem: Problem) -> str:
-        return f"{len(self.rules)} optimisations for each of {self.count(problem):,} data sets"
+        return f"{len(self.rules(problem))} optimisations for each of {self.count(problem):,} data sets"
 
     def solve(self, problem: Problem, run: Run) -> Result:
+        if not self.refits(problem):
+            return self._with_moved_laws(problem, run)
+        results = {label: self._refitted(problem, truth, run) for label, truth in truths(problem).items()}
+        if "" in results:
+            return results[""]
+        least = {label: min(each.coverage for each in _own(result).values()) for label, result in results.items()}
+        return results[min(least, key=least.__getitem__)].replace(truths=least)
+
+    def _result(self, problem: Problem, rules: dict[str, RuleCoverage], notices: list[Notice]) -> CoverageResult:
+        count = self.count(problem)
+        notices += [each.prefixed(f'rule "{rule}": ') for rule in rules for each in _unresolved(rules[rule], count)]
+        if self.sampling_rule == "ito":
+            notices.insert(0, ITO_NOTICE)
+        own = rules[self.sampling_rule].limit_states
+        return CoverageResult(
+            task=self.name,
+            status=overall(estimate.status for estimate in own.values()),
+            notices=tuple(notices),
+            limit_states=dict(own),
+            sampling_rule=self.sampling_rule,
+            confidence=self.confidence,
+            realisations=count,
+            rules=rules,
+        )
+
+    def _rule(self, name: Compared, draws: int) -> SamplingRule | None:
+        if name == "aleatory":
+            return None
+        shared = {key: getattr(self, key) for key in FewMeasurements.model_fields}
+        return SamplingRule(sampling_rule=name, realisations=draws, **shared)
+
+    def _refitted(self, problem: Problem, truth: Problem, run: Run) -> CoverageResult:
+        """`truth` is the `problem` with known families."""
+        space = Space(Evaluator(truth, run))
+        sizes = self.sample_sizes(problem)
+        plans = dict.fromkeys(sizes, DataSet())
+        for name, variable in measured(problem).items():
+            plans[name] = DataSet.like(variable, measured(truth)[name], space.parameters[name])
+        for name, plan in self.data_sets.items():
+            plans[name] = plans[name].replace(**{key: getattr(plan, key) for key in plan.model_fields_set})
+        targets = self.require_targets(problem)
+        study = RefittedDesign(self.method, space, targets, sizes, plans, self.stated_correlations, self.known_means)
+        start = study.start()
+        rules: dict[str, RuleCoverage] = {}
+        for name in self.rules(problem):
+            outcomes = partial(study.outcomes, self._rule(name, OWN_DRAWS), start)
+            tally = self._tally(space, name, outcomes, self.count(problem), UNIT_IN_FULL, start.design)
+            rules[name] = self._summary(targets, tally)
+        return self._result(problem, rules, [])
+
+    def _with_moved_laws(self, problem: Problem, run: Run) -> CoverageResult:
         space = Space(Evaluator(problem, run))
         measurements = Measurements(space, self.sample_sizes(problem), use_data=False)
         laws = MovingLaws(Layout(space, measurements.families))
         study = RepeatedDesign(self.method, measurements, laws, self.require_targets(problem))
-        plans = run.map("rules", lambda unit: self._plan(study, self.rules[unit]), len(self.rules), divisible=False)
-        rules = {}
-        notices = [ITO_NOTICE] if self.sampling_rule == "ito" else []
-        for rule, plan in zip(self.rules, plans, strict=True):
+        names = self.rules(problem)
+        plans = run.map("rules", lambda unit: self._plan(study, names[unit]), len(names), divisible=False)
+        rules: dict[str, RuleCoverage] = {}
+        notices = []
+        for name, plan in zip(names, plans, strict=True):
             if isinstance(plan, str):
-                notices.append(Notice("rule-left-out", f'rule "{rule}" is left out: {plan}', about="analysis.rules"))
+                notices.append(Notice("rule-left-out", f'rule "{name}" is left out: {plan}', about="analysis.rules"))
                 continue
-            rules[rule] = self._summary(study, self._tally(study, rule, plan))
-            notices += [each.prefixed(f'rule "{rule}": ') for each in _notices(plan, rules[rule], self.count(problem))]
-        return CoverageResult(
-            task=self.name,
-            status=overall(estimate.status for estimate in rules[self.sampling_rule].limit_states.values()),
-            notices=tuple(notices),
-            limit_states=dict(rules[self.sampling_rule].limit_states),
-            sampling_rule=self.sampling_rule,
-            confidence=self.confidence,
-            realisations=self.count(problem),
-            rules={str(rule): summary for rule, summary in rules.items()},
-        )
+            if not plan.batched and self.count(problem) > MANY_IN_FULL:
+                run.frame.progress.note(f'rule "{name}" needs a full optimisation for each data set, which is slow')
+            unit_size = measurements.block if plan.batched and not space.evaluator.costly else UNIT_IN_FULL
+            outcomes = partial(self._moved_outcomes, study, plan)
+            tally = self._tally(space, name, outcomes, self.count(problem), unit_size, plan.indices)
+            rules[name] = self._summary(study.targets, tally)
+            notices += [each.prefixed(f'rule "{name}": ') for each in _rough_fits(plan)]
+        return self._result(problem, rules, notices)
 
-    def _data_sets(self, study: RepeatedDesign, purpose: str, first: int, count: int) -> tuple[Floats, Floats]:
+    def _moved_outcomes(self, study: RepeatedDesign, plan: DesignPlan, first: int, count: int) -> Outcomes:
+        return study.outcomes(plan, *self._errors(study, "data sets", first, count), first)
+
+    def _errors(self, study: RepeatedDesign, purpose: str, first: int, count: int) -> tuple[Floats, Floats]:
         [(shifts, stretches)] = study.measurements.blocks(purpose, "ito", first, first + count)
         return 0 * shifts if self.known_means else shifts, stretches
 
     def _plan(self, study: RepeatedDesign, name: Compared) -> DesignPlan | str:
         """Or why a rule that is only compared cannot be followed."""
-        settings: dict[str, Any] = {
-            "confidence": self.confidence,
-            "sample_size": self.sample_size,
-            "realisations": NOMINAL_DRAWS,
-        }
-        rule = None if name == "aleatory" else SamplingRule(sampling_rule=name, **settings)
+        pilots = self._errors(study, "pilot data sets", 0, study.measurements.block)
         try:
-            return study.plan(rule, self._data_sets(study, "pilot data sets", 0, study.measurements.block))
+            return study.plan(self._rule(name, NOMINAL_DRAWS), pilots)
         except InputError as error:
             if name == self.sampling_rule:
                 raise
             return error.cause
 
-    def _tally(self, study: RepeatedDesign, rule: str, plan: DesignPlan) -> CoverageTally:
-        space, targets = study.measurements.space, np.array(list(study.targets.values()))
-        unit_size = study.measurements.block if plan.batched and not space.evaluator.costly else 4
-
-        if not plan.batched and self.count(space.problem) > MANY_IN_FULL:
-            space.run.frame.progress.note(f'rule "{rule}" needs a full optimisation for each data set, which is slow')
+    def _tally(
+        self, space: Space, rule: str, outcomes: Callable[[int, int], Outcomes], count: int, unit_size: int, basis: Any
+    ) -> CoverageTally:
+        """`outcomes` takes the number of a first data set and a count."""
+        targets = np.array(list(self.require_targets(space.problem).values()))
 
         def work(unit: int, size: int) -> CoverageTally:
-            first = unit * unit_size
-            return _counted(study.outcomes(plan, *self._data_sets(study, "data sets", first, size), first), targets)
+            return counted(outcomes(unit * unit_size, size), targets)
 
         return space.run.fold(
             f"data sets, {rule}",
             work,
             CoverageTally.__add__,
-            self.count(space.problem),
+            count,
             unit_size,
-            basis=[self.method, plan.indices],
+            basis=[self.method, basis],
             divisible=None if space.evaluator.costly else False,
             status=lambda tally: f"least coverage {min(each.share for each in tally.indices[:-1]):.4f}",
         )
 
-    def _summary(self, study: RepeatedDesign, tally: CoverageTally) -> RuleCoverage:
+    def _summary(self, targets: Mapping[str, float], tally: CoverageTally) -> RuleCoverage:
         *raised, objective = (tally.sums / tally.designs if tally.designs else tally.sums * math.nan).tolist()
         estimates, joint = {}, tally.indices[-1]
-        for (event, target), own, cri in zip(study.targets.items(), tally.indices, raised, strict=False):
+        for (event, target), own, cri in zip(targets.items(), tally.indices, raised, strict=False):
             median = own.quantile(0.5)
             status: Status = "converged" if tally.designs else "infeasible"
             estimates[event] = CoverageEstimate(
@@ -240,8 +297,12 @@ class Coverage(OuterLoop):
         )
 
 
-def _notices(plan: DesignPlan, summary: RuleCoverage, total: int) -> list[Notice]:
-    notices = [
+def _own(result: CoverageResult) -> dict[str, CoverageEstimate]:
+    return result.rules[result.sampling_rule].limit_states
+
+
+def _rough_fits(plan: DesignPlan) -> list[Notice]:
+    return [
         Notice(
             "index-fit-rough",
             f"the index of {event} is fitted to the data sets only within {fit.error:.2g}, which blurs its coverage",
@@ -250,6 +311,10 @@ def _notices(plan: DesignPlan, summary: RuleCoverage, total: int) -> list[Notice
         for event, fit in plan.fits.items()
         if fit.error > NOTABLE_FIT_ERROR
     ]
+
+
+def _unresolved(summary: RuleCoverage, total: int) -> list[Notice]:
+    notices = []
     for count, fate in ((summary.infeasible, "allow no design"), (summary.not_converged, "did not converge")):
         if count:
             notices.append(
@@ -258,16 +323,3 @@ def _notices(plan: DesignPlan, summary: RuleCoverage, total: int) -> list[Notice
                 )
             )
     return notices
-
-
-def _counted(found: Outcomes, targets: Floats) -> CoverageTally:
-    indices = [
-        IndexTally.of(row, target, target - OPTIMISER_ERROR)
-        for row, target in zip(found.achieved, targets.tolist(), strict=True)
-    ]
-    indices.append(IndexTally.of((found.achieved - targets[:, None]).min(axis=0), 0.0, -OPTIMISER_ERROR))
-    designed = ~np.isnan(found.objectives)
-    sums = np.vstack([found.raised, found.objectives])[:, designed].sum(axis=1)
-    return CoverageTally(
-        indices=indices, designs=int(designed.sum()), infeasible=int(found.infeasible.sum()), sums=sums
-    )
