@@ -17,7 +17,7 @@ from hpcrel.runtime.folder import REPORT
 from hpcrel.runtime.session import Execution, open_session
 from hpcrel.runtime.world import World, portable
 from hpcrel.studies.job import Job
-from hpcrel.studies.sweep import Sweep
+from hpcrel.studies.sweep import Sweep, stored_arrays, stored_document
 
 
 def execute(job: Job | Sweep, execution: Execution, world: World) -> tuple[Result, ModelError | None]:
@@ -36,7 +36,8 @@ def execute(job: Job | Sweep, execution: Execution, world: World) -> tuple[Resul
         except ModelError as error:
             failure, result = error, (job.first if isinstance(job, Sweep) else job).failed(error)
         result = result.replace(inputs=inputs, run=session.provenance())
-        document, arrays = result.to_dict(), result.arrays()
+        document = stored_document(result)
+        arrays = stored_arrays(result) if execution.out and world.rank == 0 else {}
         session.store(document, arrays)
         if execution.out is not None and world.rank == 0:
             _try_report(execution.out, document, arrays)

@@ -29,7 +29,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
 def _reproduce(arguments: argparse.Namespace, world: World) -> int:
     from hpcrel.api.reproduction import PAPERS, reproduce, studies_of
-    from hpcrel.runtime.folder import result_text
+    from hpcrel.runtime.result_text import result_text
     from hpcrel.runtime.session import Execution, open_session
 
     # "ito-2018" and "youn-wang" name a paper too.

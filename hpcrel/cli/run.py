@@ -77,7 +77,8 @@ def _import_all() -> None:
 def _run(arguments: argparse.Namespace, world: World) -> int:
     from hpcrel.api.execute import execute
     from hpcrel.reliability.result import AnalysisError
-    from hpcrel.runtime.folder import UnstoredResult, result_text
+    from hpcrel.runtime.folder import UnstoredResult
+    from hpcrel.runtime.result_text import result_text
     from hpcrel.runtime.session import Execution
 
     out = options.output_folder(arguments)
@@ -116,10 +117,11 @@ def _run(arguments: argparse.Namespace, world: World) -> int:
 def _document(result: "Result", out: Path) -> dict[str, Any]:
     """The result of another version is shown as it is stored, without the keys that were added since."""
     from hpcrel.runtime.folder import stored_result
+    from hpcrel.studies.sweep import stored_document
 
     if result.run and result.run["versions"]["hpcrel"] != __version__:
-        return stored_result(out) or result.to_dict()
-    return result.to_dict()
+        return stored_result(out) or stored_document(result)
+    return stored_document(result)
 
 
 def _load(arguments: argparse.Namespace, world: World) -> "Job | Sweep":
@@ -158,10 +160,10 @@ def _run_part(sweep: Any, chosen: tuple[int, int], execution: "Execution", world
 
 
 def _show(result: dict[str, Any], out: Path | None, as_json: bool) -> None:
-    from hpcrel.runtime.folder import result_text
+    from hpcrel.runtime.result_text import result_pieces
 
     if as_json:
-        sys.stdout.write(result_text(result))
+        sys.stdout.writelines(result_pieces(result))
     else:
         from hpcrel.report.terminal import say, show_result
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from hpcrel.base.version import __version__
-from hpcrel.runtime.folder import result_text
 from hpcrel.runtime.progress import duration, one_line
+from hpcrel.runtime.result_text import result_text
 from hpcrel.runtime.status import status_of
 
 SHOWN_JOBS = 12

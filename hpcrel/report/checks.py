@@ -1,5 +1,7 @@
 """What the headline says of the checks: a refutation comes before the answer, and a missing check after it."""
 
+from itertools import chain
+
 from hpcrel.report.elements import Document
 
 SHOWN_NAMES = 4
@@ -23,22 +25,25 @@ def _decisive(result: Document) -> list[tuple[str, Document]]:
 
 
 def _sentence(result: Document, outcome: str, opening: str) -> str:
-    parts = [result, *result.get("points", ()), *result.get("front", ())]
-    trusted = [part for part in parts if part["status"] == "converged"]
-    entries = [(name, entry) for part in trusted for name, entry in _decisive(part) if entry.get("checked") == outcome]
-    if not entries:
+    # The points of a large sweep come from the disk one at a time, and must not be kept.
+    several = result.get("points") or result.get("front") or ()
+    trusted = (part for part in chain([result], several) if part["status"] == "converged")
+    names: dict[str, None] = {}
+    first_reason = None
+    for name, entry in chain.from_iterable(map(_decisive, trusted)):
+        if entry.get("checked") == outcome:
+            names[name] = None
+            reasons = ((name, notice["text"]) for notice in entry["notices"] if notice["code"] == outcome)
+            first_reason = first_reason or next(reasons, None)
+    if not names:
         return ""
-    names = list(dict.fromkeys(name for name, _ in entries))
-    subject = ", ".join(names[:SHOWN_NAMES])
+    subject = ", ".join(list(names)[:SHOWN_NAMES])
     if len(names) > SHOWN_NAMES:
         subject += f" and {len(names) - SHOWN_NAMES:,} more"
-    if len(parts) > 1:
+    if several:
         subject += ", at one point or more"
-    reasons = [
-        notice["text"] if len(names) == 1 else f"for {name}, {notice['text']}"
-        for name, entry in entries
-        for notice in entry["notices"]
-        if notice["code"] == outcome
-    ]
-    reason = reasons[0] if reasons else "check_evaluations = 0 turns the check off"
+    reason = "check_evaluations = 0 turns the check off"
+    if first_reason:
+        name, text = first_reason
+        reason = text if len(names) == 1 else f"for {name}, {text}"
     return f"{opening} ({subject}): {reason}."

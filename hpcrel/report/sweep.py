@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -19,42 +20,57 @@ WIDE = 30
 Outcomes = dict[str, dict[str, list[Any]]]
 
 
-def _outcomes(result: Document) -> Outcomes:
-    """The quantities that tell the points apart."""
-    points, found = result["points"], {}
-    wanted: tuple[str, ...] = _BY_TASK.get(result["task"], _USUAL)
-    if any(point["objective"] is not None for point in points):
-        names = dict.fromkeys(name for point in points for name in point["design"])
-        found["objective"] = {"objective": [point["objective"] for point in points]}
-        found["design"] = {name: [point["design"].get(name) for point in points] for name in names}
-        wanted = ("eri",)
-    names = dict.fromkeys(name for point in points for name in point["limit_states"])
-    for key in wanted:
-        label = _LABELS.get(key, key.replace("_pf", " Pf"))
-        columns = {
-            f"{label} of {name}": [point["limit_states"].get(name, {}).get(key) for point in points] for name in names
-        }
-        found[label] = {
-            title: values
-            for title, values in columns.items()
-            if any(isinstance(value, float) and (value or key != "eri") for value in values)
-        }
-    return {label: columns for label, columns in found.items() if columns}
+class _Columns:
+    """What is shown of the points. They are read once, since those of a large sweep come from the disk."""
 
+    def __init__(self, result: Document) -> None:
+        self.count = len(result["points"])
+        self.statuses: list[str] = []
+        self._wanted = _BY_TASK.get(result["task"], _USUAL)
+        self._groups: Outcomes = defaultdict(dict)
+        for place, point in enumerate(result["points"]):
+            self.statuses.append(point["status"])
+            self._take("settings", place, point["settings"])
+            self._take("objective", place, {"objective": point["objective"]})
+            self._take("design", place, point["design"])
+            for key in {*self._wanted, "eri"}:
+                self._take(key, place, {name: found.get(key) for name, found in point["limit_states"].items()})
+        self.settings = self._groups["settings"]
 
-def _trusted(result: Document, values: list[Any]) -> list[float]:
-    """NaN where there is no figure, or none to trust."""
-    pairs = zip(result["points"], values, strict=True)
-    return [
-        value if isinstance(value, float) and point["status"] == "converged" else math.nan for point, value in pairs
-    ]
+    def _take(self, group: str, place: int, values: dict[str, Any]) -> None:
+        columns = self._groups[group]
+        for name, value in values.items():
+            if name not in columns:
+                columns[name] = [None] * self.count
+            columns[name][place] = value
+
+    def outcomes(self) -> Outcomes:
+        """The quantities that tell the points apart."""
+        found = {}
+        wanted: tuple[str, ...] = self._wanted
+        if any(value is not None for value in self._groups["objective"]["objective"]):
+            found = {group: self._groups[group] for group in ("objective", "design")}
+            wanted = ("eri",)
+        for key in wanted:
+            label = _LABELS.get(key, key.replace("_pf", " Pf"))
+            found[label] = {
+                f"{label} of {name}": values
+                for name, values in self._groups[key].items()
+                if any(isinstance(value, float) and (value or key != "eri") for value in values)
+            }
+        return {label: columns for label, columns in found.items() if columns}
+
+    def trusted(self, values: list[Any]) -> list[float]:
+        """NaN where there is no figure, or none to trust."""
+        pairs = zip(self.statuses, values, strict=True)
+        return [value if isinstance(value, float) and status == "converged" else math.nan for status, value in pairs]
 
 
 def headline(result: Document) -> str:
-    points = result["points"]
-    sentence = f"{len(points):,} points of task {result['task']}, over {', '.join(points[0]['settings'])}"
-    columns = next(iter(_outcomes(result).values()), {})
-    spans = {title: np.array(_trusted(result, values)) for title, values in list(columns.items())[:3]}
+    points = _Columns(result)
+    sentence = f"{points.count:,} points of task {result['task']}, over {', '.join(points.settings)}"
+    columns = next(iter(points.outcomes().values()), {})
+    spans = {title: np.array(points.trusted(values)) for title, values in list(columns.items())[:3]}
     ranges = [
         f"{title} from {number(float(np.nanmin(values)), 4)} to {number(float(np.nanmax(values)), 4)}"
         for title, values in spans.items()
@@ -64,18 +80,19 @@ def headline(result: Document) -> str:
 
 
 def tables(result: Document) -> list[Table]:
-    points, outcomes = result["points"], _outcomes(result)
-    columns = [(key, [point["settings"][key] for point in points]) for key in points[0]["settings"]]
+    points = _Columns(result)
+    outcomes = points.outcomes()
+    columns = list(points.settings.items())
     columns += [column for group in outcomes.values() for column in group.items()]
     if result["status"] != "converged":
-        columns.append(("status", [point["status"] for point in points]))
+        columns.append(("status", points.statuses))
     titles, values = zip(*columns, strict=True)
     summary: list[list[Cell]] = []
     for title, column in (column for group in outcomes.values() for column in group.items()):
-        known = [value for value in _trusted(result, column) if not math.isnan(value)]
+        known = [value for value in points.trusted(column) if not math.isnan(value)]
         summary += [[title, min(known), max(known), float(np.mean(known)), float(np.std(known))]] if known else []
     found = [Table("Points", titles, list(zip(*values, strict=True)))]
-    if summary and len(points) > 2:
+    if summary and points.count > 2:
         found.append(Table("Over all points", ["", "least", "greatest", "mean", "std"], summary))
     return found
 
@@ -95,9 +112,10 @@ def charts(result: Document, arrays: Arrays) -> list[Figure]:
     shape = [len(values) for values in axes.values()]
     if not axes or math.prod(shape) != len(result["points"]):
         return []
+    points = _Columns(result)
     outcomes = {
-        label: {title: np.reshape(_trusted(result, values), shape) for title, values in columns.items()}
-        for label, columns in _outcomes(result).items()
+        label: {title: np.reshape(points.trusted(values), shape) for title, values in columns.items()}
+        for label, columns in points.outcomes().items()
     }
     numeric = [key for key, values in axes.items() if _is_numeric(values)]
     if numeric and (len(axes) == 1 or len(numeric) == 1 or min(shape) < 4):

@@ -2,19 +2,30 @@
 
 import json
 import os
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from hpcrel.base.errors import InputError, StorageError
 
 
-def write_atomically(path: Path, content: bytes, keep_as: Path | None = None, *, sync: bool = True) -> None:
-    """`keep_as` receives the file that is replaced. Without `sync`, a crash of the machine may damage the file."""
+def write_atomically(path: Path, content: bytes | Iterable[str], *, sync: bool = True) -> None:
+    """`content` is bytes, or text in pieces."""
+    with drafting(path, sync=sync) as file:
+        file.writelines([content] if isinstance(content, bytes) else map(str.encode, content))
+
+
+@contextmanager
+def drafting(path: Path, keep_as: Path | None = None, *, sync: bool = True) -> Iterator[BinaryIO]:
+    """A file that replaces `path` when the block ends, and `keep_as` receives the file that is replaced.
+
+    Without `sync`, a crash of the machine may damage the file.
+    """
     draft = path.with_name(f".{path.name}.draft")
     try:
-        with draft.open("wb") as file:
-            file.write(content)
+        with draft.open("w+b") as file:
+            yield file
             file.flush()
             if sync:
                 os.fsync(file.fileno())

@@ -23,6 +23,8 @@ from hpcrel.runtime.checkpoint import (
 from hpcrel.runtime.files import read_json, write_atomically
 from hpcrel.runtime.journal import extendable_part, flatten, outline
 from hpcrel.runtime.progress import Progress
+from hpcrel.runtime.result_text import result_pieces
+from hpcrel.runtime.shelf import Shelf
 from hpcrel.runtime.slurm import scheduler
 from hpcrel.runtime.upgrade import job_changes, lasting_units, same_series
 from hpcrel.runtime.work_folder import POPULATIONS, WORK
@@ -65,6 +67,7 @@ class OutputFolder:
         self._newest_is_whole = True
         # What the folder held at the start, until a checkpoint has more.
         self._found: tuple[int, int] | None = None
+        self._shelf = Shelf(path)
         self._lock = lock.FolderLock(path)
         checkpoint.history = {"seconds": 0.0, "earlier_versions": [], "state": "running"}
 
@@ -113,7 +116,7 @@ class OutputFolder:
             self._newest_is_whole = False
             self.progress.note(text)
 
-        stored = newest_checkpoint(self.path, on_damage)
+        stored = newest_checkpoint(self.path, on_damage, self._shelf)
         if stored is None and not self._newest_is_whole:
             raise InputError(f"no checkpoint in {self.path} can be read. {_WAY_OUT}")
         return stored
@@ -140,7 +143,7 @@ class OutputFolder:
         if refused:
             raise InputError(f"{self.path} holds a run of a different job: {listed(refused)}. {_WAY_OUT}")
         if changes and stored.result is not None and not failed:
-            write_atomically(self.path / PREVIOUS_RESULT, result_text(stored.result).encode())
+            write_atomically(self.path / PREVIOUS_RESULT, result_pieces(stored.result))
         if same_series(stored, own):
             own.journal = extendable_part(stored.journal) if changes else stored.journal
             if not changes and (for_later or not failed):
@@ -163,7 +166,7 @@ class OutputFolder:
         self.inherited = stored
         self.checkpoint.result = result
         if read_json(self.path / RESULT) is None:
-            write_atomically(self.path / RESULT, result_text(result).encode())
+            write_atomically(self.path / RESULT, result_pieces(result))
 
     def _upgrade(self, stored: Checkpoint) -> None:
         self.checkpoint.journal = lasting_units(stored, self.checkpoint)
@@ -181,7 +184,7 @@ class OutputFolder:
 
     def _parts(self) -> Iterator[Checkpoint]:
         for folder in parts.part_folders(self.path):
-            if part := newest_checkpoint(folder, self.progress.note):
+            if part := newest_checkpoint(folder, self.progress.note, self._shelf):
                 yield parts.as_whole(part)
 
     def _refuse_foreign_parts(self) -> None:
@@ -262,7 +265,7 @@ class OutputFolder:
             try:
                 self.save()
             finally:
-                write_atomically(self.path / RESULT, result_text(result).encode())
+                write_atomically(self.path / RESULT, result_pieces(result))
         except StorageError as error:
             raise UnstoredResult(str(error), result) from None
 
@@ -283,11 +286,13 @@ class OutputFolder:
                     self._remove(RESUMABLE)
 
 
-def newest_checkpoint(folder: Path, on_damage: Callable[[str], None] = lambda _: None) -> Checkpoint | None:
+def newest_checkpoint(
+    folder: Path, on_damage: Callable[[str], None] = lambda _: None, shelf: Shelf | None = None
+) -> Checkpoint | None:
     for path in (folder / CHECKPOINT, folder / PREVIOUS):
         try:
             if path.exists():
-                return read_checkpoint(path)
+                return read_checkpoint(path, shelf)
         except DamagedCheckpoint as damage:
             on_damage(str(damage))
     return None
@@ -299,7 +304,3 @@ def stored_result(folder: Path) -> dict[str, Any] | None:
         require_known_format(folder / RESULT, number)
         return result
     return None
-
-
-def result_text(result: Mapping[str, Any]) -> str:
-    return json.dumps(result, indent=2, allow_nan=False) + "\n"

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from typing import TypeAlias
 
 from hpcrel.runtime.packing import Packed
+from hpcrel.runtime.shelf import Shelf
 
 Node: TypeAlias = dict[str, "Packed | Node"]
 
@@ -66,6 +67,14 @@ def shared_part(node: Node) -> Node:
     }
 
 
+def shelve_finished(entries: Node, shelf: Shelf) -> None:
+    """Move a loop's finished units out of memory. Those under way would be shelved again at every heartbeat."""
+    for key, entry in entries.items():
+        if isinstance(entry, Packed) or key.endswith(LEFT_BEHIND):
+            for _, record in flatten({key: entry}):
+                record.shelve(shelf)
+
+
 def outline(node: Node) -> int:
     """A number that changes, within one process, when a unit is added."""
-    return hash(frozenset((path, record.text) for path, record in flatten(node)))
+    return sum(hash((path, record.text)) for path, record in flatten(node))

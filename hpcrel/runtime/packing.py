@@ -6,22 +6,45 @@ A caller always gets a value that went through this form, so a fresh and a repla
 import importlib
 import json
 import pkgutil
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hpcrel.base.records import Record
+from hpcrel.runtime.shelf import Shelf
 
 RECORD_PACKAGES = ("reliability", "surrogate", "epistemic", "design", "studies")
 
 
-class Packed(NamedTuple):
-    text: str
-    arrays: tuple[NDArray[Any], ...]
+Content = tuple[str, tuple[NDArray[Any], ...]]
+
+
+class Packed:
+    __slots__ = ("_content",)
+
+    def __init__(self, text: str, arrays: tuple[NDArray[Any], ...]) -> None:
+        self._content: Content | Callable[[], Content] = (text, arrays)
+
+    @property
+    def content(self) -> Content:
+        """The text and the arrays."""
+        return self._content() if callable(self._content) else self._content
+
+    @property
+    def text(self) -> str:
+        return self.content[0]
+
+    def shelve(self, shelf: Shelf) -> None:
+        """Move the content out of memory."""
+        if not callable(self._content):
+            self._content = shelf.put(self._content)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Packed, self.content
 
 
 def pack(value: Any) -> Packed:
@@ -50,20 +73,22 @@ def pack(value: Any) -> Packed:
 
 
 def unpack(packed: Packed) -> Any:
+    text, arrays = packed.content
+
     def decode(item: Any) -> Any:
         if isinstance(item, list):
             return [decode(part) for part in item]
         if not isinstance(item, dict):
             return item
         if "array" in item:
-            return packed.arrays[item["array"]].astype(item["type"]).reshape(item["shape"])
+            return arrays[item["array"]].astype(item["type"]).reshape(item["shape"])
         if "tuple" in item:
             return tuple(decode(part) for part in item["tuple"])
         if "table" in item:
             return {decode(key): decode(part) for key, part in item["table"]}
         return _record_type(item["record"])(**{name: decode(part) for name, part in item["fields"].items()})
 
-    return decode(json.loads(packed.text))
+    return decode(json.loads(text))
 
 
 def _record_type(qualified: str) -> type[Record]:

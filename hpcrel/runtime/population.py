@@ -273,8 +273,8 @@ class Population:
 
 
 def _stamp(summary: object) -> str:
-    packed = pack(summary)
-    return hashlib.sha256(packed.text.encode() + b"".join(array.tobytes() for array in packed.arrays)).hexdigest()
+    text, arrays = pack(summary).content
+    return hashlib.sha256(text.encode() + b"".join(array.tobytes() for array in arrays)).hexdigest()
 
 
 class _Rows:

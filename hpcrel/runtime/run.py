@@ -20,10 +20,20 @@ from hpcrel.base.records import path_part
 from hpcrel.base.settings import describe
 from hpcrel.runtime import pairwise, signals
 from hpcrel.runtime.dispatch import Loop, Pulse, dispatch
-from hpcrel.runtime.journal import COLLECTED, EXTENDABLE, LEFT_BEHIND, Node, branch, extendable_part, shared_part
+from hpcrel.runtime.journal import (
+    COLLECTED,
+    EXTENDABLE,
+    LEFT_BEHIND,
+    Node,
+    branch,
+    extendable_part,
+    shared_part,
+    shelve_finished,
+)
 from hpcrel.runtime.packing import Packed, pack, unpack
 from hpcrel.runtime.progress import Progress
 from hpcrel.runtime.rounds import rounds
+from hpcrel.runtime.shelf import LazyList, Shelf
 from hpcrel.runtime.streams import Stream
 from hpcrel.runtime.world import World
 
@@ -58,6 +68,7 @@ class Run:
     ) -> None:
         """`save` is called between units, and writes a checkpoint if one is due."""
         self.folder = folder
+        self._shelf = Shelf(folder)
         self.round_seconds = round_seconds
         # Set when single model runs are worth spreading: loops with few units then leave the ranks to them.
         self.costly = False
@@ -143,8 +154,10 @@ class Run:
         divisible: bool | None = None,
         costly: bool = False,
         failed: Callable[[T], bool] = lambda _: False,
-    ) -> list[T]:
+    ) -> Sequence[T]:
         """As `map`, for results too large to copy to every rank: only rank 0 gets them, and their tallies.
+
+        They wait on disk if the run has a folder, and each access reads one.
 
         Say `costly` if the units run a costly model.
         Units whose values have `failed` are done again when a finished run is repeated.
@@ -155,7 +168,10 @@ class Run:
             if isinstance(record := loop.get(unit), Packed) and failed(unpack(record)[0]):
                 del loop[unit]
         self._fill(loop, name, key, work, units, divisible, everywhere=False, costly=costly or self.costly)
-        return [self._take(loop[str(unit)]) for unit in units] if self.frame.world.rank == 0 else []
+        records = [loop[str(unit)] for unit in units] if self.frame.world.rank == 0 else []
+        for record in records:
+            self._take(record)
+        return LazyList(lambda record: unpack(record)[0], records)
 
     def _fill(
         self,
@@ -186,6 +202,11 @@ class Run:
             inner = Frame(group, node, f"{frame.path}{key}/{unit}/", pulse, progress)
             return self._finished(str(unit), inner, lambda: work(unit))
 
+        def store(entries: Node) -> None:
+            if not everywhere and world.rank == 0:
+                shelve_finished(entries, self._shelf)
+            loop.update(entries)
+
         with frame.progress.loop(name, len(units) - len(pending), len(units)) as advance:
 
             def on_news(left: int) -> None:
@@ -198,7 +219,7 @@ class Run:
                     if not everywhere:
                         node = world.broadcast(shared_part(node)) | node
                         loop[str(unit)] = node
-                    loop.update(compute(world, unit, node, frame.pulse))
+                    store(compute(world, unit, node, frame.pulse))
                     on_news(len(pending) - finished)
             elif pending:
                 world.meet(f"{frame.path}{key} {len(pending)}")
@@ -208,7 +229,7 @@ class Run:
                     journal=loop,
                     pending=pending,
                     compute=compute,
-                    store=loop.update,
+                    store=store,
                     on_news=on_news,
                     heartbeat=2 * self.round_seconds,
                     begun=begun,

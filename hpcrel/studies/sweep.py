@@ -6,24 +6,31 @@ makes the curves smooth; sweep the seed for independent replicates.
 
 import math
 import operator
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
+
+from numpy.typing import NDArray
 
 from hpcrel.base.errors import InputError, ModelError, Stopped
 from hpcrel.base.identity import identity
 from hpcrel.base.notices import Notice
 from hpcrel.base.settings import describe
 from hpcrel.evaluation.spending import distinct_runs
-from hpcrel.reliability.estimate import overall
+from hpcrel.reliability.estimate import Status, overall
 from hpcrel.reliability.result import Result
 from hpcrel.runtime.checkpoint import fingerprint
 from hpcrel.runtime.run import ALONE, Run
+from hpcrel.runtime.shelf import LazyDict, LazyList
 from hpcrel.runtime.world import World
 from hpcrel.studies.job import Job
 
 MAX_POINTS = 100_000
 SHOWN_NOTICES = 10
+# From this many, the points are stored one at a time, and never stand in memory together.
+MANY_POINTS = 1000
 
 
 class SweepResult(Result):
@@ -98,7 +105,7 @@ class Sweep:
     def work(self) -> str:
         return f"{self.count:,} points; at the first, {self.first.work()}"
 
-    def solve_points(self, run: Run, points: Sequence[int]) -> list[Result]:
+    def solve_points(self, run: Run, points: Sequence[int]) -> Sequence[Result]:
         """The results of these points, on rank 0."""
 
         def solve(point: int) -> Result:
@@ -125,12 +132,19 @@ class Sweep:
             failed=lambda result: result.status == "model-failed" and not self.merging,
         )
 
-    def combine(self, points: Sequence[Result]) -> Result:
-        places: dict[Notice, list[Result]] = {}
+    def combine(self, points: Sequence[Result], shared_runs: int = 0) -> Result:
+        """Reads each point once. `shared_runs` counts the distinct runs of a costly model, which the points share."""
+        first_places: dict[Notice, str] = {}
+        counts: Counter[Notice] = Counter()
+        statuses: Counter[Status] = Counter()
+        runs = []
         for point in points:
             for notice in point.notices:
-                places.setdefault(notice, []).append(point)
-        notices = [_located(notice, where, len(points)) for notice, where in places.items()]
+                first_places.setdefault(notice, _words(point.settings))
+            counts.update(point.notices)
+            statuses[point.status] += 1
+            runs.append(point.model_runs)
+        notices = [_located(notice, place, counts[notice], len(points)) for notice, place in first_places.items()]
         if len(notices) > SHOWN_NOTICES:
             notices[SHOWN_NOTICES:] = [
                 Notice(
@@ -139,7 +153,7 @@ class Sweep:
                     about="sweep",
                 )
             ]
-        if failed := sum(point.status != "converged" for point in points):
+        if failed := len(points) - statuses["converged"]:
             notices.insert(
                 0,
                 Notice(
@@ -148,21 +162,41 @@ class Sweep:
             )
         return SweepResult(
             task=points[0].task,
-            status=overall(point.status for point in points),
+            status=overall(statuses),
             notices=tuple(notices),
-            model_runs=sum(point.model_runs for point in points),
-            points=tuple(points),
+            model_runs=max(shared_runs, *runs) if shared_runs else sum(runs),
+            points=points,  # type: ignore[arg-type]
         )
 
     def solve(self, run: Run) -> Result:
-        points, world = self.solve_points(run, range(self.count)), run.frame.world
-        whole = self.combine(points) if points else None
-        if whole is not None and (runs := distinct_runs(run.tally)):
-            # The points share the runs of a costly model.
-            whole = whole.replace(model_runs=max(runs, *(point.model_runs for point in points)))
-        shared = world.broadcast(whole if whole is None or self.everywhere else whole.replace(points=()))
+        points = self.solve_points(run, range(self.count))
+        if self.everywhere or len(points) < MANY_POINTS:
+            points = tuple(points)
+        whole = self.combine(points, distinct_runs(run.tally)) if points else None
+        shared = run.frame.world.broadcast(whole if whole is None or self.everywhere else whole.replace(points=()))
         assert shared is not None
         return shared if whole is None else whole
+
+
+def stored_document(result: Result) -> dict[str, Any]:
+    """`result.to_dict()`, in which the points of a large sweep are made as they are read."""
+    if not isinstance(result, SweepResult) or len(result.points) < MANY_POINTS:
+        return result.to_dict()
+    return result.replace(points=()).to_dict() | {"points": LazyList(lambda point: point.to_dict(), result.points)}
+
+
+def stored_arrays(result: Result) -> Mapping[str, NDArray[Any]]:
+    """`result.arrays()`, likewise."""
+    if not isinstance(result, SweepResult) or len(result.points) < MANY_POINTS:
+        return result.arrays()
+    points = result.points
+
+    @lru_cache(maxsize=1)
+    def of_point(number: int) -> dict[str, NDArray[Any]]:
+        return {f"points/{number}/{path}": array for path, array in points[number].arrays().items()}
+
+    owners = {path: number for number in range(len(points)) for path in of_point(number)}
+    return LazyDict(lambda path: of_point(owners[path])[path], owners)
 
 
 def _words(settings: Mapping[str, Any] | None) -> str:
@@ -173,8 +207,8 @@ def _at_point(error: InputError, settings: Mapping[str, Any]) -> InputError:
     return InputError(f"{error.cause} (in the sweep, at {_words(settings)})", error.key, error.file)
 
 
-def _located(notice: Notice, where: Sequence[Result], count: int) -> Notice:
-    if len(where) == count:
+def _located(notice: Notice, first_place: str, places: int, points: int) -> Notice:
+    if places == points:
         return notice
-    others = f" and {len(where) - 1:,} more" if len(where) > 1 else ""
-    return notice.prefixed(f"at {_words(where[0].settings)}{others}: ")
+    others = f" and {places - 1:,} more" if places > 1 else ""
+    return notice.prefixed(f"at {first_place}{others}: ")

@@ -67,7 +67,7 @@ def collected_values_stay_on_rank_0():
     journal = {}
     values = Run(world, journal).collect("units", lambda unit: unit * unit, range(1, 20, 2))
     expected = [unit * unit for unit in range(1, 20, 2)] if world.rank == 0 else []
-    return values == expected and len(list(flatten(journal))) == len(expected) and not shared_part(journal)
+    return list(values) == expected and len(list(flatten(journal))) == len(expected) and not shared_part(journal)
 
 
 def stopped_and_resumed(outer):

@@ -1,0 +1,99 @@
+"""The points of a large sweep stay on disk. Here a few points count as many."""
+
+import errno
+import gc
+import json
+import os
+import tracemalloc
+
+import h5py
+import pytest
+
+import hpcrel as hr
+from hpcrel.runtime import checkpoint, shelf
+from hpcrel.runtime.result_text import from_lines, result_lines, result_text
+from hpcrel.studies import sweep
+from runs import cli
+from support import JOBS, digits, run_words
+
+JOB = JOBS / "cantilever.toml"
+SETTINGS = {"analysis.samples": 1000, "sweep.seed": [1, 2, 3, 4, 5]}
+
+
+@pytest.fixture
+def few_are_many(monkeypatch):
+    def begin():
+        monkeypatch.setattr(sweep, "MANY_POINTS", 2)
+        monkeypatch.setattr(shelf, "MEMORY_BYTES", 0)
+        monkeypatch.setattr(checkpoint, "BLOCK_RECORDS", 3)
+
+    return begin
+
+
+def contents(out):
+    """All that a reader without hpcrel finds in a folder, apart from the times."""
+    text = (out / "result.json").read_text()
+    arrays = {}
+    with h5py.File(out / "run.h5") as file:
+        assert json.loads(file["result"][()]) == json.loads(text)
+        file["arrays"].visititems(lambda name, item: arrays.update({name: getattr(item, "shape", 0) and list(item)}))
+    tables = {path.name: path.read_bytes() for path in (out / "report.files").iterdir()}
+    return text.partition('\n  "run": ')[0], arrays, tables
+
+
+def test_points_that_are_streamed_give_the_same_files(few_are_many, tmp_path, capfd):
+    cli(capfd, *run_words(JOB, tmp_path / "plain", settings=SETTINGS))
+    expected = contents(tmp_path / "plain")
+    few_are_many()
+    out = tmp_path / "out"
+    words = run_words(JOB, out, settings=SETTINGS)
+    for step in (["--part", "1/2"], ["--part", "2/2"], ["--merge"]):
+        assert cli(capfd, *words, *step)[0] == 0
+    assert contents(out) == expected
+    assert cli(capfd, *words)[1] == (out / "result.json").read_text()
+    assert cli(capfd, "report", out)[0] == 0
+    assert contents(out) == expected
+    assert hr.run_job(JOB, SETTINGS, out=out).points[4].settings == {"seed": 5}
+    assert contents(out) == expected
+    (out / "result.json").unlink()
+    (out / ".progress.json").unlink()
+    assert len(json.loads(cli(capfd, "status", out, "--json")[1])["result"]["points"]) == 5
+
+
+def test_a_point_costs_less_memory_than_its_histogram(few_are_many, tmp_path, capfd):
+    def peak(points):
+        settings = SETTINGS | {"sweep.seed": list(range(points))}
+        gc.collect()
+        tracemalloc.start()
+        try:
+            cli(
+                capfd, *[word for word in run_words(JOB, tmp_path / str(points), settings=settings) if word != "--json"]
+            )
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    few_are_many()
+    peak(2)
+    histogram_bytes = sum(array.nbytes for array in hr.run_job(JOB, {"analysis.samples": 1000}).arrays().values())
+    assert peak(70) - peak(20) < 50 * histogram_bytes
+
+
+def test_without_room_on_the_disk_the_points_stay_in_memory(few_are_many, tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    expected = digits(hr.run_job(JOB, SETTINGS))
+    few_are_many()
+    monkeypatch.setattr(os, "pwrite", full)
+    assert digits(hr.run_job(JOB, SETTINGS, out=tmp_path)) == expected
+
+
+def test_a_users_text_cannot_be_taken_for_the_points():
+    text = '\n  "points": [\n],\n'
+    plain = {"before": {"points": [], "text": text}, "points": [{"name": text}, {}], "after": text}
+    lazy = plain | {"points": shelf.LazyList(dict, plain["points"])}
+    assert result_text(lazy) == json.dumps(plain, indent=2) + "\n"
+    stored = b"".join(result_lines(lazy))
+    assert json.loads(stored) == plain
+    assert result_text(from_lines(stored.splitlines(keepends=True), shelf.Shelf(None))) == result_text(plain)
