@@ -1,17 +1,19 @@
 """The points of a large sweep stay on disk. Here a few points count as many."""
 
 import errno
-import gc
 import json
 import os
 import tracemalloc
+import weakref
 
 import h5py
+import numpy as np
 import pytest
 
 import hpcrel as hr
 from hpcrel.runtime import checkpoint, shelf
 from hpcrel.runtime.result_text import from_lines, result_lines, result_text
+from hpcrel.runtime.run import Run
 from hpcrel.studies import sweep
 from runs import cli
 from support import JOBS, digits, run_words
@@ -60,23 +62,46 @@ def test_points_that_are_streamed_give_the_same_files(few_are_many, tmp_path, ca
     assert len(json.loads(cli(capfd, "status", out, "--json")[1])["result"]["points"]) == 5
 
 
-def test_a_point_costs_less_memory_than_its_histogram(few_are_many, tmp_path, capfd):
-    def peak(points):
-        settings = SETTINGS | {"sweep.seed": list(range(points))}
-        gc.collect()
-        tracemalloc.start()
-        try:
-            cli(
-                capfd, *[word for word in run_words(JOB, tmp_path / str(points), settings=settings) if word != "--json"]
-            )
-            return tracemalloc.get_traced_memory()[1]
-        finally:
-            tracemalloc.stop()
-
+def test_collected_values_pass_through_memory_on_their_way_to_a_checkpoint_and_back(few_are_many, tmp_path):
     few_are_many()
-    peak(2)
-    histogram_bytes = sum(array.nbytes for array in hr.run_job(JOB, {"analysis.samples": 1000}).arrays().values())
-    assert peak(70) - peak(20) < 50 * histogram_bytes
+    units = 60
+    size = 25_000
+    stored = checkpoint.Checkpoint({}, {})
+    tracemalloc.start()
+    try:
+        Run(journal=stored.journal, folder=tmp_path).collect("units", lambda unit: np.full(size, unit), range(units))
+        checkpoint.write_checkpoint(tmp_path / "run.h5", stored)
+        resumed = Run(journal=checkpoint.read_checkpoint(tmp_path / "run.h5").journal)
+        sums = [values.sum() for values in resumed.collect("units", pytest.fail, range(units))]
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert sums == [unit * size for unit in range(units)]
+    assert peak < units * size * 8 / 3
+
+
+def test_the_points_never_stand_in_memory_together(few_are_many, tmp_path, capfd, monkeypatch):
+    class Document(dict):
+        """Unlike a dict, it can be referred to weakly."""
+
+    def watched(result):
+        document = Document(to_dict(result))
+        if result.settings:
+            alive[id(result)] = result
+            alive[id(document)] = document
+            counts.append(len(alive))
+        return document
+
+    alive = weakref.WeakValueDictionary()
+    counts = []
+    to_dict = hr.Result.to_dict
+    monkeypatch.setattr(hr.Result, "to_dict", watched)
+    few_are_many()
+    cli(
+        capfd, "run", JOB, "--out", tmp_path, "--set", "analysis.samples=1000", "--set", f"sweep.seed={list(range(12))}"
+    )
+    assert (tmp_path / "report.html").exists()
+    assert max(counts) < 6
 
 
 def test_without_room_on_the_disk_the_points_stay_in_memory(few_are_many, tmp_path, monkeypatch):
