@@ -36,11 +36,13 @@ def execute(job: Job | Sweep, execution: Execution, world: World) -> tuple[Resul
         except ModelError as error:
             failure, result = error, (job.first if isinstance(job, Sweep) else job).failed(error)
         result = result.replace(inputs=inputs, run=session.provenance())
-        document = stored_document(result)
-        arrays = stored_arrays(result) if execution.out and world.rank == 0 else {}
-        session.store(document, arrays)
         if execution.out is not None and world.rank == 0:
+            document = stored_document(result, execution.out)
+            arrays = stored_arrays(result)
+            session.store(document, arrays)
             _try_report(execution.out, document, arrays)
+        else:
+            session.store({}, {})  # nothing of its own, but it hears of rank 0's errors
     return result, failure
 
 

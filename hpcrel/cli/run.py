@@ -120,8 +120,8 @@ def _document(result: "Result", out: Path) -> dict[str, Any]:
     from hpcrel.studies.sweep import stored_document
 
     if result.run and result.run["versions"]["hpcrel"] != __version__:
-        return stored_result(out) or stored_document(result)
-    return stored_document(result)
+        return stored_result(out) or stored_document(result, out)
+    return stored_document(result, out)
 
 
 def _load(arguments: argparse.Namespace, world: World) -> "Job | Sweep":

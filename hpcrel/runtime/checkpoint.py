@@ -91,8 +91,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint, keep_as: Path | None = 
             for name, value in texts.items():
                 file[name] = json.dumps(value)
             _write_journal(file.create_group("journal"), checkpoint.journal)
-            for name, array in checkpoint.arrays.items():
-                file[f"arrays/{name}"] = array
+            _write_arrays(file, checkpoint.arrays)
             if large_result:
                 start = _reserve_text(file, "result", sum(map(len, result_lines(large_result))))
         if target.error:
@@ -103,6 +102,19 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint, keep_as: Path | None = 
         header = _header(draft)
         draft.seek(0)
         draft.write(header)
+
+
+def _write_arrays(file: Any, arrays: Mapping[str, NDArray[Any]]) -> None:
+    """As `file[path] = array`, whose own work would take most of the time of storing a large sweep."""
+    links = h5py.h5p.create(h5py.h5p.LINK_CREATE)
+    links.set_create_intermediate_group(True)
+    links.set_char_encoding(h5py.h5t.CSET_UTF8)
+    for name, array in arrays.items():
+        kind = h5py.h5t.py_create(array.dtype, logical=True)
+        dataset = h5py.h5d.create(
+            file.id, f"arrays/{name}".encode(), kind, h5py.h5s.create_simple(array.shape), lcpl=links
+        )
+        dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, np.asarray(array, order="C"))
 
 
 def _reserve_text(file: Any, name: str, size: int) -> int:

@@ -49,46 +49,47 @@ class Packed:
 
 def pack(value: Any) -> Packed:
     arrays: list[NDArray[Any]] = []
-
-    def encode(item: Any) -> Any:
-        if item is None or isinstance(item, str | int | float):
-            return item
-        if isinstance(item, np.ndarray) and item.dtype.kind in "fiub":
-            arrays.append(item.astype(np.float64 if item.dtype.kind == "f" else np.int64).ravel())
-            return {"array": len(arrays) - 1, "shape": item.shape, "type": item.dtype.name}
-        if isinstance(item, np.generic):
-            return item.item()
-        if isinstance(item, list):
-            return [encode(part) for part in item]
-        if type(item) is tuple:
-            return {"tuple": [encode(part) for part in item]}
-        if isinstance(item, Record):
-            fields = {name: encode(part) for name, part in item.fields().items()}
-            return {"record": f"{type(item).__module__}.{type(item).__name__}", "fields": fields}
-        if isinstance(item, Mapping):
-            return {"table": [[encode(key), encode(part)] for key, part in item.items()]}
-        raise TypeError(f"a unit of work cannot return a {type(item).__name__}; use a Record")
-
-    return Packed(json.dumps(encode(value), separators=(",", ":")), tuple(arrays))
+    text = json.dumps(_encode(value, arrays), separators=(",", ":"))
+    return Packed(text, tuple(arrays))
 
 
 def unpack(packed: Packed) -> Any:
     text, arrays = packed.content
+    return _decode(json.loads(text), arrays)
 
-    def decode(item: Any) -> Any:
-        if isinstance(item, list):
-            return [decode(part) for part in item]
-        if not isinstance(item, dict):
-            return item
-        if "array" in item:
-            return arrays[item["array"]].astype(item["type"]).reshape(item["shape"])
-        if "tuple" in item:
-            return tuple(decode(part) for part in item["tuple"])
-        if "table" in item:
-            return {decode(key): decode(part) for key, part in item["table"]}
-        return _record_type(item["record"])(**{name: decode(part) for name, part in item["fields"].items()})
 
-    return decode(json.loads(text))
+def _encode(item: Any, arrays: list[NDArray[Any]]) -> Any:
+    if item is None or isinstance(item, str | int | float):
+        return item
+    if isinstance(item, np.ndarray) and item.dtype.kind in "fiub":
+        arrays.append(item.astype(np.float64 if item.dtype.kind == "f" else np.int64).ravel())
+        return {"array": len(arrays) - 1, "shape": item.shape, "type": item.dtype.name}
+    if isinstance(item, np.generic):
+        return item.item()
+    if isinstance(item, list):
+        return [_encode(part, arrays) for part in item]
+    if type(item) is tuple:
+        return {"tuple": [_encode(part, arrays) for part in item]}
+    if isinstance(item, Record):
+        fields = {name: _encode(part, arrays) for name, part in item.fields().items()}
+        return {"record": f"{type(item).__module__}.{type(item).__name__}", "fields": fields}
+    if isinstance(item, Mapping):
+        return {"table": [[_encode(key, arrays), _encode(part, arrays)] for key, part in item.items()]}
+    raise TypeError(f"a unit of work cannot return a {type(item).__name__}; use a Record")
+
+
+def _decode(item: Any, arrays: tuple[NDArray[Any], ...]) -> Any:
+    if isinstance(item, list):
+        return [_decode(part, arrays) for part in item]
+    if not isinstance(item, dict):
+        return item
+    if "array" in item:
+        return arrays[item["array"]].astype(item["type"]).reshape(item["shape"])
+    if "tuple" in item:
+        return tuple(_decode(part, arrays) for part in item["tuple"])
+    if "table" in item:
+        return {_decode(key, arrays): _decode(part, arrays) for key, part in item["table"]}
+    return _record_type(item["record"])(**{name: _decode(part, arrays) for name, part in item["fields"].items()})
 
 
 def _record_type(qualified: str) -> type[Record]:

@@ -12,7 +12,7 @@ from typing import Any, Generic, TypeVar, overload
 T = TypeVar("T")
 
 # Most runs hold less, and make no file.
-MEMORY_BYTES = 2**24
+MEMORY_BYTES = 2**22
 
 
 class Shelf:

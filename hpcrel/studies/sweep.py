@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 from numpy.typing import NDArray
@@ -23,7 +24,7 @@ from hpcrel.reliability.estimate import Status, overall
 from hpcrel.reliability.result import Result
 from hpcrel.runtime.checkpoint import fingerprint
 from hpcrel.runtime.run import ALONE, Run
-from hpcrel.runtime.shelf import LazyDict, LazyList
+from hpcrel.runtime.shelf import LazyDict, LazyList, Shelf
 from hpcrel.runtime.world import World
 from hpcrel.studies.job import Job
 
@@ -178,15 +179,17 @@ class Sweep:
         return shared if whole is None else whole
 
 
-def stored_document(result: Result) -> dict[str, Any]:
-    """`result.to_dict()`, in which the points of a large sweep are made as they are read."""
+def stored_document(result: Result, folder: Path | None) -> dict[str, Any]:
+    """`result.to_dict()`, in which the points of a large sweep wait on the folder's disk."""
     if not isinstance(result, SweepResult) or len(result.points) < MANY_POINTS:
         return result.to_dict()
-    return result.replace(points=()).to_dict() | {"points": LazyList(lambda point: point.to_dict(), result.points)}
+    shelf = Shelf(folder)
+    fetchers = [shelf.put(point.to_dict()) for point in result.points]
+    return result.replace(points=()).to_dict() | {"points": LazyList(operator.call, fetchers)}
 
 
 def stored_arrays(result: Result) -> Mapping[str, NDArray[Any]]:
-    """`result.arrays()`, likewise."""
+    """`result.arrays()`, in which those of a large sweep are made as they are read."""
     if not isinstance(result, SweepResult) or len(result.points) < MANY_POINTS:
         return result.arrays()
     points = result.points

@@ -80,20 +80,27 @@ def test_collected_values_pass_through_memory_on_their_way_to_a_checkpoint_and_b
     assert peak < units * size * 8 / 3
 
 
-def test_the_points_never_stand_in_memory_together(few_are_many, tmp_path, capfd, monkeypatch):
-    class Document(dict):
-        """Unlike a dict, it can be referred to weakly."""
+alive = weakref.WeakValueDictionary()
+counts = []
 
-    def watched(result):
-        document = Document(to_dict(result))
-        if result.settings:
-            alive[id(result)] = result
-            alive[id(document)] = document
-            counts.append(len(alive))
+
+class Document(dict):
+    """A point's document, which counts the points and documents in memory whenever one is made or read."""
+
+    def __new__(cls, *_):
+        document = super().__new__(cls)
+        alive[id(document)] = document
+        counts.append(len(alive))
         return document
 
-    alive = weakref.WeakValueDictionary()
-    counts = []
+
+def test_the_points_never_stand_in_memory_together(few_are_many, tmp_path, capfd, monkeypatch):
+    def watched(result):
+        if not result.settings:
+            return to_dict(result)
+        alive[id(result)] = result
+        return Document(to_dict(result))
+
     to_dict = hr.Result.to_dict
     monkeypatch.setattr(hr.Result, "to_dict", watched)
     few_are_many()
