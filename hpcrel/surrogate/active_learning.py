@@ -1,140 +1,51 @@
-"""Active learning of the surface g = 0 (Echard, Gayton and Lemaire 2011; Dubourg, Sudret and Bourinet 2011).
+"""Active learning of the surface g = 0, after AK-MCS (Echard, Gayton and Lemaire 2011).
 
-The surrogate's own uncertainty is the band between P[ĝ + 2s < 0] and P[ĝ - 2s < 0]. It is measured by importance
-sampling, about centres that move to where failure may be (Cappé, Guillin, Marin and Robert 2004), so the cost does not
-grow as Pf falls. The model is run where a wrong sign is likely to matter most, until the band is narrow.
+The model is run where that settles the most doubt about Pf, until the band on Pf is narrow. Then the surrogate is put
+to a trial by further runs, and is believed only if those leave beta where it was.
 """
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import Literal
 
 import numpy as np
-from scipy import special
 
 from hpcrel.base.arrays import Floats
-from hpcrel.base.records import Record
 from hpcrel.evaluation.space import Space
-from hpcrel.surrogate.emulator import REACH, Emulator
-from hpcrel.surrogate.improvement import expected_improvement, spreads_of
+from hpcrel.surrogate.emulator import Emulator
+from hpcrel.surrogate.evidence import MARGIN, expected_failure, sentries, tail_probe
 from hpcrel.surrogate.learner import Learner
+from hpcrel.surrogate.survey import CANDIDATES, Survey, change_of_beta, index_of, margins_in_errors, survey
 
-CENTRES, PER_CENTRE = 32, 96
-# As many samples again are drawn about the origin with these spreads, to find failure regions that no centre knows.
-SPREADS = (1.0, 1.6, 2.4)
-CANDIDATES = 48
-# An estimate far above a survey's is an upper bound, which says nothing of the band's width.
-MOST_STRETCH = 2.0
-# No run is spent on a probability below this.
-NEGLIGIBLE = 1e-9
-# The edge of a region where the model fails is learnt until it leaves this share of Pf in doubt.
-HOLE_SHARE = 0.1
-# A failure region that begins this much farther out than beta adds a few per cent to Pf.
-SENTRY_MARGIN = 0.75
-# With few runs the errors along the surface do not average out, so the first aim at half the tolerance.
-KEEN_RUNS = 30
+# What true runs show: neither a failure nor a covered tail; one of these; or that and a trial that was passed.
+Evidence = Literal["none", "partial", "full"]
 
-
-class Survey(Record):
-    """Pf on the surrogate, the band about it, and `candidates` (inputs, m) drawn from where the sign is in doubt.
-
-    `centres` are drawn in u from where failure may be, and `failures` are the same points in the inputs.
-    """
-
-    event: str
-    pf: float
-    band: tuple[float, float]
-    hole_share: float
-    centres: Floats
-    failures: Floats
-    candidates: Floats
-
-    @property
-    def beta_error(self) -> float:
-        """The change of beta if the surrogate errs by one standard error, to the same side everywhere."""
-        low, high = np.clip(self.band, 1e-300, 1 - 1e-16)
-        return float(special.ndtri(high) - special.ndtri(low)) / (2 * REACH)
-
-    def band_about(self, pf: float | None) -> tuple[float, float]:
-        """The band moved to a method's own estimate: its width is known much better than its place."""
-        if not pf or not self.pf:
-            return self.band[0], min(1.0, self.band[1] + (pf or 0.0))
-        above = self.band[1] - self.pf
-        return pf * self.band[0] / self.pf, min(1.0, pf + above * min(pf / self.pf, MOST_STRETCH))
-
-    def is_wide(self, tolerance: float, negligible: float) -> bool:
-        return self.band[1] > negligible and self.band[0] < 1 - 1e-6 and self.beta_error > tolerance
-
-    def is_settled(self, tolerance: float, negligible: float) -> bool:
-        return not self.is_wide(tolerance, negligible) and (self.hole_share <= HOLE_SHARE or self.band[1] <= negligible)
-
-
-def survey(
-    emulator: Emulator, space: Space, event: str, centres: Floats | None, generator: np.random.Generator
-) -> Survey:
-    """Without `centres` from an earlier survey, a few passes first find them."""
-    passes = 3 if centres is None else 1
-    centres = np.zeros((space.dimension, CENTRES)) if centres is None else centres
-    for _ in range(passes):
-        u, log_weights = _population(centres, generator)
-        points = space.physical(u, exact=True)
-        values, stds = (rows[0] for rows in emulator.predict([event], points))
-        # A failed run is never counted as safe.
-        values = np.where(np.isnan(values), -np.inf, values)
-        with np.errstate(over="ignore"):
-            z = np.clip(values / np.maximum(stds, 1e-300), -1e6, 1e6)
-        failing = _drawn(log_weights + special.log_ndtr(REACH - z), CENTRES, generator)
-        centres = u[:, failing]
-    weights, holes = np.exp(log_weights) / len(z), emulator.hole_doubt(points)
-    # Self-normalised, so that a probability near 1 stays below it.
-    low, pf, high = (float(weights[z < edge].sum() / weights.sum()) for edge in (-REACH, 0, REACH))
-    with np.errstate(divide="ignore"):
-        doubt = np.logaddexp(special.log_ndtr(-np.abs(z)), np.log(holes / 10))
-    return Survey(
-        event=event,
-        pf=pf,
-        band=(low, high),
-        hole_share=float(weights @ holes) / max(high, 1e-300),
-        centres=centres,
-        failures=points[:, failing],
-        candidates=points[:, _drawn(log_weights + doubt, CANDIDATES, generator)],
-    )
-
-
-def _population(centres: Floats, generator: np.random.Generator) -> tuple[Floats, Floats]:
-    """Samples u of the mixture, and the logarithms of φ(u) over its density."""
-    dimension, half = len(centres), CENTRES * PER_CENTRE
-    spreads = np.resize(SPREADS, half)
-    u = generator.standard_normal((dimension, 2 * half))
-    u[:, :half] += centres.repeat(PER_CENTRE, axis=1)
-    u[:, half:] *= spreads
-    squares = np.square(u).sum(axis=0)
-    shifted = centres.T @ u - 0.5 * np.square(centres).sum(axis=0)[:, None] - math.log(2 * CENTRES)
-    widened = [0.5 * squares * (1 - s**-2) - dimension * math.log(s) - math.log(2 * len(SPREADS)) for s in SPREADS]
-    ratios = np.vstack([shifted, *widened])
-    largest = ratios.max(axis=0)
-    return u, -largest - np.log(np.exp(ratios - largest).sum(axis=0))
-
-
-def _drawn(log_weights: Floats, count: int, generator: np.random.Generator) -> np.ndarray:
-    """Distinct columns, with these weights."""
-    return np.argsort(-(log_weights + generator.gumbel(size=len(log_weights))), kind="stable")[:count]
+# No run is spent on a probability below this, nor on a member below this share of its series system's.
+NEGLIGIBLE, MINOR = 1e-9, 1e-3
+# The runs on the surfaces in a trial, besides that at the likeliest failure of each event.
+TRIAL_RUNS = 2
+# A few runs tell little of how rough a surface is, so the first aim at half the tolerance while a trial has room.
+KEEN_RUNS, TRIAL_ROOM = 40, 30
+# A run tells only on which side of an edge it lies, so with one the tolerance is this many times as wide.
+EDGE_ALLOWANCE = 2.0
 
 
 def next_points(emulator: Emulator, surveys: Sequence[Survey], count: int) -> Floats:
-    """(inputs, count). The surveys take turns; each gives its candidate that is expected to be wrong by most."""
-    chosen: list[Floats] = []
-    left = [each.candidates for each in surveys]
+    """(inputs, count). The surveys take turns. Each gives the candidate whose error explains most of the others'."""
+    chosen = surveys[0].candidates[:, :0]
     for turn in range(min(count, CANDIDATES)):
-        place = turn % len(surveys)
-        emulator = emulator.believing(chosen[-1]) if chosen else emulator
-        values, stds = emulator.predict([surveys[place].event], left[place])
-        scores = expected_improvement(-np.abs(values[0]), stds[0])
-        if surveys[place].hole_share > HOLE_SHARE and (surveys[place].beta_error < 0.02 or not scores.any()):
-            scores = emulator.hole_doubt(left[place])
-        chosen.append(left[place][:, [column := int(scores.argmax())]])
-        left[place] = np.delete(left[place], column, axis=1)
-    return np.hstack(chosen)
+        found = surveys[turn % len(surveys)]
+        errors = emulator.error_correlation(found.event, np.hstack([chosen, found.candidates]))
+        for column in range(turn):
+            errors -= np.outer(errors[column], errors[column]) / (max(errors[column, column], 0.0) + 1e-3)
+        errors = errors[turn:, turn:]
+        explained = found.shares @ np.square(errors) / (np.maximum(errors.diagonal(), 0.0) + 1e-3)
+        # A run far from the surface would say little of where it lies.
+        z = margins_in_errors(emulator, found.event, found.candidates)
+        scores = np.log(explained + 1e-12) - np.square(z) / 4
+        scores[(found.candidates[:, :, None] == chosen[:, None, :]).all(axis=0).any(axis=1)] = -np.inf
+        chosen = np.column_stack([chosen, found.candidates[:, scores.argmax()]])
+    return chosen
 
 
 def worst_surveys(surveys: Sequence[Survey]) -> dict[str, Survey]:
@@ -144,23 +55,61 @@ def worst_surveys(surveys: Sequence[Survey]) -> dict[str, Survey]:
 
 
 class SurfaceLearning:
-    """The surveys of some events, in the views of the problem that `spaces` gives for an emulator."""
+    """The surveys of some events, in the views of the problem that `spaces` gives for an emulator.
+
+    `floors` has the Pf of each event below which it does not matter.
+    """
 
     def __init__(
-        self, learner: Learner, spaces: Callable[[Emulator], list[Space]], negligible: Mapping[str, float]
+        self,
+        learner: Learner,
+        spaces: Callable[[Emulator], list[Space]],
+        floors: Mapping[str, float],
+        tolerance: float,
     ) -> None:
-        self.learner, self.spaces, self.negligible = learner, spaces, negligible
+        self.learner = learner
+        self.spaces = spaces
+        self.floors = floors
+        self.stated_tolerance = tolerance
         self.surveys: list[Survey] = []
         # For each event, rows of the runs made, Pf and its band.
         self.history: dict[str, list[list[float]]] = {}
+        self.passed = False
+        # By survey: the runs that searched its tail, and whether they cover it.
+        self.probes: dict[int, Floats] = {}
+        self.covered: dict[int, bool] = {}
 
-    def _cases(self) -> list[tuple[Space, str]]:
-        emulator = self.learner.emulator
-        events = [event for event in self.negligible if not emulator.is_exact(event)]
-        return [(space, event) for space in self.spaces(emulator) for event in events]
+    @property
+    def tolerance(self) -> float:
+        return self.stated_tolerance * (EDGE_ALLOWANCE if self.learner.knowledge.breakdowns else 1.0)
+
+    def negligible(self, event: str) -> float:
+        """The Pf below which the event is not refined."""
+        problem = self.learner.problem
+        floor = self.floors[event]
+        if problem.required_beta(event) is not None:
+            return floor
+        wholes = [name for name, system in problem.systems.items() if event in system.members]
+        if not wholes or not all(problem.systems[name].series for name in wholes):
+            return floor
+        return max(floor, MINOR * min((each.band[0] for each in self.surveys if each.event in wholes), default=0.0))
+
+    def matters(self, found: Survey) -> bool:
+        return found.band[1] > self.negligible(found.event)
+
+    def is_wide(self, found: Survey) -> bool:
+        return found.is_wide(self.tolerance, self.negligible(found.event))
+
+    def evidence(self, event: str) -> Evidence:
+        for place, found in enumerate(self.surveys):
+            if found.event == event and not (self._is_bracketed(found) or self.covered.get(place)):
+                return "none"
+        return "full" if self.passed else "partial"
 
     def look(self) -> list[Survey]:
-        emulator, run, earlier = self.learner.emulator, self.learner.run, self.surveys
+        emulator = self.learner.emulator
+        run = self.learner.run
+        earlier = self.surveys
         cases = self._cases()
 
         def one(unit: int) -> Survey:
@@ -172,50 +121,95 @@ class SurfaceLearning:
             self.history.setdefault(event, []).append([self.learner.runs, each.pf, *each.band])
         return self.surveys
 
-    def unsettled(self, tolerance: float) -> list[Survey]:
-        """The widest first."""
-        found = [each for each in self.surveys if not each.is_settled(tolerance, self.negligible[each.event])]
-        return sorted(found, key=lambda each: -each.beta_error)
+    def shift_since(self, before: Emulator) -> float:
+        """The greatest change of a beta that matters, by the runs made since."""
+        run = self.learner.run
+        cases = [(space, found) for (space, _), found in zip(self._cases(), self.surveys, strict=True)]
+        cases = [(space, found) for space, found in cases if self.matters(found)]
 
-    def refine(self, tolerance: float, batch: int, wary: bool) -> list[Survey]:
-        """If `wary`, a narrow band is believed only if it stays narrow after one more step, and after the sentries."""
+        def one(unit: int) -> float:
+            return abs(change_of_beta(before, *cases[unit], run.stream("shift", unit).generator()))
 
-        def work() -> tuple[list[Survey], dict[str, list[list[float]]]]:
-            learner, first = self.learner, self.learner.runs
-            passed = posted = not wary
-            while self.look() and (room := learner.room()):
-                before = learner.runs
-                wanted = self.unsettled(tolerance / 2 if wary and before < first + KEEN_RUNS else tolerance)
-                if passed and not wanted and posted:
-                    break
-                if passed and not wanted:
-                    posted, choose = True, partial(self._sentries, room)
-                else:
-                    passed = not (wanted and wary)
-                    choose = partial(next_points, learner.emulator, wanted or self.surveys, min(batch, room))
-                learner.learn_at(choose)
-                if learner.runs == before:
-                    break
-            return self.surveys, self.history
+        return max(run.map("shift", one, len(cases), divisible=False), default=0.0)
 
-        self.surveys, self.history = self.learner.stage("active learning", work)
-        return self.surveys
+    def refine(self, batch: int, trial: bool, tails: bool = False) -> None:
+        """Until the bands are narrow and perhaps a `trial` is passed, in which far `tails` are searched if asked."""
 
-    def _sentries(self, room: int) -> Floats:
-        """Points on the axes, just beyond the distance of the failures that are known, where no run lies near.
+        def work() -> tuple[list[Survey], dict[str, list[list[float]]], bool, dict[int, bool]]:
+            self.passed = self._learn(batch, trial, tails)
+            return self.surveys, self.history, self.passed, self.covered
 
-        Kriging is sure of itself wherever the runs so far look smooth, so it would not ask for these.
-        """
-        emulator, known = self.learner.emulator, self.learner.knowledge.points
+        self.surveys, self.history, self.passed, self.covered = self.learner.stage("active learning", work)
+
+    def _learn(self, batch: int, trial: bool, tails: bool) -> bool:
+        """Whether a trial was passed."""
+        learner = self.learner
+        first = learner.runs
+        on_trial = None
+        while self.look():
+            before = learner.runs
+            is_keen = trial and on_trial is None and before < first + KEEN_RUNS and learner.room() > TRIAL_ROOM
+            aim = self.tolerance / 2 if is_keen else self.tolerance
+            wide = [each for each in self.surveys if each.is_wide(aim, self.negligible(each.event))]
+            if wide:
+                wide.sort(key=lambda each: -each.beta_error)
+                points = learner.chosen(partial(next_points, learner.emulator, wide, min(batch, learner.room())))
+            elif not trial:
+                return False
+            else:
+                is_new = on_trial is None or self.shift_since(on_trial) > self.tolerance
+                on_trial = learner.emulator if is_new else on_trial
+                points, self.probes, self.covered = learner.chosen(partial(self._trial_points, is_new, tails))
+                if not points.size:
+                    return True
+            learner.learn(points[:, : learner.room()])
+            if learner.runs == before:
+                break
+        return False
+
+    def _trial_points(self, is_new: bool, tails: bool) -> tuple[Floats, dict[int, Floats], dict[int, bool]]:
+        """The runs that the evidence lacks, and in a new trial some on the surfaces; then `probes` and `covered`."""
+        learner = self.learner
+        known = learner.knowledge.points
         taken = known.shape[1]
-        for (space, event), found in zip(self._cases(), self.surveys, strict=True):
-            used = emulator.evaluator.compiler.inputs_used(event)
-            axes = np.eye(space.dimension)[:, [name in used for name in space.names]]
-            radius = -float(special.ndtri(min(max(found.pf, NEGLIGIBLE), 0.5))) + SENTRY_MARGIN
-            points = space.physical(radius * np.hstack([axes, -axes]), exact=True)
-            rows = [space.problem.inputs.index(name) for name in space.names]
-            spreads = spreads_of(space)[rows, None]
-            for point in points.T[emulator.predict([event], points)[0][0] > 0]:
-                if np.linalg.norm((known[rows] - point[rows, None]) / spreads, axis=0).min() > SENTRY_MARGIN:
-                    known = np.column_stack([known, point])
-        return known[:, taken : taken + room]
+        probes = dict(self.probes)
+        covered = {}
+        cases = list(zip(self._cases(), self.surveys, strict=True))
+        for place, ((space, event), found) in enumerate(cases):
+            if self._is_bracketed(found) or not (tails or self.matters(found)):
+                continue
+            point = expected_failure(learner.emulator, found) if self.matters(found) else known[:, :0]
+            if not point.size:
+                earlier = probes.get(place, known[:, :0])
+                point = tail_probe(learner, space, found, self._radius(found), earlier, known)
+                probes[place] = np.hstack([earlier, point])
+                covered[place] = not point.size and self._varies(event)
+            known = np.hstack([known, point])
+        if is_new and (surfaces := [each for each in self.surveys if self.matters(each)]):
+            likeliest = [each.likeliest for each in worst_surveys(surfaces).values()]
+            fresh = np.hstack([*likeliest, next_points(learner.emulator, surfaces, TRIAL_RUNS)])
+            known = np.hstack([known, fresh[:, learner.needed(fresh).any(axis=0)]])
+        for (space, event), found in cases:
+            if tails or self.matters(found):
+                known = np.hstack([known, sentries(learner, space, event, self._radius(found), known)])
+        return known[:, taken:], probes, covered
+
+    def _cases(self) -> list[tuple[Space, str]]:
+        emulator = self.learner.emulator
+        events = [event for event in self.floors if not emulator.is_exact(event)]
+        return [(space, event) for space in self.spaces(emulator) for event in events]
+
+    def _radius(self, found: Survey) -> float:
+        """Just beyond the failures that are known, or else as far as failure would matter."""
+        if self.matters(found):
+            return max(index_of(max(found.pf, self.negligible(found.event))), 0.0) + MARGIN
+        return max(index_of(self.negligible(found.event)), MARGIN)
+
+    def _is_bracketed(self, found: Survey) -> bool:
+        """A failure far out in the tail says nothing of what lies nearer, so it counts only if Pf matters."""
+        return self.matters(found) and not (self.learner.outcomes([found.event]) > 0).all()
+
+    def _varies(self, event: str) -> bool:
+        """Runs that all gave one value hold no hint of where the lowest might be."""
+        values = self.learner.outcomes([event])[0]
+        return len(np.unique(values[np.isfinite(values)])) > 1

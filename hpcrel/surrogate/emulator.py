@@ -2,6 +2,8 @@
 
 The parts that are replaced are the outputs of solvers and the limit states that are Python functions. Formulas around
 them stay exact. In a problem of formulas alone, the limit states are replaced.
+
+Where a model has failed to run, the learnt edge of that region is one more way to fail: g becomes min(g, edge).
 """
 
 from collections.abc import Mapping, Sequence
@@ -13,17 +15,17 @@ import numpy as np
 from pydantic import InstanceOf
 
 from hpcrel.base.arrays import Floats
+from hpcrel.base.records import Record
 from hpcrel.evaluation.compiler import Compiler, Output, Part
 from hpcrel.evaluation.evaluator import Evaluator
+from hpcrel.evaluation.program import Program
 from hpcrel.evaluation.sources import Source
 from hpcrel.model.black_box import BlackBox
 from hpcrel.model.limit_state import LimitState, Objective
 from hpcrel.model.problem import Problem
 from hpcrel.runtime.run import Run
-from hpcrel.surrogate.metamodel import Metamodel
-
-# Errors of prediction are taken to reach this many standard errors.
-REACH = 2.0
+from hpcrel.surrogate.edge import Edge
+from hpcrel.surrogate.metamodel import REACH, Metamodel
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,24 @@ class Response:
     inputs: tuple[str, ...]
     is_margin: bool
     box: str | None
+
+    @property
+    def source(self) -> str:
+        """Responses of one source are computed together, and fail together."""
+        return self.box or self.name
+
+
+class Breakdown(Record):
+    """Where one `source` gives no value. `sizes` has the usual size of g for each limit state that needs the source.
+
+    If it is `undefined`, it is not known that the structure fails there.
+    """
+
+    source: str
+    inputs: tuple[str, ...]
+    edge: Edge
+    sizes: dict[str, float]
+    undefined: bool
 
 
 def unused_name(problem: Problem, stem: str) -> str:
@@ -92,7 +112,7 @@ class DerivedBox(BlackBox):
 
 
 class KrigingBox(DerivedBox):
-    model: InstanceOf[Metamodel]
+    model: InstanceOf[Metamodel] | InstanceOf[Edge]
 
     def open(self, label: str, problem: Problem, run: Run) -> Source:
         return _KrigingSource(label, self, problem, run)
@@ -115,30 +135,64 @@ class _KrigingSource(Source):
 class Emulator:
     """The metamodels of one moment. `problem` is the `original` with them in place."""
 
-    def __init__(self, original: Problem, responses: Sequence[Response], models: Sequence[Metamodel], run: Run) -> None:
-        self.original, self.responses, self.models, self.run = original, responses, models, run
-        self._rows = [[original.inputs.index(name) for name in response.inputs] for response in responses]
-        self._programs: dict[tuple[Output, ...], Any] = {}
+    def __init__(
+        self,
+        original: Problem,
+        responses: Sequence[Response],
+        models: Sequence[Metamodel],
+        run: Run,
+        breakdowns: Sequence[Breakdown] = (),
+    ) -> None:
+        self.original = original
+        self.responses = responses
+        self.models = models
+        self.run = run
+        self.breakdowns = breakdowns
+        self._programs: dict[tuple[Output, ...], tuple[Program, list[int]]] = {}
 
     @cached_property
     def problem(self) -> Problem:
-        original = self.original
-        boxes = {
-            response.symbol: KrigingBox(symbol=response.symbol, inputs=response.inputs, model=model)
+        """A failed run is never safe, so here it counts as a failure whatever the policy."""
+        return self._problem(with_undefined=False)
+
+    @property
+    def problem_to_solve(self) -> Problem:
+        """With no value where the model is expected to have none, so that a method can give bounds."""
+        return self._problem(with_undefined=True)
+
+    @cached_property
+    def without_edges(self) -> "Emulator":
+        return Emulator(self.original, self.responses, self.models, self.run) if self.breakdowns else self
+
+    @cached_property
+    def _boxes(self) -> list[KrigingBox]:
+        """The responses, then the edges."""
+        boxes = [
+            KrigingBox(symbol=response.symbol, inputs=response.inputs, model=model)
             for response, model in zip(self.responses, self.models, strict=True)
-        }
+        ]
+        for number, each in enumerate(self.breakdowns):
+            symbol = unused_name(self.original, f"edge_{number}")
+            boxes.append(KrigingBox(symbol=symbol, inputs=each.inputs, model=each.edge))
+        return boxes
+
+    def _problem(self, with_undefined: bool) -> Problem:
+        original = self.original
+        boxes = {box.symbol: box for box in self._boxes}
         # An output that nothing uses has no model, but a definition may still name it.
-        unused = {
-            name: "0" for box in original.solvers.values() for name in original.outputs_of(box) if name not in boxes
-        }
-        replaced = {
-            response.output: with_formula(original.limit_states[response.output], response.symbol)
-            for response in self.responses
-            if isinstance(response.output, str)
-        }
-        return original.replace(
-            solvers=boxes, definitions=original.definitions | unused, limit_states=original.limit_states | replaced
-        )
+        outputs = [name for box in original.solvers.values() for name in original.outputs_of(box)]
+        unused = {name: "0" for name in outputs if name not in boxes}
+        states = dict(original.limit_states)
+        for response in self.responses:
+            if isinstance(response.output, str):
+                states[response.output] = with_formula(states[response.output], response.symbol)
+        for breakdown, box in zip(self.breakdowns, self._boxes[len(self.responses) :], strict=True):
+            for name, size in breakdown.sizes.items():
+                formula = f"min({states[name].formula}, {size!r}*{box.symbol})"
+                if with_undefined and breakdown.undefined:
+                    formula = f"({states[name].formula}) + 0*sqrt({box.symbol})"
+                states[name] = with_formula(states[name], formula)
+        return original.replace(solvers=boxes, definitions=original.definitions | unused, limit_states=states)
 
     @cached_property
     def evaluator(self) -> Evaluator:
@@ -148,40 +202,67 @@ class Emulator:
         return self.evaluator.is_formula(output)
 
     def predict(self, outputs: Sequence[Output], points: Floats) -> tuple[Floats, Floats]:
-        """The values (outputs, n) and their standard errors, to which those of the responses add as independent."""
-        compiler, key = self.evaluator.compiler, tuple(outputs)
-        if key not in self._programs:
-            read = compiler.graph.rows_read([compiler.node(output) for output in outputs])
-            self._programs[key] = (
-                compiler.values(outputs),
-                sorted(row - len(points) for row in read if row >= len(points)),
-            )
-        program, used = self._programs[key]
-        extended, stds = np.zeros((len(points) + len(self.models), points.shape[1])), {}
-        extended[: len(points)] = points
-        for index in used:
-            extended[len(points) + index], stds[index] = self.models[index].predict_with_std(points[self._rows[index]])
-        values = program(extended)[0]
+        """The values (outputs, n) and their standard errors, to which those of the responses add as independent.
+
+        An error is measured towards 0, since it is the sign that matters.
+        """
+        values, changes = self._changes(outputs, points)
         variances = np.zeros_like(values)
-        for index, std in stds.items():
-            # Whole steps to both sides, not derivatives: the weakest member of a system can change within them.
-            row, changes = len(points) + index, []
-            centre = extended[row].copy()
-            with np.errstate(invalid="ignore"):
-                for step in (-REACH, REACH):
-                    extended[row] = centre + step * std
-                    changes.append(np.abs(program(extended)[0] - values))
-            extended[row] = centre
-            variances += np.nan_to_num(np.fmax(*np.where(np.isfinite(changes), changes, 0)) / REACH) ** 2
+        for change in changes.values():
+            towards_zero = np.where(values > 0, -change, change).max(axis=0, initial=0.0)
+            variances += np.square(np.minimum(towards_zero, 1e150) / REACH)
         return values, np.sqrt(variances)
 
-    def hole_doubt(self, points: Floats) -> Floats:
-        doubts = [model.hole_doubt(points[rows]) for model, rows in zip(self.models, self._rows, strict=True)]
-        return np.asarray(np.max(doubts, axis=0))
+    def error_correlation(self, output: Output, points: Floats) -> Floats:
+        """(n, n). The row of a point with no error is 0."""
+        total = np.zeros((points.shape[1], points.shape[1]))
+        for index, change in self._changes([output], points)[1].items():
+            box = self._boxes[index]
+            effects = np.clip(change[1, 0] - change[0, 0], -1e150, 1e150)
+            total += np.outer(effects, effects) * _correlation(box.model.covariance(self._inputs_of(box, points)))
+        return _correlation(total)
+
+    def _inputs_of(self, box: KrigingBox, points: Floats) -> Floats:
+        return points[[self.original.inputs.index(name) for name in box.inputs]]
+
+    def _changes(self, outputs: Sequence[Output], points: Floats) -> tuple[Floats, dict[int, Floats]]:
+        """The values, and by box their changes (2, outputs, n) if it errs by `REACH` standard errors to each side."""
+        program, used = self._program(tuple(outputs))
+        first = len(points)
+        extended = np.zeros((first + len(self._boxes), points.shape[1]))
+        extended[:first] = points
+        reaches = {}
+        for index in used:
+            box = self._boxes[index]
+            reaches[index] = box.model.predict_with_reach(self._inputs_of(box, points))
+            extended[first + index] = reaches[index][0]
+        values = program(extended)[0]
+        changes = {}
+        for index, (centre, *ends) in reaches.items():
+            # Whole steps, not derivatives: the weakest member of a system can change within them.
+            moved = []
+            for end in ends:
+                extended[first + index] = end
+                moved.append(program(extended)[0])
+            extended[first + index] = centre
+            with np.errstate(invalid="ignore"):
+                changes[index] = np.nan_to_num(moved - values, posinf=0.0, neginf=0.0)
+        return values, changes
+
+    def _program(self, outputs: tuple[Output, ...]) -> tuple[Program, list[int]]:
+        """And the boxes that it reads."""
+        if outputs not in self._programs:
+            compiler = self.evaluator.compiler
+            first = len(self.original.inputs)
+            read = compiler.graph.rows_read([compiler.node(output) for output in outputs])
+            self._programs[outputs] = compiler.values(outputs), sorted(row - first for row in read if row >= first)
+        return self._programs[outputs]
 
     def believing(self, points: Floats) -> "Emulator":
-        models = [model.believing(points[rows]) for model, rows in zip(self.models, self._rows, strict=True)]
-        return Emulator(self.original, self.responses, models, self.run)
+        believed: list[Any] = [box.model.believing(self._inputs_of(box, points)) for box in self._boxes]
+        count = len(self.responses)
+        breakdowns = [each.replace(edge=edge) for each, edge in zip(self.breakdowns, believed[count:], strict=True)]
+        return Emulator(self.original, self.responses, believed[:count], self.run, breakdowns)
 
     def lifted(self, errors: float, objective: bool = False) -> Problem:
         """The problem with every limit state, and perhaps the objective, worse by so many standard errors."""
@@ -206,6 +287,12 @@ class Emulator:
             sense = "minimize" if problem.objective.sign > 0 else "maximize"
             changes["objective"] = Objective(**{sense: lift(cost, problem.objective.sign * errors)})
         return problem.replace(solvers=problem.solvers | boxes, **changes)
+
+
+def _correlation(covariance: Floats) -> Floats:
+    variances = covariance.diagonal()
+    stds = np.sqrt(np.where(variances > 0, variances, np.inf))
+    return np.asarray(np.clip(covariance / stds / stds[:, None], -1, 1))
 
 
 class _LiftedBox(DerivedBox):

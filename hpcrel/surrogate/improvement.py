@@ -6,6 +6,7 @@ Zhuang calls it ERI. It has nothing to do with Ito's epistemic reliability index
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,14 +14,12 @@ from scipy import special
 
 from hpcrel.base.arrays import Floats
 from hpcrel.evaluation.space import DESIGN_SPREAD, Space
-from hpcrel.reliability.search.surface import length, scattered_directions
+from hpcrel.reliability.search.surface import length
 from hpcrel.surrogate.emulator import Emulator
 
 TRIALS = 256
 # About the best point so far, trials are scattered by these angles in turn.
 ANGLES = (0.3, 0.08)
-# An optimiser stops just short of a hole, so holes are looked for a little beyond the sphere.
-BEYOND, HOLE_DOUBT = 1.05, 0.1
 
 
 def expected_improvement(improvement: Floats, std: Floats) -> Floats:
@@ -69,33 +68,36 @@ class Sphere:
         values, stds = emulator.predict([self.event], self.point)
         return float(expected_improvement(self.threshold - values[0], stds[0])[0]) / self.slope
 
-    def doubtful_hole(self, emulator: Emulator) -> list[Floats]:
-        """A point (inputs, 1), if there is one, that counts as failed only because a distant run failed."""
-        if not any(model.holes.size for model in emulator.models):
-            return []
-        u = scattered_directions(len(self.u), TRIALS) * (BEYOND * length(self.u))
-        points = self.space.physical(u, exact=True)
-        doubts = emulator.hole_doubt(points) * ~np.isfinite(emulator.predict([self.event], points)[0][0])
-        return [points[:, [doubts.argmax()]]] if doubts.max() > HOLE_DOUBT else []
-
     def most_promising(self, emulator: Emulator, runs: Floats) -> tuple[Floats, float, float]:
         """The point (inputs, 1) of most expected improvement, that as a distance in u, and relative to the `runs`."""
-        generator, radius = np.random.default_rng(runs.shape[1]), length(self.u)
-        dimension, best = len(self.u), self.u
-        for angles in ((math.inf, *ANGLES), *((angle,) for angle in ANGLES)):
-            noise = [generator.standard_normal((dimension, TRIALS)) / math.sqrt(dimension) for _ in angles]
-            trials = [
-                each if a == math.inf else best[:, None] / radius + a * each
-                for a, each in zip(angles, noise, strict=True)
-            ]
-            u = np.column_stack([best, *trials])
-            u *= radius / np.linalg.norm(u, axis=0)
-            points = self.space.physical(u, exact=True)
-            values, stds = emulator.predict([self.event], points)
+
+        def gains(u: Floats) -> tuple[Floats, Floats]:
+            values, stds = emulator.predict([self.event], self.space.physical(u, exact=True))
             # What the surrogate already predicts is no news, even below the lowest point that the search found.
-            improvements = np.minimum(self.threshold - values[0], np.where(np.isfinite(values[0]), 0.0, np.nan))
-            expected = expected_improvement(improvements, stds[0])
-            best = u[:, (column := int(expected.argmax()))]
+            return np.minimum(self.threshold - values[0], np.where(np.isfinite(values[0]), 0.0, np.nan)), stds[0]
+
+        generator = np.random.default_rng(runs.shape[1])
+        best = highest_on_sphere(lambda u: expected_improvement(*gains(u)), self.u, generator)[:, None]
+        gain, std = gains(best)
         seen = emulator.predict([self.event], runs[:, -TRIALS:])[0][0]
-        relative = expected_relative_improvement(improvements[[column]], stds[0, [column]], seen)
-        return points[:, [column]], float(expected[column]) / self.slope, float(relative[0])
+        expected = float(expected_improvement(gain, std)[0])
+        relative = float(expected_relative_improvement(gain, std, seen)[0])
+        return self.space.physical(best, exact=True), expected / self.slope, relative
+
+
+def highest_on_sphere(
+    score: Callable[[Floats], Floats], start: Floats, generator: np.random.Generator, passes: int = 1
+) -> Floats:
+    """The best u that random trials find on the sphere through `start`: everywhere, then about the best so far."""
+    dimension = len(start)
+    radius = length(start)
+    best = start
+    for angles in [(math.inf, *ANGLES), *[(angle,) for angle in ANGLES for _ in range(passes)]]:
+        trials = [best[:, None]]
+        for angle in angles:
+            noise = generator.standard_normal((dimension, TRIALS)) / math.sqrt(dimension)
+            trials.append(noise if angle == math.inf else best[:, None] / radius + angle * noise)
+        u = np.hstack(trials)
+        u *= radius / np.linalg.norm(u, axis=0)
+        best = u[:, int(score(u).argmax())]
+    return best

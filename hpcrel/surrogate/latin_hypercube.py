@@ -1,6 +1,7 @@
 """Experimental designs: Latin hypercubes (McKay, Beckman and Conover 1979), spread out as by Morris and Mitchell."""
 
 import numpy as np
+from scipy import special
 
 from hpcrel.base.arrays import Floats
 
@@ -30,6 +31,18 @@ def latin_hypercube(
         if crowding(pair) > before:
             points[axis, pair] = points[axis, pair[::-1]]
     return np.asarray(points)
+
+
+def skewed(cube: Floats, box: Floats, middles: Floats) -> Floats:
+    """The unit cube stretched over the `box` (inputs, 2), with its centre at the `middles`.
+
+    The spacing grows exponentially, so a lognormal input is filled evenly in its logarithm.
+    """
+    low = box[:, :1]
+    high = box[:, 1:]
+    share = np.clip((middles[:, None] - low) / (high - low), 1e-3, 1 - 1e-3)
+    rate = 2 * np.log(1 / share - 1)
+    return np.asarray(low + (high - low) * cube * special.exprel(rate * cube) / special.exprel(rate))
 
 
 def farthest_points(candidates: Floats, taken: Floats, count: int) -> list[int]:

@@ -12,8 +12,9 @@ from hpcrel.evaluation.compiler import Output, Part
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.model.problem import Problem
 from hpcrel.runtime.run import Run
-from hpcrel.surrogate.emulator import Emulator, Response, whole_points
-from hpcrel.surrogate.latin_hypercube import farthest_points, latin_hypercube
+from hpcrel.surrogate.edge import fit_edge
+from hpcrel.surrogate.emulator import Breakdown, Emulator, Response, whole_points
+from hpcrel.surrogate.latin_hypercube import farthest_points, latin_hypercube, skewed
 from hpcrel.surrogate.metamodel import Fitting, Metamodel, fit_metamodel, level_columns
 from hpcrel.surrogate.region import Levels, level_combinations
 
@@ -23,12 +24,17 @@ FEWEST_RUNS = 3
 
 
 class Knowledge(Record):
-    """`values` (responses, n) at `points` (inputs, n); the first `given` are from a table. NaN marks a failed run."""
+    """`values` (responses, n) at `points` (inputs, n); the first `given` are from a table. NaN marks a failed run.
+
+    `rounds` counts the times that the model was run, each at any number of points.
+    """
 
     points: Floats
     values: Floats
     given: int = 0
+    rounds: int = 0
     models: tuple[Metamodel, ...] = ()
+    breakdowns: tuple[Breakdown, ...] = ()
 
 
 class Learner:
@@ -52,6 +58,12 @@ class Learner:
     @property
     def runs(self) -> int:
         return len(self.knowledge.points.T) - self.knowledge.given
+
+    @property
+    def rows_read(self) -> list[int]:
+        """The inputs that a model reads, but those that are held at levels."""
+        read = {name for response in self.responses for name in response.inputs} - set(self.levels)
+        return [row for row, name in enumerate(self.problem.inputs) if name in read]
 
     def room(self, with_reserve: bool = False) -> int:
         """How many more points can be run."""
@@ -83,15 +95,17 @@ class Learner:
         values = np.where(self.needed(points), values, -np.inf)
         self._adopt(Knowledge(points=points, values=values, given=values.shape[1]))
 
-    def start(self, box: Floats, count: int) -> None:
-        """Run `count` points that fill the box (inputs, 2), and fit. Only points within a domain are run."""
-        read = {name for response in self.responses for name in response.inputs} - set(self.levels)
-        rows = [row for row, name in enumerate(self.problem.inputs) if name in read and box[row, 1] > box[row, 0]]
-        low, width = box[rows, :1], box[rows, 1:] - box[rows, :1]
+    def start(self, box: Floats, count: int, middles: Floats) -> None:
+        """Run `count` points that fill the box (inputs, 2), half to each side of the `middles`, and fit.
+
+        Only points within a domain are run.
+        """
+        rows = [row for row in self.rows_read if box[row, 1] > box[row, 0]]
+        width = box[rows, 1:] - box[rows, :1]
 
         def usable(cube: Floats) -> Floats:
             points = box.mean(axis=1, keepdims=True).repeat(cube.shape[1], axis=1)
-            points[rows] = low + width * cube
+            points[rows] = skewed(cube, box[rows], middles[rows])
             return np.compress(self.needed(points).any(axis=0), points, axis=1)
 
         def choose() -> Floats:
@@ -103,11 +117,11 @@ class Learner:
                 chosen = np.hstack([chosen, spare[:, farthest_points(spare[rows] / width, taken / width, missing)]])
             return chosen
 
-        self.stage("first runs", lambda: self.learn_at(choose))
+        self.stage("first runs", lambda: self.learn(self.chosen(choose)))
 
-    def learn_at(self, choose: Callable[[], Floats]) -> None:
-        """Learn at points whose choice is a unit of work, so that a resumed run need not choose again."""
-        self.learn(self.run.map("next points", lambda _: choose(), 1, divisible=False)[0])
+    def chosen(self, choose: Callable[[], T]) -> T:
+        """A choice of points as a unit of work, so that a resumed run need not choose again."""
+        return self.run.map("next points", lambda _: choose(), 1, divisible=False)[0]
 
     def learn(self, points: Floats) -> None:
         """Run the true model at `points` (inputs, n), and fit again."""
@@ -119,15 +133,22 @@ class Learner:
             points[self.problem.inputs.index(name)] = np.resize([each[name] for each in combinations], points.shape[1])
         points = points[:, self.needed(points).any(axis=0)]
         assert self.runs + points.shape[1] <= self.max_runs
-        old, values = self.knowledge, self.run.step("model runs", lambda: self._true_values(points))
-        grown = old.replace(points=np.hstack([old.points, points]), values=np.hstack([old.values, values]))
+        old = self.knowledge
+        values = self.run.step("model runs", lambda: self._true_values(points))
+        grown = old.replace(
+            points=np.hstack([old.points, points]),
+            values=np.hstack([old.values, values]),
+            rounds=old.rounds + bool(points.size),
+        )
         models = self.run.map("fit", lambda row: self._fit(grown, row), len(self.responses), divisible=False)
         self._adopt(grown.replace(models=tuple(models)))
+        if broken := self._broken_runs():
+            found = self.run.map("edge", lambda unit: self._fit_edge(*broken[unit]), len(broken), divisible=False)
+            self._adopt(self.knowledge.replace(breakdowns=tuple(found)))
 
     def is_new(self, point: Floats, spreads: Floats) -> bool:
         """Whether a run at `point` (inputs) could teach anything: none lies within a thousandth of the spreads."""
-        read = {name for response in self.responses for name in response.inputs} - set(self.levels)
-        rows = [row for row, name in enumerate(self.problem.inputs) if name in read]
+        rows = self.rows_read
         near = np.abs(self.knowledge.points[rows] - point[rows, None]) <= 1e-3 * spreads[rows, None]
         return bool(self.needed(point[:, None]).any()) and not near.all(axis=0).any()
 
@@ -139,11 +160,55 @@ class Learner:
         known = self.knowledge
         same = (known.points[:, :, None] == points[:, None, :]).all(axis=0)
         values = np.where(same.any(axis=0), known.values[:, same.argmax(axis=0)], -np.inf)
-        return self.emulator.evaluator.compiler.values(outputs)(np.ascontiguousarray(np.vstack([points, values])))[0]
+        return self._from_responses(outputs, points, values)
+
+    def outcomes(self, outputs: Sequence[Output]) -> Floats:
+        """(outputs, runs): the true values at all runs."""
+        return self._from_responses(outputs, self.knowledge.points, self.knowledge.values)
+
+    def _from_responses(self, outputs: Sequence[Output], points: Floats, values: Floats) -> Floats:
+        program = self.emulator.without_edges.evaluator.compiler.values(outputs)
+        return program(np.ascontiguousarray(np.vstack([points, values])))[0]
 
     def _adopt(self, knowledge: Knowledge) -> None:
         self.knowledge = knowledge
-        self.emulator = Emulator(self.problem, self.responses, knowledge.models, self.run)
+        self.emulator = Emulator(self.problem, self.responses, knowledge.models, self.run, knowledge.breakdowns)
+
+    def _broken_runs(self) -> list[tuple[int, np.ndarray]]:
+        """For each source that has failed: one of its responses, and the runs that gave no usable value."""
+        known = self.knowledge
+        inside = self.needed(known.points)
+        found: dict[str, tuple[int, np.ndarray]] = {}
+        for row, response in enumerate(self.responses):
+            values = known.values[row]
+            infinitely_safe = response.is_margin & (values == np.inf)
+            broken = inside[row] & ~np.isfinite(values) & ~infinitely_safe
+            if response.source in found:
+                broken |= found[response.source][1]
+            if broken.any():
+                found[response.source] = row, broken
+        return list(found.values())
+
+    def _fit_edge(self, row: int, broken: np.ndarray) -> Breakdown:
+        known = self.knowledge
+        response = self.responses[row]
+        inside = self.needed(known.points)[row]
+        x = known.points[[self.problem.inputs.index(name) for name in response.inputs]]
+        earlier = next((each.edge for each in known.breakdowns if each.source == response.source), None)
+        names = [name for name in self.problem.limit_states if response.box in self.model.compiler.boxes_used(name)]
+        names = names if response.box else [str(response.output)]
+        sizes = {}
+        for name in names:
+            values = np.abs(self.outcomes([name])[0])
+            values = values[np.isfinite(values) & (values > 0)]
+            sizes[name] = float(np.median(values)) if values.size else 1.0
+        return Breakdown(
+            source=response.source,
+            inputs=response.inputs,
+            edge=fit_edge(x[:, inside], ~broken[inside], earlier),
+            sizes=sizes,
+            undefined=self.problem.on_failure == "continue" and bool(np.isnan(known.values[:, broken]).any()),
+        )
 
     def _true_values(self, points: Floats) -> Floats:
         needed, values = self.needed(points), np.full((len(self.responses), points.shape[1]), -np.inf)

@@ -1,27 +1,41 @@
-"""The surrogate of one response: Kriging in transformed coordinates, and what is known of where the model fails.
+"""The surrogate of one response: Kriging in the coordinates, and with the trend, that predict its runs best.
 
 With noise levels it is the combined metamodel of Zhuang (2012): one Kriging model for each level, joined linearly.
 """
 
 import itertools
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import PlainValidator
 
-from hpcrel.base.arrays import Floats, Integers
+from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError
 from hpcrel.base.records import Record
 from hpcrel.base.settings import Count, Settings, require_number
+from hpcrel.surrogate.coordinates import Coordinates, log_floors, logarithmic_coordinates
 from hpcrel.surrogate.kriging import KernelName, Kriging, interpolate
-from hpcrel.surrogate.likelihood import SCREENING_POINTS, Hyperparameters, most_likely
+from hpcrel.surrogate.likelihood import Hyperparameters, most_likely, with_ridge
 
-# Large models keep their hyperparameters until the runs have grown by this factor.
-GROWTH = 1.1
-# Between a good and a failed run the model may fail anywhere, so the larger part of the way goes to the failed one.
-HOLE_BEGINS = 1 / 3
+# Errors of prediction are taken to reach this many standard errors.
+REACH = 2.0
+# A model keeps its hyperparameters, and its coordinates and trend, until the runs have grown by these factors.
+SEARCH_GROWTH, CHOICE_GROWTH = 1.05, 1.3
+# Or until a run misses its prediction by this many standard errors.
+SURPRISE = 10.0
+# A miss below this share of the responses is lost in the rounding of a near-exact model.
+ROUNDING = 1e-7
+# A linear trend must leave this many runs to judge it by.
+SPARE_RUNS = 5
+# The last third of the runs, and at least so many, lie where the answer is decided.
+LATEST_RUNS = 8
+# A ridge takes `RIDGE_RUNS` runs for each other hyperparameter. It is fitted to the runs that are left out too, so
+# each of its components must raise their log density by `RIDGE_PRICE`.
+MOST_RIDGES, RIDGE_RUNS, RIDGE_PRICE = 2, 4, 2.0
 
 
 def _nugget(value: Any) -> float | Literal["fit"]:
@@ -36,136 +50,229 @@ class Fitting(Settings):
     """How Kriging models are fitted. `starts` is the number of searches of the likelihood."""
 
     kernel: KernelName = "matern"
-    transform: Literal["none", "log"] = "none"
+    transform: Literal["auto", "none", "log"] = "auto"
+    trend: Literal["auto", "constant", "linear"] = "auto"
     nugget: Annotated[float | Literal["fit"], PlainValidator(_nugget)] = 0.0
     starts: Count = 4
 
 
 class WarpedKriging(Record):
-    """The response is base + side × exp(z), or z itself if `side` is 0, where z is the Kriging model.
+    """Kriging in `coordinates`. Those were chosen at `chosen_at` runs, and the hyperparameters at `searched_at`.
 
-    An input with a positive floor enters by its logarithm, which goes on as a straight line below the floor.
+    `misses` are the errors of the latest runs, as predicted before they were made, in standard errors.
     """
 
     kriging: Kriging
-    floors: Floats
-    side: int
-    base: float
-    gap: float | None
+    coordinates: Coordinates
     searched_at: int
+    chosen_at: int
+    misses: tuple[float, ...] = ()
+    widening: float = 1.0
 
-    def response(self, z: Floats) -> tuple[Floats, Floats | float]:
-        """The response, and its derivative in z."""
-        if not self.side:
-            return z, 1.0
-        growth = self.side * np.exp(np.minimum(z, 700))
-        return self.base + growth, growth
+    @property
+    def is_linear(self) -> bool:
+        return self.kriging.slopes is not None
+
+    @property
+    def ridge_count(self) -> int:
+        return 0 if self.kriging.ridges is None else len(self.kriging.ridges)
+
+    @property
+    def hyperparameters(self) -> Hyperparameters:
+        return Hyperparameters(self.kriging.length_scales, self.kriging.nugget, ridges=self.kriging.ridges)
+
+    def with_runs(self, inputs: Floats, z: Floats, variance: float | None = None) -> "WarpedKriging":
+        """Through other runs, with the same hyperparameters."""
+        old = self.kriging
+        kriging = interpolate(
+            inputs, z, old.length_scales, old.kernel, old.nugget, variance, self.is_linear, old.ridges
+        )
+        return self.replace(kriging=kriging)
 
     def predict(self, x: Floats) -> Floats:
-        return self.response(self.kriging.predict(_warped(x, self.floors)))[0]
+        inputs = self.coordinates.inputs(x)
+        return self.coordinates.response(inputs, self.kriging.predict(inputs))
 
-    def predict_with_std(self, x: Floats) -> tuple[Floats, Floats]:
-        warped = _warped(x, self.floors)
-        values, slopes = self.response(self.kriging.predict(warped))
-        return values, np.abs(slopes) * self.kriging.std(warped)
+    def predict_with_reach(self, x: Floats) -> Floats:
+        """(3, m): the prediction, and its values at `REACH` standard errors below and above."""
+        inputs = self.coordinates.inputs(x)
+        z = self.kriging.predict(inputs)
+        step = (self.coordinates.side or 1) * REACH * self.widening * self.kriging.std(inputs)
+        return np.array([self.coordinates.response(inputs, each) for each in (z, z - step, z + step)])
 
     def predict_with_gradient(self, x: Floats) -> tuple[Floats, Floats]:
-        z, gradients = self.kriging.predict_with_gradient(_warped(x, self.floors))
-        values, slopes = self.response(z)
-        floors = self.floors[:, None]
-        return values, slopes * gradients / np.where(floors > 0, np.maximum(x, floors), 1.0)
+        coordinates = self.coordinates
+        inputs = coordinates.inputs(x)
+        z, gradients = self.kriging.predict_with_gradient(inputs)
+        values = coordinates.response(inputs, z)
+        gradients *= coordinates.slope(inputs, z)
+        if coordinates.divisor is not None:
+            gradients[coordinates.divisor] += values
+        return values, gradients * coordinates.input_slopes(x)
+
+    def covariance(self, x: Floats) -> Floats:
+        """(m, m): of the errors in z."""
+        inputs = self.coordinates.inputs(x)
+        return self.kriging.covariance(inputs, inputs)
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
         """The responses, and the prediction of each from the others."""
+        inputs = self.kriging.points
         z = self.kriging.values
-        return self.response(z)[0], self.response(z - self.kriging.leave_one_out()[0])[0]
+        return self.coordinates.response(inputs, z), self.coordinates.response(inputs, z - self._left_out[0])
+
+    @property
+    def misfit(self) -> float:
+        """Minus the mean log density of each response, given the others. A Laplace law keeps one miss from deciding."""
+        errors, stds = self._left_out
+        stretch = np.abs(self.coordinates.slope(self.kriging.points, self.kriging.values))
+        price = RIDGE_PRICE * self.ridge_count * len(self.kriging.points) / len(errors)
+        return math.log(float(np.abs(errors / stds).mean()) + 1e-300) + float(np.log(stds * stretch).mean()) + price
+
+    def widened(self, misses: tuple[float, ...]) -> "WarpedKriging":
+        """With standard errors as large as the errors of leaving out a run, of all and of the latest, and the `misses`.
+
+        Those alone are free of the hyperparameters, which are fitted to the runs that are left out as well.
+        """
+        errors, stds = self._left_out
+        left_out = errors / stds
+        samples = [left_out, left_out[-max(LATEST_RUNS, len(left_out) // 3) :], np.minimum(misses or 0.0, SURPRISE)]
+        return self.replace(misses=misses, widening=math.sqrt(max(1.0, *(np.square(each).mean() for each in samples))))
 
     def believing(self, x: Floats) -> "WarpedKriging":
         """As if runs at `x` had given the predicted values (Ginsbourger, Le Riche and Carraro 2010)."""
-        old, warped = self.kriging, _warped(x, self.floors)
-        points, values = np.hstack([old.points, warped]), np.append(old.values, old.predict(warped))
-        return self.replace(
-            kriging=interpolate(points, values, old.length_scales, old.kernel, old.nugget, old.variance)
-        )
+        old = self.kriging
+        inputs = self.coordinates.inputs(x)
+        return self.with_runs(np.hstack([old.points, inputs]), np.append(old.values, old.predict(inputs)), old.variance)
 
-
-def _warped(x: Floats, floors: Floats) -> Floats:
-    if not floors.any():
-        return x
-    rows, warped = floors > 0, x.copy()
-    floor = floors[rows, None]
-    warped[rows] = np.log(np.maximum(x[rows], floor)) + np.minimum(x[rows] / floor - 1, 0)
-    return warped
+    @cached_property
+    def _left_out(self) -> tuple[Floats, Floats]:
+        errors, stds = self.kriging.leave_one_out()
+        return errors, np.maximum(stds, 1e-150)
 
 
 def fit_warped(x: Floats, y: Floats, is_margin: bool, fitting: Fitting, known: WarpedKriging | None) -> WarpedKriging:
-    """A margin changes sign, so its logarithm is taken of the distance from a base, estimated by likelihood.
+    """`known` is the model of the first of these runs."""
+    if known is None:
+        return _cross_validated(x, y, is_margin, fitting, [], fitting.starts).widened(())
+    misses = _misses(known, x, y)
+    model = _carried_over(known, x, y, fitting)
+    if model is None or len(y) >= CHOICE_GROWTH * known.chosen_at or max(misses, default=0.0) > SURPRISE:
+        model = _cross_validated(x, y, is_margin, fitting, [model] if model else [], 1)
+    return model.widened((*known.misses, *misses)[-max(LATEST_RUNS, len(misses)) :])
 
-    For g = capacity - demand, that finds the capacity. The base always leaves room for both signs.
-    """
-    logarithmic, lowest = fitting.transform == "log", x.min(axis=1)
-    floors = np.where(logarithmic & (lowest > 0), lowest / 4, 0.0)
-    points = _warped(x, floors)
-    shifted = bool(logarithmic and np.ptp(y) > 0 and (is_margin or y.min() <= 0 <= y.max()))
-    sides = (1, -1) if shifted else (int(np.sign(y[0])),) if logarithmic and np.ptp(y) > 0 else (0,)
-    if known and (known.side not in sides or (known.gap is not None) != shifted):
-        known = None
-    if known and not np.array_equal(known.floors > 0, floors > 0):
-        known = None
-    kept = known is not None and SCREENING_POINTS < len(y) < GROWTH * known.searched_at
 
-    def edge(side: int) -> float:
-        return side * min(float((side * y).min()), 0.0) if shifted else 0.0
+def _cross_validated(
+    x: Floats, y: Floats, is_margin: bool, fitting: Fitting, rivals: list[WarpedKriging], starts: int
+) -> WarpedKriging:
+    """The best of all coordinates and trends that `fitting` allows. Only that one is searched from all `starts`."""
+    trends = [False]
+    if fitting.trend != "constant" and len(y) >= len(x) + 1 + SPARE_RUNS:
+        trends = [True] if fitting.trend == "linear" else [False, True]
+    tried = [
+        _fitted(x, y, coordinates, linear, fitting, 1, None)
+        for coordinates in _allowed_coordinates(x, y, is_margin, fitting)
+        for linear in trends
+    ]
+    best = min(tried, key=lambda model: model.misfit)
+    if starts > 1:
+        best = _fitted(x, y, best.coordinates, best.is_linear, fitting, starts, best.hyperparameters)
+    finalists = [*rivals, best]
+    finalists += [
+        _fitted(x, y, model.coordinates, model.is_linear, fitting, 0, with_ridge(model.kriging))
+        for model in finalists
+        if len(x) > 1 and model.ridge_count < min(MOST_RIDGES, len(y) // (RIDGE_RUNS * (len(x) + 2)))
+    ]
+    best = min(finalists, key=lambda model: model.misfit)
+    return best.replace(chosen_at=len(y))
 
-    def modelled(side: int, gap: float | None) -> Floats:
-        return np.log(side * (y - edge(side)) + (gap or 0.0)) if side else y
 
-    def search(side: int) -> Hyperparameters:
-        start = None
-        if known and known.side == side:
-            start = Hyperparameters(known.kriging.length_scales, known.kriging.nugget, known.gap)
-            if kept:
-                return start
-        values, starts = side * (y - edge(side)) if shifted else modelled(side, None), 1 if known else fitting.starts
-        return most_likely(points, values, fitting.kernel, fitting.nugget, starts, known=start, logarithmic=shifted)
+def _allowed_coordinates(x: Floats, y: Floats, is_margin: bool, fitting: Fitting) -> list[Coordinates]:
+    plain = np.zeros(len(x))
+    floors = log_floors(x)
+    if fitting.transform == "none":
+        return [Coordinates(floors=plain)]
+    if fitting.transform == "log":
+        return logarithmic_coordinates(floors, x, y, is_margin) or [Coordinates(floors=floors)]
+    return [
+        coordinates
+        for each in ([plain, floors] if floors.any() else [plain])
+        for coordinates in (Coordinates(floors=each), *logarithmic_coordinates(each, x, y, is_margin))
+    ]
 
-    found = {side: search(side) for side in ((known.side,) if known and kept else sides)}
-    side = max(found, key=lambda side: found[side].log_likelihood)
-    best = found[side]
-    return WarpedKriging(
-        kriging=interpolate(points, modelled(side, best.gap), best.length_scales, fitting.kernel, best.nugget),
-        floors=floors,
-        side=side,
-        base=edge(side) - side * (best.gap or 0.0),
-        gap=best.gap,
-        searched_at=known.searched_at if known and kept else len(y),
+
+def _carried_over(known: WarpedKriging, x: Floats, y: Floats, fitting: Fitting) -> WarpedKriging | None:
+    """The model of all runs in the coordinates of `known`, or None if the new runs lie outside those."""
+    coordinates = known.coordinates
+    inputs = coordinates.inputs(x)
+    with np.errstate(all="ignore"):
+        z = coordinates.modelled(inputs, y)
+    if not np.isfinite(z).all():
+        return None
+    if len(y) < SEARCH_GROWTH * known.searched_at:
+        return known.with_runs(inputs, z)
+    return _fitted(x, y, coordinates, known.is_linear, fitting, 0, known.hyperparameters).replace(
+        chosen_at=known.chosen_at
     )
 
 
-class Metamodel(Record):
-    """`parts` has a model for each combination of `levels`, which gives the two values of some rows of x.
+def _misses(known: WarpedKriging, x: Floats, y: Floats) -> list[float]:
+    """Of the runs that `known` lacks, in its standard errors before they were widened."""
+    new = slice(len(known.kriging.values), None)
+    predicted, low, high = known.predict_with_reach(x[:, new])
+    stds = (high - low) / (2 * REACH * known.widening) + ROUNDING * np.median(np.abs(y)) + 1e-300
+    return list((np.abs(y[new] - predicted) / stds).tolist())
 
-    `holes` are the runs that gave no finite value. A point that lies well on the way from a good run to a hole
-    takes the hole's value, NaN or -inf, so a region where the model fails is never called safe.
-    """
+
+def _fitted(
+    x: Floats,
+    y: Floats,
+    coordinates: Coordinates,
+    linear: bool,
+    fitting: Fitting,
+    starts: int,
+    known: Hyperparameters | None,
+) -> WarpedKriging:
+    """With the most likely hyperparameters and base, searched from those of `known` and from `starts` new places."""
+    inputs = coordinates.inputs(x)
+    values = coordinates.modelled(inputs, y)
+    gap = None
+    if coordinates.shifted:
+        values, edge = coordinates.excess(inputs, y)
+        gap = coordinates.side * (edge - coordinates.base)
+    start = replace(known, gap=gap) if known else None
+    best = most_likely(inputs, values, fitting.kernel, fitting.nugget, starts, known=start, gap=gap, linear=linear)
+    if best.gap is not None:
+        coordinates = coordinates.replace(base=edge - coordinates.side * best.gap)
+        values = np.log(values + best.gap)
+    kriging = interpolate(inputs, values, best.length_scales, fitting.kernel, best.nugget, None, linear, best.ridges)
+    return WarpedKriging(kriging=kriging, coordinates=coordinates, searched_at=len(y), chosen_at=len(y))
+
+
+class Metamodel(Record):
+    """`parts` has a model for each combination of `levels`, which gives the two values of some rows of x."""
 
     parts: tuple[WarpedKriging, ...]
     levels: dict[int, tuple[float, float]]
-    good: Floats
-    holes: Floats
-    hole_values: Floats
 
     def predict(self, x: Floats) -> Floats:
-        free = x[self._free_rows(len(x))] if self.levels else x
-        values = sum(weight * part.predict(free) for weight, part in zip(self._weights(x), self.parts, strict=True))
-        return self._with_holes(x, np.asarray(values))
+        if not self.levels:
+            return self.parts[0].predict(x)
+        free = x[self._free_rows(len(x))]
+        pairs = zip(self._weights(x), self.parts, strict=True)
+        return np.asarray(sum(weight * part.predict(free) for weight, part in pairs))
 
-    def predict_with_std(self, x: Floats) -> tuple[Floats, Floats]:
-        values, stds = np.zeros((2, x.shape[1]))
+    def predict_with_reach(self, x: Floats) -> Floats:
+        """(3, m): the prediction, and its values at `REACH` standard errors below and above."""
+        total = np.zeros((3, x.shape[1]))
         for weight, part in zip(self._weights(x), self.parts, strict=True):
-            value, std = part.predict_with_std(x[self._free_rows(len(x))])
-            values, stds = values + weight * value, stds + np.abs(weight) * std
-        return self._with_holes(x, values), stds
+            found = weight * part.predict_with_reach(x[self._free_rows(len(x))])
+            total += [found[0], found[1:].min(axis=0), found[1:].max(axis=0)]
+        return total
+
+    def covariance(self, x: Floats) -> Floats:
+        """(m, m): of the errors, up to a factor for each point. All parts have the same runs."""
+        return self.parts[0].covariance(x[self._free_rows(len(x))])
 
     def gradient(self, x: Floats) -> Floats:
         gradients, rows = np.zeros(x.shape), self._free_rows(len(x))
@@ -178,13 +285,6 @@ class Metamodel(Record):
     def believing(self, x: Floats) -> "Metamodel":
         return self.replace(parts=tuple(part.believing(x[self._free_rows(len(x))]) for part in self.parts))
 
-    def hole_doubt(self, x: Floats) -> Floats:
-        """From 0 at any run to 1/2 midway between a good and a failed one, where either outcome is as likely."""
-        if not self.holes.size:
-            return np.zeros(x.shape[1])
-        way = np.clip(self._way_to_hole(x)[0], 0, 1)
-        return np.asarray(0.5 * (np.minimum(way, 1 - way) / np.maximum(way, 1 - way)) ** 2)
-
     def _free_rows(self, count: int) -> list[int]:
         return [row for row in range(count) if row not in self.levels]
 
@@ -196,36 +296,6 @@ class Metamodel(Record):
             pair = (-1 / (high - low), 1 / (high - low)) if row == by_row else (1 - share, share)
             weights = [weight * factor for weight in weights for factor in pair]
         return weights
-
-    @cached_property
-    def _ranges(self) -> Floats:
-        ranges = np.ptp(np.hstack([self.good, self.holes]), axis=1)
-        return np.where(ranges > 0, ranges, 1.0)
-
-    @cached_property
-    def _trees(self) -> list[Any]:
-        from scipy.spatial import KDTree
-
-        return [KDTree(points.T / self._ranges) for points in (self.good, self.holes)]
-
-    def _with_holes(self, x: Floats, values: Floats) -> Floats:
-        if not self.holes.size:
-            return values
-        way, nearest = self._way_to_hole(x)
-        return np.where(way > HOLE_BEGINS, self.hole_values[nearest], values)
-
-    def _way_to_hole(self, x: Floats) -> tuple[Floats, Integers]:
-        """How far each point lies along the line from its nearest good run (0) to its nearest hole (1), and that hole.
-
-        A ratio of the distances would not do: it tends to 1 far from the edge, where the runs crowd.
-        """
-        points = np.clip(np.nan_to_num(x.T / self._ranges), -1e100, 1e100)
-        good, holes = self._trees
-        start, nearest = good.data[good.query(points)[1]], holes.query(points)[1]
-        line = holes.data[nearest] - start
-        squares = np.square(line).sum(axis=1)
-        way = np.divide(((points - start) * line).sum(axis=1), squares, out=np.ones(len(points)), where=squares > 0)
-        return way, nearest
 
 
 def level_columns(x: Floats, levels: Mapping[int, tuple[float, float]]) -> list[np.ndarray]:
@@ -242,21 +312,14 @@ def fit_metamodel(
     fitting: Fitting,
     known: Metamodel | None = None,
 ) -> Metamodel:
-    """From runs at `x` (inputs, n). Those where `y` is not finite become holes. A repeated run counts once."""
+    """From runs at `x` (inputs, n), but those where `y` is not finite. A repeated run counts once."""
     distinct = np.sort(np.unique(np.vstack([x, y]), axis=1, return_index=True)[1])
-    x, y = x[:, distinct], y[distinct]
-    finite, holes = np.isfinite(y), np.isnan(y) | (y == -np.inf)
+    distinct = distinct[np.isfinite(y[distinct])]
+    x = x[:, distinct]
+    y = y[distinct]
     free = x[[row for row in range(len(x)) if row not in levels]]
     parts = [
-        fit_warped(
-            free[:, chosen & finite], y[chosen & finite], is_margin, fitting, known.parts[part] if known else None
-        )
+        fit_warped(free[:, chosen], y[chosen], is_margin, fitting, known.parts[part] if known else None)
         for part, chosen in enumerate(level_columns(x, levels))
     ]
-    return Metamodel(
-        parts=tuple(parts),
-        levels=dict(levels),
-        good=x[:, finite & holes.any()],
-        holes=x[:, holes],
-        hole_values=y[holes],
-    )
+    return Metamodel(parts=tuple(parts), levels=dict(levels))

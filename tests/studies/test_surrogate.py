@@ -11,6 +11,7 @@ from support import JOBS, bundled, standard, untrusted
 
 ANGLES = np.linspace(0, 2 * np.pi, 20_001)
 ROOT_2 = math.sqrt(2)
+PLAIN = {"transform": "none", "trend": "constant"}
 
 
 def beam(x1, x2):
@@ -96,7 +97,7 @@ def test_every_strategy_counts_its_runs_truly(strategy):
 
 @pytest.mark.parametrize("settings", [{"max_runs": 13}, {"strategy": "space-filling", "max_runs": 29}])
 def test_a_design_that_the_model_does_not_confirm_is_not_trusted(settings):
-    result = untrusted(bundled, "i-beam-surrogate", {"surrogate": settings})
+    result = untrusted(bundled, "i-beam-surrogate", {"surrogate": settings | PLAIN})
     assert result.model_runs <= settings["max_runs"]
     assert result.status != "converged"
     assert not result.surrogate.confirmed
@@ -168,7 +169,7 @@ def test_failed_runs_stop_the_job_or_are_never_counted_as_safe():
 
 def test_a_rough_edge_of_collapse_is_in_the_interval_and_the_status():
     problem = standard(lambda a, b: np.where(a > 2.5, -np.inf, 3 - b))
-    result = untrusted(hr.reliability, problem, "monte-carlo", samples=2e5, surrogate={"max_runs": 40})
+    result = untrusted(hr.reliability, problem, "monte-carlo", samples=2e5, surrogate={"max_runs": 16})
     low, high = result["g"].ci95
     assert low < 1 - special.ndtr(2.5) * special.ndtr(3) < high
     assert any("describe that region by a domain" in text for text in result.warnings)

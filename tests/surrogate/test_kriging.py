@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 from scipy.spatial.distance import pdist
 from sklearn.gaussian_process import GaussianProcessRegressor
-from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern
+from sklearn.gaussian_process.kernels import RBF, ConstantKernel, DotProduct, Matern
 
 from hpcrel.runtime.packing import pack, unpack
 from hpcrel.surrogate.improvement import expected_improvement, expected_relative_improvement
@@ -38,6 +38,71 @@ def test_it_is_scikit_learns_process_with_a_vague_constant(kernel, dimension):
     assert model.gradient(new) == pytest.approx(differences(model.predict, new), abs=1e-6)
 
 
+RIDGE = np.array([[2.0, -1.0, 0.5]])
+
+
+def test_a_linear_trend_is_a_vague_plane_and_a_ridge_is_one_more_input():
+    x, y = sample(3, 30)
+    new = sample(3, 50, 1)[0]
+    model = interpolate(x, y, 0.7, nugget=1e-3, variance=1.0, linear=True, ridges=RIDGE)
+    kernel = Matern([0.7, 0.7, 0.7, 1], nu=2.5) + ConstantKernel(1e6) * DotProduct()
+    peer = GaussianProcessRegressor(kernel, alpha=1e-3, optimizer=None).fit(np.vstack([x, RIDGE @ x]).T, y)
+    mean, covariance = peer.predict(np.vstack([new, RIDGE @ new]).T, return_cov=True)
+    assert model.predict(new) == pytest.approx(mean, abs=1e-4)
+    assert model.covariance(new, new) == pytest.approx(covariance, abs=1e-5)
+    assert model.gradient(new) == pytest.approx(differences(model.predict, new), abs=1e-6)
+    stored = unpack(pack(model))
+    assert [stored.predict(new[:, [i]])[0] for i in range(50)] == model.predict(new).tolist()
+    assert np.array_equal(stored.std(new), model.std(new))
+
+
+def test_the_restricted_likelihood_has_its_gradient():
+    x, y = sample(3, 25)
+    basis = np.vstack([np.ones(25), x])
+
+    def at(parameters):
+        scales, nugget, ridge = np.split(parameters[:, 0], [3, 4])
+        return likelihood(x, y, np.exp(scales), "matern", np.exp(nugget[0]), basis, ridge[None])
+
+    start = np.append(np.log([0.4, 0.7, 1.1, 1e-4]), RIDGE)[:, None]
+    found = at(start)
+    expected = differences(lambda parameters: at(parameters).value, start, 1e-5)
+    assert [*found.by_scales, found.by_nugget, *RIDGE[0] @ found.by_metric] == pytest.approx(expected, rel=1e-5)
+
+
+def test_cross_validation_finds_the_strength_and_the_power_law():
+    def margin(x):
+        return 3 * x[2] - x[0] ** 2 / x[1]
+
+    x = np.exp(2 * sample(3, 16)[0])
+    new = np.exp(3 * sample(3, 50, 1)[0])
+    model = fit_metamodel(x, margin(x), {}, True, Fitting())
+    assert model.parts[0].coordinates.divisor == 2
+    assert model.predict(new) == pytest.approx(margin(new), rel=0.02, abs=0.05)
+    assert model.gradient(new) == pytest.approx(differences(model.predict, new, 1e-4), rel=1e-3, abs=1e-4)
+
+
+def test_a_response_to_a_combination_of_inputs_gets_a_ridge():
+    def response(x):
+        return 1 / (1 + 4 * (x[0] - x[1] + x[2] - x[3]) ** 2)
+
+    x = sample(4, 50)[0] - 0.5
+    new = sample(4, 200, 1)[0] - 0.5
+    model = fit_metamodel(x, response(x), {}, False, Fitting())
+    assert model.predict(new) == pytest.approx(response(new), abs=0.02)
+
+
+def test_errors_that_were_larger_than_claimed_widen_the_next_ones():
+    x = np.append(np.linspace(0, 1, 20), 0.51)[None]
+    y = np.sin(3 * x[0]) + 0.05 * (x[0] == 0.51)
+    smooth = fit_metamodel(x[:, :-1], y[:-1], {}, False, Fitting(transform="none"))
+    surprised = fit_metamodel(x, y, {}, False, Fitting(transform="none"), smooth).parts[0]
+    assert smooth.parts[0].widening < 2 < surprised.widening
+    value, low, high = surprised.predict_with_reach(x + 0.01)
+    assert high - low == pytest.approx(4 * surprised.widening * surprised.kriging.std(x + 0.01))
+    assert value == pytest.approx((low + high) / 2)
+
+
 def test_a_point_has_the_same_digits_in_any_batch_and_after_a_checkpoint():
     (x, y), new = sample(5, 40), sample(5, 300, 1)[0]
     model = fit_kriging(x, y)
@@ -70,10 +135,11 @@ def test_the_fit_recovers_the_scales_and_the_noise_of_a_drawn_process(count):
     assert model.nugget * model.variance == pytest.approx(0.01, rel=0.4)
 
 
-def test_leave_one_out_equals_fitting_without_each_point():
+@pytest.mark.parametrize("linear", [False, True])
+def test_leave_one_out_equals_fitting_without_each_point(linear):
     x, y = sample(2, 15)
-    errors, stds = interpolate(x, y, 0.5, variance=2.0).leave_one_out()
-    others = [interpolate(np.delete(x, i, 1), np.delete(y, i), 0.5, variance=2.0) for i in range(15)]
+    errors, stds = interpolate(x, y, 0.5, variance=2.0, linear=linear).leave_one_out()
+    others = [interpolate(np.delete(x, i, 1), np.delete(y, i), 0.5, variance=2.0, linear=linear) for i in range(15)]
     assert errors == pytest.approx([y[i] - other.predict(x[:, [i]])[0] for i, other in enumerate(others)])
     assert stds == pytest.approx([other.std(x[:, [i]])[0] for i, other in enumerate(others)])
 
@@ -94,7 +160,8 @@ def test_the_log_transform_finds_the_capacity_of_a_margin(base, side):
         return base + side * 20 * x[0] / x[1] ** 3
 
     model = fit_metamodel(x, margin(x), {}, True, Fitting(transform="log"))
-    assert (model.parts[0].side, model.parts[0].base) == (side, pytest.approx(base, rel=0.01))
+    coordinates = model.parts[0].coordinates
+    assert (coordinates.side, coordinates.base) == (side, pytest.approx(base, rel=0.01))
     assert model.predict(new) == pytest.approx(margin(new), abs=0.05)
     # Also below the floor of the logarithm, where samples of a normal variable may fall.
     new[0, 0] = -0.1

@@ -10,6 +10,7 @@ from hpcrel.base.records import Record
 from hpcrel.evaluation.compiler import Output
 from hpcrel.studies.surrogate.sequential_sora import Aim, allowed_at_means, spheres_at
 from hpcrel.surrogate.emulator import Emulator, mean_outputs
+from hpcrel.surrogate.improvement import Sphere
 from hpcrel.surrogate.learner import Learner
 from hpcrel.surrogate.region import views
 
@@ -59,10 +60,17 @@ def runs_to_confirm(is_exact: Mapping[Output, bool]) -> int:
     return sum(isinstance(output, str) for output in inexact) + any(not isinstance(each, str) for each in inexact)
 
 
+def _is_on_edge(emulator: Emulator, sphere: Sphere) -> bool:
+    """Where the edge of failed runs governs, a run gives no value to compare. The band on Pf must vouch for it."""
+    values = [each.predict([sphere.event], sphere.point)[0][0, 0] for each in (emulator, emulator.without_edges)]
+    return bool(values[0] < values[1])
+
+
 def _trials(emulator: Emulator, candidate: Candidate) -> list[_Trial]:
     trials = [
         _Trial(candidate.label, sphere.event, sphere.event, sphere.point, sphere.value, sphere.slope)
         for sphere in spheres_at(emulator, candidate.design, candidate.aim)
+        if not _is_on_edge(emulator, sphere)
     ]
     space = views(emulator.evaluator, candidate.design, candidate.aim.levels)[0]
     for output in mean_outputs(space.problem):

@@ -15,12 +15,15 @@ from hpcrel.reliability.result import Result
 from hpcrel.reliability.search.surface import FARTHEST
 from hpcrel.reliability.surrogate_use import Pose
 from hpcrel.studies.surrogate.confirmation import Candidate, ConfirmedPoint, challenge, confirm, sphere_doubts
+from hpcrel.studies.surrogate.judgement import judged, unbounded, with_interval
 from hpcrel.studies.surrogate.sequential_sora import Aim
-from hpcrel.studies.surrogate.study import Study, widened
+from hpcrel.studies.surrogate.study import Study
 from hpcrel.studies.surrogate.summary import SurrogateError, band_error
 from hpcrel.surrogate.active_learning import SurfaceLearning, worst_surveys
+from hpcrel.surrogate.emulator import Emulator
 from hpcrel.surrogate.improvement import spreads_of
 from hpcrel.surrogate.region import views
+from hpcrel.surrogate.survey import Survey
 
 MAX_ROUNDS = 20
 # Sequential sampling goes on, while runs are left, until a confirmation is within this share of the tolerance.
@@ -29,6 +32,12 @@ CLOSE = 0.2
 IDLE = 0.5
 # Beyond this excess over its target, a limit state's surface lies away from the runs that were made for it.
 FAR = 0.5
+# A sampled design is found again when new runs move a beta by this share of the tolerance.
+STALE = 0.5
+# A band is itself an estimate, so one that was just narrow enough may be this much wider on a second look.
+SECOND_LOOK = 1.5
+# Where the design rests on design points alone, a check by sampling the surrogate counts if beta is known so well.
+SAMPLED_WELL = 0.05
 
 
 class DesignStudy(Study):
@@ -40,34 +49,51 @@ class DesignStudy(Study):
     @property
     def first_order(self) -> bool:
         """Whether the design rests on the design points alone, and not on the surface about them."""
-        return self.has_spheres and isinstance(self.task.method, Form)
+        method = self.task.method
+        is_form = isinstance(method, Form) and not method.corrected
+        return self.has_spheres and is_form and not self.learner.knowledge.breakdowns
 
     def carry_out(self) -> tuple[Result, dict[str, Any]]:
         plan = self.plan
         learner = self.learner
         if plan.sequential and self.has_spheres:
-            self.sampling.improve(self._aim(self.targets, self.use.pose), self.start)
+            self._approach()
         for rounds_left in reversed(range(MAX_ROUNDS)):
+            solved_on = learner.emulator
             result = self.on_surrogate()
             before = learner.runs
             candidates = self._candidates(result)
-            points = None
-            if plan.sequential and rounds_left:
-                for candidate in candidates:
-                    self._refine(candidate, is_optimum=result.status == "converged")
-            if learner.runs > before:
+            surfaces = [self._surface(candidate.design, candidate.aim.targets) for candidate in candidates]
+            may_learn = plan.sequential and rounds_left > 0
+            if may_learn and self._refine(candidates, surfaces, result.status == "converged", solved_on):
                 continue
             if result.status != "converged":
-                break
+                text = "this outcome is the surrogate's: the model itself may allow a design that it does not"
+                return self.unchecked(result, text), {"confirmed": False}
             points = confirm(learner, candidates, plan.tolerance)
-            close = all(
-                each.confirmed and (each.error <= CLOSE * plan.tolerance or each.true > 0) for each in points or ()
-            )
-            if close or not plan.sequential or learner.runs == before or learner.runs + plan.reserve > plan.max_runs:
+            self._put_to_trial(candidates, surfaces, points)
+            faults = self._faults(candidates, surfaces, points, solved_on)
+            is_close = not self.first_order or all(_is_close(each, plan.tolerance) for each in points or ())
+            is_spent = learner.runs == before or learner.runs + plan.reserve > plan.max_runs
+            if (is_close and not faults) or not may_learn or is_spent:
                 break
+        return self._judged(result, candidates[0], surfaces[0], faults), {
+            "confirmed": not faults,
+            "confirmations": tuple(points or ()),
+        }
+
+    def _approach(self) -> None:
+        """SORA on the surrogate is far quicker than the task, and leads the runs to the neighbourhood of its design."""
+        design = self._follow(self._aim(self.targets, self.use.pose), self.start)
+        if not self.first_order and self.use.designs == 1:
+            self._surface(design, self.targets).refine(self.plan.batch, trial=False)
+
+    def _follow(self, aim: Aim, design: Mapping[str, float], move: bool = True) -> dict[str, float]:
+        """A sampled design needs no single point as exactly as FORM's does."""
+        found = self.sampling.improve(aim, design, move, keen=self.first_order)
         if self.sampling.history:
             self.history = {"objective": np.array(self.sampling.history).T}
-        return self._judged(result, candidates, points)
+        return found
 
     def _aim(self, targets: Mapping[str, float], pose: Pose | None) -> Aim:
         def posed(problem: Problem) -> tuple[Problem, Mapping[str, float]]:
@@ -104,100 +130,139 @@ class DesignStudy(Study):
             if not each.for_comparison
         ]
 
-    def _surface(self, candidate: Candidate) -> SurfaceLearning:
-        return self.surface(
-            candidate.design, {event: IDLE * pf_of(beta) for event, beta in candidate.aim.targets.items()}
-        )
+    def _surface(self, design: Mapping[str, float], targets: Mapping[str, float]) -> SurfaceLearning:
+        return self.surface(design, {event: IDLE * pf_of(beta) for event, beta in targets.items()})
 
-    def _refine(self, candidate: Candidate, is_optimum: bool) -> None:
-        if self.has_spheres and (self.first_order or not is_optimum):
-            self.sampling.improve(candidate.aim, candidate.design)
-        if not (self.first_order and is_optimum):
-            self.sampling.improve(candidate.aim, candidate.design, move=False)
-        if not self.first_order and is_optimum:
-            self._surface(candidate).refine(self.plan.tolerance, self.plan.batch, wary=False)
-
-    def _judged(
-        self, result: Result, candidates: Sequence[Candidate], points: Sequence[ConfirmedPoint] | None
-    ) -> tuple[Result, dict[str, Any]]:
-        if result.status != "converged":
-            text = "this outcome is the surrogate's: the model itself may allow a design that it does not"
-            return result.noting(Notice("unchecked", text, about="surrogate")), {"confirmed": False}
-        faults: dict[str, list[str]] = {candidate.label: [] for candidate in candidates}
-        for point in points or ():
-            if not point.confirmed:
-                faults[point.design].append(
-                    f"the model gives {point.output} = {point.true:.4g} where the surrogate gave {point.predicted:.4g}"
-                )
-        if self.first_order and not any(faults.values()):
-            for candidate in candidates:
-                challenge(self.learner, candidate, self.plan.tolerance)
-        estimates = dict(result.limit_states)
+    def _refine(
+        self,
+        candidates: Sequence[Candidate],
+        surfaces: Sequence[SurfaceLearning],
+        is_optimum: bool,
+        solved_on: Emulator,
+    ) -> bool:
+        """Run the model where the designs are in doubt. True if the task must then be solved again."""
+        before = self.learner.runs
         for candidate in candidates:
-            if points is None:
-                faults[candidate.label].append("no runs were left to try it on the model")
-            faults[candidate.label] += self._doubts(candidate, estimates if candidate is candidates[0] else {})
-        failed = {label for label, found in faults.items() if found}
-        notices = [
-            Notice(
-                "design-not-confirmed",
-                f"the design ({label}) is not confirmed: {'; '.join(faults[label])}",
-                about="design",
-            )
-            for label in faults
-            if label in failed
-        ]
-        if failed:
-            more = "raise surrogate.max_runs" if self.plan.strategy == "eri" else 'use strategy = "eri"'
-            notices.append(
-                Notice("design-not-confirmed", f"an unconfirmed design must not be used: {more}", about="design")
-            )
-        elif self.plan.strategy == "lifted":
-            notices.append(
-                Notice(
-                    "surrogate-lifted",
-                    "g was lowered by the surrogate's likely error, so a cheaper design may meet the targets",
-                    about="surrogate",
-                )
-            )
-        result = self._marked(result, failed).replace(
-            status="not-converged" if failed else "converged",
-            notices=(*result.notices, *notices),
-            limit_states=estimates,
-        )
-        return result, {"confirmed": not failed, "confirmations": tuple(points or ())}
+            if self.has_spheres and (self.first_order or not is_optimum):
+                self._follow(candidate.aim, candidate.design)
+            if not (self.first_order and is_optimum):
+                self._follow(candidate.aim, candidate.design, move=False)
+        is_stale = self.learner.runs > before
+        if is_optimum and not self.first_order:
+            for surface in surfaces:
+                surface.refine(self.plan.batch, trial=False)
+                is_stale = is_stale or surface.shift_since(solved_on) > STALE * surface.tolerance
+        return is_stale
 
-    def _doubts(self, candidate: Candidate, estimates: dict[str, Estimate]) -> list[str]:
-        """What the surrogate leaves open about a design, in words. It enters that in the design's `estimates`."""
-        tolerance = self.plan.tolerance
-        emulator = self.learner.emulator
-        targets = candidate.aim.targets
+    def _put_to_trial(
+        self,
+        candidates: Sequence[Candidate],
+        surfaces: Sequence[SurfaceLearning],
+        points: Sequence[ConfirmedPoint] | None,
+    ) -> None:
+        """Further runs that might show the surrogate wrong, unless the confirmation already has."""
+        if all(point.confirmed for point in points or ()):
+            for candidate, surface in zip(candidates, surfaces, strict=True):
+                if self.first_order:
+                    challenge(self.learner, candidate, self.plan.tolerance)
+                elif self.plan.sequential:
+                    surface.refine(self.plan.batch, trial=True)
+
+    def _faults(
+        self,
+        candidates: Sequence[Candidate],
+        surfaces: Sequence[SurfaceLearning],
+        points: Sequence[ConfirmedPoint] | None,
+        solved_on: Emulator,
+    ) -> dict[str, list[str]]:
+        """For each design that is not confirmed, the reasons in words."""
+        faults = {}
+        for candidate, surface in zip(candidates, surfaces, strict=True):
+            found = [
+                f"the model gives {point.output} = {point.true:.4g} where the surrogate gave {point.predicted:.4g}"
+                for point in points or ()
+                if point.design == candidate.label and not point.confirmed
+            ]
+            if points is None:
+                found.append("no runs were left to try it on the model")
+            if found := found + self._doubts(candidate, surface, solved_on):
+                faults[candidate.label] = found
+        return faults
+
+    def _doubts(self, candidate: Candidate, surface: SurfaceLearning, solved_on: Emulator) -> list[str]:
+        """What the surrogate leaves open about a design."""
+        tolerance = surface.tolerance
+        shift = 0.0
         if self.first_order:
             errors = sphere_doubts(self.learner, candidate)
-            self.errors |= {event: SurrogateError(beta_error=errors[event]) for event in errors if event in estimates}
             errors = {event: error for event, error in errors.items() if not error <= tolerance}
         else:
-            surface = self._surface(candidate)
-            errors = {}
-            for event, survey in worst_surveys(surface.look()).items():
-                # The band is itself an estimate, so one that was just narrow enough must not fail on a second look.
-                if survey.is_wide(1.5 * tolerance, pf_of(targets[event])):
-                    errors[event] = survey.beta_error
-                if event in estimates:
-                    self.errors[event] = band_error(
-                        survey, estimates[event].pf, surface.negligible[event], self.all_random
-                    )
-                    estimates[event] = widened(estimates[event], survey)
-        for event, estimate in estimates.items():
-            if not emulator.is_exact(event) and not self._binds(event, estimate):
+            errors = {
+                event: survey.beta_error
+                for event, survey in worst_surveys(surface.look()).items()
+                if survey.is_wide(SECOND_LOOK * tolerance, pf_of(candidate.aim.targets[event]))
+            }
+            shift = surface.shift_since(solved_on)
+        doubts = [f"the surrogate leaves beta of {event} in doubt by {error:.2g}" for event, error in errors.items()]
+        if shift > tolerance:
+            doubts.append(f"the last runs have moved a beta by {shift:.2g}")
+        if candidate.aim.probes and candidate.aim.probes(self.learner.emulator, candidate.design, 3 * tolerance):
+            doubts.append("the surrogate leaves its variance in doubt")
+        return doubts
+
+    def _judged(
+        self, result: Result, candidate: Candidate, surface: SurfaceLearning, faults: Mapping[str, list[str]]
+    ) -> Result:
+        """`candidate` is the result's own design."""
+        notices = [
+            Notice("design-not-confirmed", f"the design ({label}) is not confirmed: {'; '.join(found)}", about="design")
+            for label, found in faults.items()
+        ]
+        if faults:
+            text = f"an unconfirmed design must not be used: {self.advice()}"
+            notices.append(Notice("design-not-confirmed", text, about="design"))
+        elif self.plan.strategy == "lifted":
+            text = "g was lowered by the surrogate's likely error, so a cheaper design may meet the targets"
+            notices.append(Notice("surrogate-lifted", text, about="surrogate"))
+        return self._marked(result, set(faults)).replace(
+            status="not-converged" if faults else "converged",
+            notices=(*result.notices, *notices),
+            limit_states=self._estimates(result, candidate, surface, confirmed=candidate.label not in faults),
+        )
+
+    def _estimates(
+        self, result: Result, candidate: Candidate, surface: SurfaceLearning, confirmed: bool
+    ) -> dict[str, Estimate]:
+        """The result's, with the surrogate's error and the outcome of the check."""
+        estimates = dict(result.limit_states)
+        surveys = worst_surveys(surface.surveys or surface.look())
+        shortfalls = sphere_doubts(self.learner, candidate) if self.first_order else {}
+        for event, estimate in result.limit_states.items():
+            if self.learner.emulator.is_exact(event):
+                continue
+            if not self._binds(event, estimate):
                 text = (
                     "it does not bind the design, so the surrogate was not refined for it, and its beta is only rough"
                 )
-                estimates[event] = estimate.noting(Notice("surrogate-not-refined", text))
-        doubts = [f"the surrogate leaves beta of {event} in doubt by {error:.2g}" for event, error in errors.items()]
-        if candidate.aim.probes and candidate.aim.probes(emulator, candidate.design, 3 * tolerance):
-            doubts.append("the surrogate leaves its variance in doubt")
-        return doubts
+                estimate = estimate.noting(Notice("surrogate-not-refined", text))
+            if event not in surveys:
+                estimates[event] = (estimate if estimate.pf else unbounded(estimate)).replace(checked="unchecked")
+                continue
+            survey = surveys[event]
+            self.errors[event] = band_error(survey, estimate.pf, surface.negligible(event), self.all_random)
+            if event in shortfalls:
+                self.errors[event] = SurrogateError(beta_error=shortfalls[event])
+            doubt = self._design_doubt(surface, survey) if confirmed else "the runs of the model do not confirm it"
+            estimates[event] = judged(with_interval(estimate, surface, survey, confirmed), doubt)
+        return estimates
+
+    def _design_doubt(self, surface: SurfaceLearning, survey: Survey) -> str | None:
+        """What is left unchecked of a limit state, though the model confirms the design."""
+        if self.first_order and survey.is_wide(SAMPLED_WELL, surface.negligible(survey.event)):
+            return 'the surrogate was refined at the design points alone; leave out method = "form" to check its Pf'
+        if not self.first_order and surface.matters(survey) and surface.evidence(survey.event) != "full":
+            return f"the surrogate was not borne out by further runs of the model; {self.advice()}"
+        return None
 
     def _marked(self, result: Result, failed: set[str]) -> Result:
         """With the status of each design that is not confirmed changed."""
@@ -218,3 +283,7 @@ class DesignStudy(Study):
         values, stds = emulator.predict(events, point)
         slopes = np.linalg.norm(emulator.evaluator.gradients(events, point, spreads)[1] * spreads, axis=1)
         return bool((2 * stds <= 10 * self.plan.tolerance * slopes + np.maximum(values, 0)).all())
+
+
+def _is_close(point: ConfirmedPoint, tolerance: float) -> bool:
+    return point.error <= CLOSE * tolerance or point.true > 0

@@ -22,9 +22,10 @@ from hpcrel.model.problem import Problem
 from hpcrel.reliability.form_sorm.form import Form
 from hpcrel.reliability.method import TargetPoint
 from hpcrel.reliability.search.surface import length
-from hpcrel.surrogate.emulator import REACH, Emulator, mean_outputs
+from hpcrel.surrogate.emulator import Emulator, mean_outputs
 from hpcrel.surrogate.improvement import Sphere, spreads_of
 from hpcrel.surrogate.learner import Learner
+from hpcrel.surrogate.metamodel import REACH
 from hpcrel.surrogate.region import Levels, views
 
 # The search for the lowest point of a sphere; it need not be finer than the surrogate.
@@ -105,8 +106,12 @@ class SequentialSampling:
         self.tolerance, self.batch, self.explore = tolerance, batch, explore
         self.history: list[tuple[int, float]] = []
 
-    def improve(self, aim: Aim, start: Mapping[str, float], move: bool = True) -> dict[str, float]:
-        """Sample until the surrogate is good at its own optimum, or else at `start`, or the budget is spent."""
+    def improve(self, aim: Aim, start: Mapping[str, float], move: bool = True, keen: bool = True) -> dict[str, float]:
+        """Sample until the surrogate is good at its own optimum, or else at `start`, or the budget is spent.
+
+        If `keen`, good means well within the tolerance.
+        """
+        allowed = AIM * self.tolerance if keen else self.tolerance
 
         def work() -> tuple[dict[str, float], list[tuple[int, float]]]:
             learner, design, history = self.learner, dict(start), []
@@ -117,7 +122,7 @@ class SequentialSampling:
                     optimum, points = self.run.step("redesign", partial(self._redesign, aim, design, points))
                     design = optimum.design
                     history.append((learner.runs, optimum.objective))
-                chosen = self.run.map("next points", partial(self._choose, aim, design, optimum, points), 1)[0]
+                chosen = learner.chosen(partial(self._choose, aim, design, optimum, points, allowed))
                 if not chosen:
                     break
                 learner.learn(np.hstack(chosen))
@@ -143,12 +148,17 @@ class SequentialSampling:
         return optimum, found
 
     def _choose(
-        self, aim: Aim, design: Mapping[str, float], optimum: Optimum | None, points: Sequence[TargetPoint], _: int
+        self,
+        aim: Aim,
+        design: Mapping[str, float],
+        optimum: Optimum | None,
+        points: Sequence[TargetPoint],
+        allowed: float,
     ) -> list[Floats]:
         count = min(self.batch, self.learner.room())
-        chosen = self._in_doubt(aim, design, count)
+        chosen = self._in_doubt(aim, design, count, allowed)
         if not chosen and self.explore and optimum and (rival := self._optimistic(aim, optimum, points)):
-            chosen = self._in_doubt(aim, rival, count, lowest_only=True)
+            chosen = self._in_doubt(aim, rival, count, allowed, lowest_only=True)
         return chosen
 
     def _in_doubt(
@@ -156,18 +166,18 @@ class SequentialSampling:
         aim: Aim,
         design: Mapping[str, float],
         count: int,
+        allowed: float,
         lowest_only: bool = False,
     ) -> list[Floats]:
         """Up to `count` points. Each is chosen as if those before it had been run and had given no surprise."""
         learner, emulator = self.learner, self.learner.emulator
         spheres, space = spheres_at(emulator, design, aim), views(emulator.evaluator, design, {})[0]
-        spreads, allowed = spreads_of(space), AIM * self.tolerance
+        spreads = spreads_of(space)
         chosen: list[Floats] = []
 
         def wanted(emulator: Emulator) -> Iterator[Floats]:
             doubts = [sphere.doubt_at_lowest(emulator) for sphere in spheres]
             yield from (spheres[place].point for place in np.argsort(doubts)[::-1] if doubts[place] > allowed)
-            yield from (point for sphere in spheres for point in sphere.doubtful_hole(emulator))
             if uncertain_at_means(emulator, space, self.tolerance):
                 yield space.mean_point
             if self.explore and not lowest_only:

@@ -47,8 +47,11 @@ class Surrogate(Fitting):
         A table of past runs.
     kernel : {"matern", "gaussian"}, default "matern"
         The correlation function.
-    transform : {"none", "log"}, default "none"
-        "log" models the logarithm of the response against those of the positive inputs.
+    transform : {"auto", "none", "log"}, default "auto"
+        "log" models the logarithm of the response against those of the positive inputs. "auto" takes either logarithm
+        where cross-validation favours it.
+    trend : {"auto", "constant", "linear"}, default "auto"
+        The mean of the Gaussian process; "auto" chooses by cross-validation.
     nugget : float or "fit", default 0
         Noise, as a share of the process variance.
     starts : int, default 4

@@ -14,18 +14,19 @@ from hpcrel.evaluation.evaluator import MODEL_RUNS
 from hpcrel.evaluation.space import Space
 from hpcrel.model.design_variable import DesignVariable
 from hpcrel.model.problem import Problem
-from hpcrel.reliability.estimate import Estimate
 from hpcrel.reliability.result import Result
 from hpcrel.reliability.surrogate_use import SurrogateUse
 from hpcrel.reliability.task import Task
 from hpcrel.runtime.run import Run
+from hpcrel.studies.surrogate.judgement import judged, unbounded, with_interval
 from hpcrel.studies.surrogate.sequential_sora import Aim, SequentialSampling
 from hpcrel.studies.surrogate.summary import SurrogateError, SurrogateSummary, band_error, response_fit, table_of_runs
-from hpcrel.surrogate.active_learning import HOLE_SHARE, NEGLIGIBLE, SurfaceLearning, Survey, worst_surveys
+from hpcrel.surrogate.active_learning import NEGLIGIBLE, SurfaceLearning, worst_surveys
 from hpcrel.surrogate.emulator import Emulator, Response
 from hpcrel.surrogate.learner import Learner
 from hpcrel.surrogate.metamodel import Fitting
 from hpcrel.surrogate.region import Levels, enclosing_box, views
+from hpcrel.surrogate.survey import Survey
 
 # At one design, the first runs reach this many standard deviations from the means.
 ANALYSIS_REACH = 4.0
@@ -74,22 +75,22 @@ class Study:
     def solve(self) -> Result:
         learner = self.learner
         before = self.run.tally[MODEL_RUNS]
-        box = self._box()
+        box, middles = self._box()
         if self.plan.table:
             learner.take_table(self.plan.table, box.mean(axis=1))
-        learner.start(box, self.plan.first_points)
+        learner.start(box, self.plan.first_points, middles)
         initial = learner.runs
         result, extras = self.carry_out()
         # Formulas that stay exact are not runs of the model, though an evaluator counts them so.
         self.run.tally[MODEL_RUNS] = before + learner.runs
         failed = int(np.isnan(learner.knowledge.values).any(axis=0).sum())
         notices = list(result.notices)
-        if failed:
+        if failed and self.problem.on_failure == "continue":
             notices.append(
                 Notice(
                     "failed-runs",
-                    f"the model failed in {failed} of its runs; points near those count as failed too, "
-                    "so the edge of that region is only approximate",
+                    f"the model failed in {failed} of its runs; the region about those counts as failed too, "
+                    "and its edge is only approximate",
                     about="surrogate",
                 )
             )
@@ -107,6 +108,7 @@ class Study:
             initial_runs=initial,
             past_runs=learner.knowledge.given,
             failed_runs=failed,
+            rounds=learner.knowledge.rounds,
             responses={
                 response.name: response_fit(response, model)
                 for response, model in zip(learner.responses, learner.knowledge.models, strict=True)
@@ -118,7 +120,8 @@ class Study:
         )
         return result.replace(notices=tuple(notices), surrogate=summary)
 
-    def _box(self) -> Floats:
+    def _box(self) -> tuple[Floats, Floats]:
+        """The range of each input in the first runs, and its middle."""
         model = self.learner.model
         designs = [self.start]
         least_reach = [] if self.use.region == "optimum" else [ANALYSIS_REACH]
@@ -128,14 +131,19 @@ class Study:
             ends = {name: _reachable(variable) for name, variable in self.problem.design.items()}
             designs += [*spread, *({name: pair[side] for name, pair in ends.items()} for side in (0, 1))]
         box = enclosing_box(model, designs, reach, self.levels, untruncated=self.use.untruncated)
+        middles = box.mean(axis=1)
         for name, ends_given in self.plan.bounds.items():
             box[self.problem.inputs.index(name)] = ends_given
-        return box
+            middles[self.problem.inputs.index(name)] = np.mean(ends_given)
+        medians = enclosing_box(model, designs, 0.0, self.levels, untruncated=self.use.untruncated)
+        # An input whose law stays where it is gets half of the runs on each side of its median.
+        steady = (medians[:, 0] == medians[:, 1]) & ~np.isin(self.problem.inputs, list(self.plan.bounds))
+        return box, np.where(steady, medians[:, 0], middles)
 
     def on_surrogate(self) -> Result:
         """The task, on the metamodels as they are."""
         emulator = self.learner.emulator
-        problem = emulator.lifted(self._lift()) if self.plan.strategy == "lifted" else emulator.problem
+        problem = emulator.lifted(self._lift()) if self.plan.strategy == "lifted" else emulator.problem_to_solve
         return self.run.step("task", lambda: self.task.solve(problem, self.run))
 
     def _lift(self) -> float:
@@ -143,79 +151,111 @@ class Study:
         kriging = self.learner.knowledge.models[0].parts[0].kriging
         return float(special.stdtrit(max(1, len(kriging.values) - len(kriging.points) - 1), 0.975))
 
-    def surface(self, design: Mapping[str, float], negligible: Mapping[str, float]) -> SurfaceLearning:
+    def surface(self, design: Mapping[str, float], floors: Mapping[str, float]) -> SurfaceLearning:
         def spaces(emulator: Emulator) -> list[Space]:
             return views(emulator.evaluator, design, self.levels, self.use.untruncated)
 
-        return SurfaceLearning(self.learner, spaces, negligible)
+        return SurfaceLearning(self.learner, spaces, floors, self.plan.tolerance)
 
     def carry_out(self) -> tuple[Result, dict[str, Any]]:
         """The result, and further fields of the summary."""
         plan = self.plan
         if self.use.region == "anywhere":
-            result = self.on_surrogate()
             text = "this task's designs rest on the surrogate alone, unconfirmed: judge it by its leave-one-out error"
-            return result.noting(Notice("unchecked", text, about="surrogate")), {}
+            return self.unchecked(self.on_surrogate(), text), {}
         if plan.sequential and self.use.needs_target_points and self.targets:
             self.sampling.improve(Aim(self.targets), self.start, move=False)
         surface = self.surface(self.start, dict.fromkeys(self.problem.events, NEGLIGIBLE))
         before = self.learner.runs
-        surveys = surface.refine(plan.tolerance, plan.batch, wary=True) if plan.sequential else surface.look()
+        if plan.sequential:
+            surface.refine(plan.batch, trial=True, tails=True)
+        else:
+            surface.look()
         self.history = {f"Pf of {event}": np.array(rows).T for event, rows in surface.history.items()}
-        return self._with_error(self.on_surrogate(), surveys, refined=self.learner.runs > before), {}
+        return self._with_error(self.on_surrogate(), surface, refined=self.learner.runs > before), {}
 
-    def _with_error(self, result: Result, surveys: Sequence[Survey], refined: bool) -> Result:
-        plan = self.plan
+    def unchecked(self, result: Result, why: str) -> Result:
+        """For a result that rests on the surrogate alone."""
+        estimates = dict(result.limit_states)
+        for event, estimate in result.limit_states.items():
+            if event in self.problem.events and not self.learner.emulator.is_exact(event):
+                estimates[event] = judged(estimate if estimate.pf else unbounded(estimate), "it rests on the surrogate")
+        return result.replace(limit_states=estimates).noting(Notice("unchecked", why, about="surrogate"))
+
+    def advice(self) -> str:
+        """A larger budget is advised only when this one is spent."""
+        if not self.plan.sequential:
+            return 'allow runs with strategy = "eri"'
+        if not self.learner.room():
+            return "raise surrogate.max_runs"
+        return 'more runs would not help; if the model is noisy or steps, set surrogate.nugget = "fit"'
+
+    def _with_error(self, result: Result, surface: SurfaceLearning, refined: bool) -> Result:
         estimates = dict(result.limit_states)
         status = result.status
-        for event, survey in worst_surveys(surveys).items():
+        for event, survey in worst_surveys(surface.surveys).items():
             pf = estimates[event].pf if event in estimates else None
-            notices = []
-            self.errors[event] = band_error(survey, pf, NEGLIGIBLE, self.all_random)
-            if survey.band[1] <= NEGLIGIBLE:
-                notices.append(
-                    Notice(
-                        "surrogate-far-tail",
-                        f"on the surrogate Pf is below {NEGLIGIBLE:g}, and it is not refined so far out",
-                    )
-                )
-            elif survey.is_wide(plan.tolerance, NEGLIGIBLE):
-                low, high = survey.band_about(pf)
-                notices.append(
-                    Notice(
-                        "surrogate-uncertain",
-                        f"the surrogate leaves Pf anywhere from {low:.3g} to {high:.3g}; raise surrogate.max_runs, or "
-                        "surrogate.tolerance if that is close enough",
-                    )
-                )
-                useless = survey.beta_error > USELESS and self.use.pf_is_the_answer and plan.strategy != "lifted"
-                status = "not-converged" if status == "converged" and (plan.sequential or useless) else status
-            if survey.band[1] > NEGLIGIBLE and survey.hole_share > HOLE_SHARE:
-                notices.append(
-                    Notice(
-                        "surrogate-rough-edge",
-                        "the edge of the region where the model gives no finite value is rough, so Pf is in doubt and "
-                        "probably too high; describe that region by a domain, or raise surrogate.max_runs",
-                    )
-                )
-                status = "not-converged" if status == "converged" and plan.sequential else status
-            if survey.band[1] > NEGLIGIBLE and not refined and (names := self._extrapolated(survey)):
-                notices.append(
-                    Notice(
-                        "extrapolation",
-                        f"failure lies beyond the range of the runs in {', '.join(names)}, so Pf holds only if the "
-                        'model goes on as smoothly there; allow runs with strategy = "eri"',
-                    )
-                )
-            if plan.strategy == "lifted":
-                notices.append(
-                    Notice(
-                        "surrogate-lifted", "g was lowered by the surrogate's likely error, so Pf errs on the high side"
-                    )
-                )
+            self.errors[event] = band_error(survey, pf, surface.negligible(event), self.all_random)
+            if status == "converged" and self._is_void(surface, survey):
+                status = "not-converged"
             if event in estimates:
-                estimates[event] = widened(estimates[event], survey, notices)
+                estimates[event] = judged(
+                    with_interval(estimates[event], surface, survey, surface.evidence(event) != "none"),
+                    self._doubt(surface, survey, pf),
+                    self._notices(surface, survey, pf, refined),
+                )
         return result.replace(status=status, limit_states=estimates)
+
+    def _is_void(self, surface: SurfaceLearning, survey: Survey) -> bool:
+        """Whether there is no result to trust."""
+        unfounded = surface.evidence(survey.event) == "none"
+        if self.plan.sequential:
+            return surface.is_wide(survey) or (unfounded and (self.plan.max_runs > 0 or not surface.matters(survey)))
+        if not self.use.pf_is_the_answer:
+            return False
+        if not surface.matters(survey):
+            return unfounded
+        return surface.is_wide(survey) and survey.beta_error > USELESS and self.plan.strategy != "lifted"
+
+    def _doubt(self, surface: SurfaceLearning, survey: Survey, pf: float | None) -> str | None:
+        """Why the true runs do not confirm an estimate, if they do not."""
+        evidence = surface.evidence(survey.event)
+        if evidence == "none":
+            return f"no run of the model shows where it fails, or that it does not; {self.advice()}"
+        if evidence == "partial":
+            return f"the surrogate was not borne out by further runs of the model; {self.advice()}"
+        is_member = any(survey.event in system.members for system in self.problem.systems.values())
+        if pf and not surface.matters(survey) and not is_member:
+            return f"the runs of the model show only that Pf is below {NEGLIGIBLE:g}"
+        return None
+
+    def _notices(self, surface: SurfaceLearning, survey: Survey, pf: float | None, refined: bool) -> list[Notice]:
+        notices = []
+        if not surface.matters(survey):
+            text = (
+                f"on the surrogate Pf is below {surface.negligible(survey.event):.2g}, and it is not refined so far out"
+            )
+            notices.append(Notice("surrogate-far-tail", text))
+        if surface.is_wide(survey):
+            low, high = survey.band_about(pf)
+            text = (
+                f"the surrogate leaves Pf anywhere from {low:.3g} to {high:.3g}; {self.advice()}, or raise "
+                "surrogate.tolerance if that is close enough"
+            )
+            notices.append(Notice("surrogate-uncertain", text))
+            if self.learner.knowledge.breakdowns:
+                text = "the edge of the failed runs is rough; if you can, describe that region by a domain"
+                notices.append(Notice("surrogate-rough-edge", text))
+        if surface.matters(survey) and not refined and (names := self._extrapolated(survey)):
+            text = (
+                f"failure lies beyond the range of the runs in {', '.join(names)}, so Pf holds only if the model goes "
+                f"on as smoothly there; {self.advice()}"
+            )
+            notices.append(Notice("extrapolation", text))
+        if self.plan.strategy == "lifted":
+            text = "g was lowered by the surrogate's likely error, so Pf errs on the high side"
+            notices.append(Notice("surrogate-lifted", text))
+        return notices
 
     def _extrapolated(self, survey: Survey) -> list[str]:
         """The inputs in which much of Pf lies beyond all runs."""
@@ -233,15 +273,3 @@ def _reachable(variable: DesignVariable) -> tuple[float, float]:
     """The bounds, or a range about the start where those are far away."""
     span = 3 * variable.scale
     return max(variable.extent[0], variable.initial - span), min(variable.extent[1], variable.initial + span)
-
-
-def widened(estimate: Estimate, survey: Survey, notices: Sequence[Notice] = ()) -> Estimate:
-    """An interval on Pf must cover the surrogate's error as well as that of sampling."""
-    estimate = estimate.noting(*notices)
-    if estimate.ci95 is None:
-        return estimate
-    low, high = estimate.ci95
-    low = survey.band_about(low)[0] if low else 0.0
-    high = survey.band_about(high)[1]
-    # The doubt at a point is at most 1/2, and most doubtful points were counted as failed.
-    return estimate.replace(ci95=(low * max(0.0, 1 - 2 * survey.hole_share), min(1.0, high * (1 + survey.hole_share))))

@@ -5,16 +5,17 @@ import numpy as np
 from hpcrel.base.arrays import Floats
 from hpcrel.base.records import Record
 from hpcrel.studies.surrogate.confirmation import ConfirmedPoint
-from hpcrel.surrogate.active_learning import Survey
 from hpcrel.surrogate.emulator import Response
 from hpcrel.surrogate.learner import Learner
 from hpcrel.surrogate.metamodel import Metamodel
+from hpcrel.surrogate.survey import Survey
 
 
 class ResponseFit(Record):
     """`leave_one_out` is the root mean square error of predicting each run from the others, over the runs' spread.
 
     `length_scales` are shares of each input's range: the shorter, the faster the response changes with it.
+    `widening` is the factor by which the standard errors were raised, to be as large as those errors.
     """
 
     runs: int
@@ -22,6 +23,10 @@ class ResponseFit(Record):
     leave_one_out_rmse: float
     length_scales: dict[str, float]
     nugget: float
+    log_inputs: tuple[str, ...] | None = None
+    log_response: bool | None = None
+    trend: str | None = None
+    widening: float | None = None
     observed: Floats
     predicted: Floats
 
@@ -45,6 +50,7 @@ class SurrogateSummary(Record):
     initial_runs: int
     past_runs: int
     failed_runs: int
+    rounds: int | None = None
     responses: dict[str, ResponseFit]
     limit_states: dict[str, SurrogateError]
     confirmed: bool | None = None
@@ -64,7 +70,8 @@ def band_error(survey: Survey, pf: float | None, negligible: float, all_random: 
 
 def response_fit(response: Response, model: Metamodel) -> ResponseFit:
     observed, predicted = np.hstack([part.leave_one_out() for part in model.parts])
-    kriging = model.parts[0].kriging
+    first = model.parts[0]
+    kriging = first.kriging
     with np.errstate(over="ignore"):
         rmse = float(np.sqrt(np.mean(np.square(observed - predicted))))
     names = [name for row, name in enumerate(response.inputs) if row not in model.levels]
@@ -75,6 +82,10 @@ def response_fit(response: Response, model: Metamodel) -> ResponseFit:
         leave_one_out_rmse=rmse,
         length_scales={name: scale / width for name, scale, width in scales if width},
         nugget=kriging.nugget,
+        log_inputs=tuple(name for name, floor in zip(names, first.coordinates.floors, strict=True) if floor),
+        log_response=bool(first.coordinates.side),
+        trend="linear" if first.is_linear else "constant",
+        widening=first.widening,
         observed=observed,
         predicted=predicted,
     )
