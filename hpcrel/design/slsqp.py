@@ -79,11 +79,12 @@ def certain_events(space: Space) -> list[str]:
     """Requirements on which no variable acts. They hold or fail for certain, so they bind as plain constraints."""
     problem = space.problem
     members = {member for system in problem.systems.values() for member in system.members}
+    varying = problem.variables.keys() - space.constants
     return [
         event
         for event in problem.events
         if (event not in members or problem.required_beta(event))
-        and problem.variables.keys().isdisjoint(space.evaluator.compiler.inputs_used(event))
+        and varying.isdisjoint(space.evaluator.compiler.inputs_used(event))
     ]
 
 

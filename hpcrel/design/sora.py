@@ -48,6 +48,8 @@ def deterministic_optimum(space: Space, events: Iterable[str]) -> Optimum:
         return values[:, 0], gradients[:, :, 0]
 
     def solve(start: Space, **options: Any) -> Optimum:
+        if not outputs:
+            return least_cost(start, lambda _: (np.empty(0), np.empty((0, len(space.design)))), **options)
         if start.evaluator.costly and (found := least_cost_in_few_runs(start, at_means)).status == "converged":
             return found.replace(cycles=())
         return least_cost(start, at_means, **options)

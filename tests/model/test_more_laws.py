@@ -174,3 +174,24 @@ def test_a_fit_by_likelihood_is_scipys(kind, truth):
     fitted = truth.dist(*truth.dist.fit(data, *truth.args[:-2], loc=truth.args[-2], scale=truth.args[-1], **held))
     x = law_of(kind(data=data, fit="likelihood")).from_standard(np.array([-2.0, 2.0]))
     assert x == pytest.approx(fitted.ppf(special.ndtr([-2, 2])), rel=1e-3)
+
+
+@pytest.mark.parametrize(("method", "costly"), [("form", False), ("edr", False), ("edr", True), ("auto", False)])
+@pytest.mark.parametrize(("load", "least"), [(hr.Normal(mean=100, std=10), 130), (hr.Normal(mean=100, std=0), 100)])
+def test_a_constant_that_moves_with_the_design_is_optimised(method, costly, load, least):
+    problem = hr.Problem(
+        variables={"R": hr.Normal(mean="d", std=0), "S": load},
+        design={"d": {"start": 150, "lower": 50, "upper": 300}},
+        limit_states={"g": hr.LimitState(python=lambda R, S: R - S, costly=costly)},
+        objective="d",
+    )
+    assert hr.optimize(problem, method, target_beta=3).design["d"] == pytest.approx(least, rel=5e-3)
+
+
+def test_the_only_measured_variable_may_lose_its_spread():
+    variables = {"R": hr.Normal(mean=130, std=0, sample_size=5), "S": hr.Normal(mean=100, std=10)}
+    problem = hr.Problem(variables=variables, limit_states={"g": "R - S"})
+    assert hr.eri(problem, "form", target_beta=2)["g"].cri == 2
+    for method in ("form", "auto"):
+        found = hr.confidence(problem, method, target_beta=2, realisations=100)["g"]
+        assert found.assured.beta == pytest.approx(3, abs=0.02)

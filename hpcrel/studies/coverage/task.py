@@ -116,6 +116,7 @@ class Coverage(OuterLoop):
 
     name = "coverage"
     refuses: ClassVar[Refusals] = {
+        "discrete": 'it designs by FORM for each data set; task = "confidence" with method = "auto" judges one design',
         "discrete-design": 'it moves the design by small steps; study the continuous design, or use task = "optimize"',
         "priced": 'use task = "optimize"',
     }

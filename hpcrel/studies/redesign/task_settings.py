@@ -28,6 +28,7 @@ RedesignLimit = Annotated[Number, Field(ge=0, lt=1)]
 class RedesignSettings(TargetedTask):
     name = "redesign"
     refuses: ClassVar[Refusals] = {
+        "discrete": 'each future rests on a design point; task = "optimize" with method = "auto" designs with no test',
         "discrete-design": 'it moves the design by small steps; study the continuous design, or use task = "optimize"',
         "priced": 'use task = "optimize"',
     }
