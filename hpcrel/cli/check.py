@@ -12,8 +12,10 @@ from hpcrel.base.errors import located
 from hpcrel.base.settings import describe
 from hpcrel.cli import options
 from hpcrel.cli.output import results_only
+from hpcrel.epistemic.review.review import comparisons, review
 from hpcrel.evaluation.space import Space
 from hpcrel.model.dependence import normal_correlations
+from hpcrel.report import data
 from hpcrel.report.elements import Cell, Table
 from hpcrel.report.inputs import input_tables
 from hpcrel.report.terminal import say, show_tables
@@ -35,16 +37,25 @@ def execute(arguments: argparse.Namespace) -> int:
         job = whole.first if isinstance(whole, Sweep) else whole
         inputs, space = understood(whole), nominal_space(job.problem)
         at_mean = dict(zip(job.problem.events, _at_mean(space), strict=True))
+        found = review(comparisons(space), job.problem)
+    notices = [*job.notes, *found.notices]
+    of_data = found.to_dict() if found.fits else {}
     if arguments.json:
-        notes = {"warnings": [note.text for note in job.notes], "notices": [note.to_dict() for note in job.notes]}
-        sys.stdout.write(result_text(inputs | {"g_at_mean": describe(at_mean)} | notes))
+        notes = {"warnings": [note.text for note in notices], "notices": [note.to_dict() for note in notices]}
+        sys.stdout.write(result_text(inputs | {"g_at_mean": describe(at_mean)} | of_data | notes))
         return 0
     say(inputs["title"] or str(arguments.job), "bold")
     rows = [[name, value, "safe" if value >= 0 else "fails"] for name, value in at_mean.items()]
     tables = [*input_tables(inputs), *_nataf_table(space), Table("At the mean", ["limit state", "g", ""], rows)]
     show_tables(tables, most_rows=None)
+    if of_data:
+        show_tables(data.tables(of_data), most_rows=None)
+        for plot in data.charts(of_data, found.arrays()):
+            say(f"\n{plot.title}", "bold")
+            for line in data.as_text(plot):
+                say(line)
     say(f"\nWork: {inputs['work']}.")
-    for note in job.notes:
+    for note in notices:
         say(f"Warning: {note.text}", "yellow")
     return 0
 

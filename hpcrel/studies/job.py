@@ -10,6 +10,7 @@ from hpcrel.evaluation.arguments import SizesFound, learning_sizes
 from hpcrel.evaluation.coarse import coarse_notices
 from hpcrel.evaluation.spending import FAILED_RUNS, BudgetSpent, model_runs
 from hpcrel.evaluation.trial import try_functions, without_batches
+from hpcrel.model.fitting.estimation import measured
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate
 from hpcrel.reliability.result import Result
@@ -101,7 +102,7 @@ class Job:
         costly = run.costly
         try:
             with run.seeded(self.seed):
-                result = self._carry_out(run)
+                result = self._held_against_data(self._carry_out(run), run)
         except BudgetSpent as stop:
             return self._out_of_runs(stop)
         except SizesFound:
@@ -136,6 +137,13 @@ class Job:
             text = "analysis.max_model_runs is not used: it counts the runs of functions and solvers, not of formulas"
             notices.append(Notice("unused-key", text, about=BUDGET_KEY))
         return self.task.solve(problem, run).noting(*notices)
+
+    def _held_against_data(self, result: Result, run: Run) -> Result:
+        if not measured(self.problem):
+            return result
+        from hpcrel.studies.data_check import held_against_data
+
+        return held_against_data(result, without_batches(self.problem), run)
 
     def _out_of_runs(self, stop: BudgetSpent) -> Result:
         text = (

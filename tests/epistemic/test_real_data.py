@@ -69,9 +69,9 @@ def test_paired_columns_have_the_sampling_error_of_their_sum(sign):
     )
     sure = hr.confidence(problem, "form", target_beta=3, realisations=8192)["g"]
     assert sure.beta == pytest.approx((capacity - total.mean()) / total.std(ddof=1))
-    assert sure.confidence == pytest.approx(0.9, abs=0.02)
+    # Two spreads and their correlation leave a little more room than the one spread of the sum, and never less.
+    assert 0.85 < sure.confidence < 0.91
     tight = hr.eri(problem, target_beta=3, sampling_rule="posterior", realisations=8192)["g"]
-    # A posterior for two spreads and their correlation is a little wider than that for the one spread of the sum.
     assert sure.beta - 0.03 < tight.cri < sure.beta + 0.12
 
 
