@@ -77,3 +77,15 @@ def biaxial_index(b, h):
     bending = 2 * M1 / (B * H**2) + 2 * M2 / (B**2 * H)
     needed = bending + np.hypot(bending, F / (B * H))
     return -special.ndtri(special.ndtr((needed - 4e4) / 4e3).mean())
+
+
+def frame_collapse_pf():
+    """Of the bundled portal frame, by plastic theory: the wind that forms the sway or the combined mechanism."""
+    u = special.ndtri(qmc.Sobol(3, seed=0).random_base2(16)).T
+    spread = math.sqrt(math.log1p(0.08**2))
+    column, beam = np.array([[200], [260]]) * np.exp(spread * u[:2] - spread**2 / 2)
+    roof_load = 110 * (1 + 0.12 * u[2])
+    wind = np.minimum(column, column + beam / 2 - roof_load)
+    scale = 20 * math.sqrt(6) / math.pi
+    exceeded = -np.expm1(-np.exp(-(wind - 80) / scale - np.euler_gamma))
+    return np.where(column + beam < 2 * roof_load, 1.0, exceeded).mean()

@@ -62,7 +62,7 @@ surrogate : Surrogate, optional
     Do the task on a Kriging model of the limit states.
 sweep : dict, optional
     Lists of values by dotted key, such as ``{"variables.load.std": [1, 2]}``. The result then has `points`.
-on_failure : {"stop", "continue"}, optional
+on_failure : {"stop", "continue", "collapse"}, optional
     What to do where the model gives no value, in place of the problem's own choice.
 max_model_runs : int, optional
     One budget for the runs of functions and solvers, which all limit states share. It is never exceeded.

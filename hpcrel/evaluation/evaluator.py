@@ -80,13 +80,15 @@ class Evaluator:
         return any(self.sources[use.box].recalls("rough") for use in self._plan([output]).uses)
 
     def values(self, outputs: Sequence[Output], points: Floats, *, keep_nan: bool = False) -> Floats:
-        """(outputs, n). Outside its domain, g is -inf.
+        """(outputs, n). Outside its domain g is -inf, and so it is where a failed run means collapse.
 
         NaN is never safe: it raises ModelError or, if the problem says to go on, is tallied and becomes -inf. With
         `keep_nan` it is returned as it is, and the caller must deal with it, as by `settle`.
         """
         plan = self._plan(outputs)
         values, undefined = plan.values(self._with_box_outputs(plan, points))
+        if undefined:
+            self._mark_collapses(outputs, values)
         if undefined and not keep_nan:
             self.settle(outputs, points, values)
         return values
@@ -108,7 +110,8 @@ class Evaluator:
             output = outputs[int(undefined[:, columns[0]].argmax())]
             raise ModelError(
                 f"{f'limit state {output}' if isinstance(output, str) else output} is not a number (NaN), which cannot "
-                'be counted as safe. Mend the model, give it a domain, or set on_failure = "continue" for bounds',
+                'be counted as safe. Mend the model, give it a domain, or set on_failure = "continue" for bounds, or '
+                '"collapse" if the structure has failed there',
                 dict(zip(self.problem.inputs, points[:, columns[0]].tolist(), strict=True)),
             )
         self.run.tally[FAILED_RUNS] += columns.size
@@ -125,7 +128,9 @@ class Evaluator:
         plan, inputs = self._plan(outputs), len(points)
         extended = self._with_box_outputs(plan, points)
         results = plan.gradients(extended)[0].reshape(len(outputs), -1, points.shape[1])
-        values, partials = results[:, 0], results[:, 1:]
+        values = results[:, 0]
+        partials = results[:, 1:]
+        self._mark_collapses(outputs, values)
         for use in plan.uses:
             own = list(self.compiler.box_rows[use.box])
             rows = self._source_rows[use.box]
@@ -137,6 +142,12 @@ class Evaluator:
             with np.errstate(invalid="ignore"):
                 partials[:, rows] += np.where(weights == 0, 0.0, weights * jacobian).sum(axis=1)
         return values, partials[:, :inputs]
+
+    def _mark_collapses(self, outputs: Sequence[Output], values: Floats) -> None:
+        """So no method need know of this policy. An objective or a constraint without a value still has none."""
+        if self.problem.on_failure == "collapse":
+            is_event = np.array([isinstance(output, str) for output in outputs])
+            values[is_event[:, None] & np.isnan(values)] = -np.inf
 
     def _plan(self, outputs: Sequence[Output]) -> _Plan:
         key = tuple(outputs)

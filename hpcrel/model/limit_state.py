@@ -203,4 +203,4 @@ AnyLimitState = Annotated[LimitState, BeforeValidator(_limit_state)]
 AnyObjective = Annotated[
     Objective, BeforeValidator(lambda value: {"minimize": value} if isinstance(value, str) else value)
 ]
-FailurePolicy = Literal["stop", "continue"]
+FailurePolicy = Literal["stop", "continue", "collapse"]

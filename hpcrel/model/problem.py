@@ -90,8 +90,9 @@ class Problem(Settings):
         A bare formula is minimised.
     constraints : dict, optional
         Plain constraints on the design: a comparison, or a formula that must not be negative.
-    on_failure : {"stop", "continue"}, default "stop"
+    on_failure : {"stop", "continue", "collapse"}, default "stop"
         What to do where the model gives no value. "continue" counts the point as a failure, and bounds Pf.
+        "collapse" says that the structure has failed there, so the point counts in Pf with no bounds.
 
     Examples
     --------

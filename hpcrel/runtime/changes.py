@@ -24,7 +24,7 @@ class Change(NamedTuple):
     def extends(self) -> bool:
         """A larger budget; or leave to go on after a failed model run, which no finished unit has met."""
         if self.key == "on_failure":
-            return bool(self.old == "stop")
+            return bool(self.old == "stop" and self.new == "continue")
         raised = isinstance(self.old, int) and isinstance(self.new, int) and self.new > self.old
         return raised and self.key.startswith("analysis.") and self.key.rpartition(".")[2] in EXTENDABLE_KEYS
 

@@ -48,7 +48,10 @@ class Learner:
     ) -> None:
         self.problem, self.run, self.fitting, self.max_runs, self.levels = problem, run, fitting, max_runs, levels
         costly = run.costly
-        self.model = Evaluator(problem, run)
+        # A run that failed must stay apart from one that gave -inf, to be counted.
+        self.model = Evaluator(
+            problem.replace(on_failure="continue") if problem.on_failure == "collapse" else problem, run
+        )
         # Work on the surrogate is cheap, whatever the model costs.
         run.costly = costly
         self.responses = responses
@@ -241,7 +244,8 @@ class Learner:
         if usable < FEWEST_RUNS:
             raise ModelError(
                 f"only {usable} of the first runs lie within the domain and gave a value of {response.name}, too few "
-                "for a surrogate; raise surrogate.initial_runs, or narrow surrogate.bounds to where the model works"
+                "for a surrogate; raise surrogate.initial_runs, or narrow surrogate.bounds to where the model works. "
+                'With on_failure = "stop", a failed run shows its cause'
             )
         known = knowledge.models[row] if knowledge.models else None
         return fit_metamodel(x, y, levels, response.is_margin, self.fitting, known)
