@@ -41,6 +41,8 @@ T = TypeVar("T")
 Tally = dict[str, int]
 
 ALONE = World()
+# The units for each rank that a divisible fold hands out between two barriers. About half of one is lost at each.
+WAVE_UNITS = 8
 
 
 @dataclass
@@ -259,6 +261,8 @@ class Run:
         """Cut `total` items into units, and combine the values of `work(unit, its size)`, in constant memory.
 
         Ranks take shares in rounds. `combine` must not change its arguments. `status` words the estimate so far.
+        Say `divisible` if a unit is a whole analysis: ranks then draw the units as in `map`. Otherwise all ranks do
+        each unit of a costly model together, unless `divisible` is False.
         A `basis` promises that a unit depends on nothing but it and the job, whatever the job's `samples` or
         `realisations`: whole units are then kept when those are raised.
         """
@@ -271,13 +275,24 @@ class Run:
             signature = json.dumps(describe([basis, unit_size, self._purpose])).encode()
             kept = "units" if basis is None else f"units{EXTENDABLE}{hashlib.sha256(signature).hexdigest()[:16]}"
             whole, count = total // unit_size, -(-total // unit_size)
-            together = (self.costly and divisible is None) or self._together(count, divisible)
+            together = frame.world.size == 1 or (self.costly if divisible is None else divisible)
             world, pulse = (frame.world, frame.pulse) if together else (ALONE, signals.check)
             progress = frame.progress if together else Progress()
 
+            def whole_unit(unit: int) -> T:
+                return work(unit, min(unit_size, total - unit * unit_size))
+
             def compute(unit: int, node: Node) -> tuple[T, Tally]:
-                inner = Frame(world, node, f"{frame.path}{key}/{unit}/", pulse, progress)
-                return self._inside(inner, lambda: work(unit, min(unit_size, total - unit * unit_size)))
+                if not divisible or world.size == 1:
+                    inner = Frame(world, node, f"{frame.path}{key}/{unit}/", pulse, progress)
+                    return self._inside(inner, partial(whole_unit, unit))
+                # The rounds then find the next units in the journal.
+                wave = range(unit, min(count, unit + WAVE_UNITS * world.size))
+                self._fill(loop, f"next {name}", key, whole_unit, wave, True, everywhere=True, costly=self.costly)
+                record = loop[str(unit)]
+                assert isinstance(record, Packed)
+                counted: tuple[T, Tally] = unpack(record)
+                return counted
 
             def combine_counted(left: tuple[T, Tally], right: tuple[T, Tally]) -> tuple[T, Tally]:
                 return combine(left[0], right[0]), dict(Counter(left[1]) + Counter(right[1]))
@@ -304,11 +319,6 @@ class Run:
             signals.check()
         value: T = self._take(loop["total"])
         return value
-
-    def _together(self, count: int, divisible: bool | None) -> bool:
-        """Whether all ranks work on each unit, because at least half of them would otherwise have none."""
-        size = self.frame.world.size
-        return size == 1 or ((self.costly if divisible is None else divisible) and 2 * count <= size)
 
     def _next_key(self, name: str) -> str:
         self.frame.calls[name] += 1

@@ -13,7 +13,7 @@ from hpcrel.base.errors import HpcrelError, ModelError, Stopped
 from hpcrel.runtime import signals
 from hpcrel.runtime import world as worlds
 from hpcrel.runtime.journal import flatten, shared_part
-from hpcrel.runtime.run import Run
+from hpcrel.runtime.run import WAVE_UNITS, Run
 from hpcrel.runtime.session import Execution, open_session
 from hpcrel.runtime.world import connect
 
@@ -93,6 +93,31 @@ def stopped_and_resumed(outer):
 
 def long_units_of_a_fold():
     return stopped_and_resumed(lambda run, work: run.fold("outer", lambda *_: work(), operator.add, 3, 1))
+
+
+def long_units_of_a_divisible_fold():
+    def outer(run, work):
+        return run.fold("outer", lambda *_: work(), operator.add, 3, 1, divisible=True)
+
+    return stopped_and_resumed(outer)
+
+
+def waves_of_a_divisible_fold():
+    """Whether the sum has the digits of a serial one; and the groups' sizes, where the last wave has two units."""
+
+    def combine(left, right):
+        return left[0] + right[0], left[1] + right[1]
+
+    def fold(run):
+        def work(unit, size):
+            return 1 / (unit + size), [run.frame.world.size]
+
+        # A costly model's units are not moved to other groups, however long they take.
+        run.costly = True
+        return run.fold("outer", work, combine, 3 * (6 * WAVE_UNITS + 2) - 1, 3, divisible=True)
+
+    total, sizes = fold(Run(world))
+    return total == fold(Run())[0], sorted(sizes[-2:]), set(sizes[:-2]) == {1}
 
 
 def long_units_of_a_map():

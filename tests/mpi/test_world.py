@@ -14,6 +14,8 @@ OUTCOMES = {
     "sparse_exchange": True,
     "collected_values_stay_on_rank_0": True,
     "long_units_of_a_fold": [True, 30, 135],
+    "long_units_of_a_divisible_fold": [True, 30, 135],
+    "waves_of_a_divisible_fold": [True, [1, 2], True],
     "long_units_of_a_map": [True, 30, 135],
     "long_units_of_a_collection": [True, 30, 135],
     "groups_of_two_units": [[2, 10], [1, 15]],

@@ -191,7 +191,7 @@ class DoubleLoop:
             count,
             unit_size,
             basis=[self.method, centres, list(self.reweighted)],
-            divisible=None if runs_costly_model else False,
+            divisible=runs_costly_model,
             status=status,
         )
 
