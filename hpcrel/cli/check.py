@@ -19,7 +19,7 @@ from hpcrel.report import data
 from hpcrel.report.elements import Cell, Table
 from hpcrel.report.inputs import input_tables
 from hpcrel.report.terminal import say, show_tables
-from hpcrel.runtime.folder import result_text
+from hpcrel.runtime.result_text import result_text
 from hpcrel.studies.sweep import Sweep
 
 MOST_PAIRS = 45

@@ -24,7 +24,6 @@ from hpcrel.runtime.files import read_json, write_atomically
 from hpcrel.runtime.journal import extendable_part, flatten, outline
 from hpcrel.runtime.progress import Progress
 from hpcrel.runtime.result_text import result_pieces
-from hpcrel.runtime.result_text import result_text as result_text
 from hpcrel.runtime.shelf import Shelf
 from hpcrel.runtime.slurm import scheduler
 from hpcrel.runtime.upgrade import job_changes, lasting_units, same_series

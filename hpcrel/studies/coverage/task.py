@@ -265,7 +265,7 @@ class Coverage(OuterLoop):
             count,
             unit_size,
             basis=[self.method, basis],
-            divisible=None if space.evaluator.costly else False,
+            divisible=space.evaluator.costly,
             status=lambda tally: f"least coverage {min(each.share for each in tally.indices[:-1]):.4f}",
         )
 
