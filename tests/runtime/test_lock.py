@@ -28,13 +28,16 @@ def test_a_run_of_version_1_0_is_seen(tmp_path):
     with (tmp_path / ".lock").open("w") as file:
         fcntl.flock(file, fcntl.LOCK_EX)
         assert lock.is_held(tmp_path)
+        # It leaves this behind, and a copy of its folder has a fresh date.
+        file.write("process 7 on another-node")
+    assert not lock.is_held(tmp_path)
 
 
 @pytest.fixture
 def local_locks(monkeypatch):
     """Every lock is granted, as each of two nodes would grant its own."""
     monkeypatch.setattr(lock, "_try", lambda *_: True)
-    monkeypatch.setattr(lock, "TOUCH_SECONDS", 0.05)
+    monkeypatch.setattr(lock, "SIGN_SECONDS", 0.05)
 
 
 def test_a_live_run_on_another_node_is_seen_without_its_lock(local_locks, tmp_path, monkeypatch):
@@ -49,9 +52,8 @@ def test_a_live_run_on_another_node_is_seen_without_its_lock(local_locks, tmp_pa
 
 
 def test_a_run_that_has_just_died_on_another_node_only_delays_the_next(local_locks, tmp_path):
-    (tmp_path / ".lock").write_text("process 7 on another-node, Slurm job 3")
-    touched = time.time() - lock.FRESH_SECONDS + 0.3
-    os.utime(tmp_path / ".lock", (touched, touched))
+    signed = time.time() - lock.FRESH_SECONDS + 0.3
+    (tmp_path / ".lock").write_text(f"process 7 on another-node, Slurm job 3\n{signed:.3f}\n")
     with closing(lock.FolderLock(tmp_path)) as second:
         second.take()
         assert f"process {os.getpid()} " in (tmp_path / ".lock").read_text()
