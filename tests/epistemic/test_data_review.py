@@ -21,7 +21,7 @@ STRENGTHS = [95.2, 108.1, 88.4, 103.9, 111.0, 99.3, 79.6, 104.4, 101.8, 93.0, 10
 
 
 def objected(variable):
-    return codes(objections("x", Comparison(variable, {})))
+    return codes(objections("x", Comparison(variable, variable.parameters)))
 
 
 def alone(variable, g="R - 60", **others):
@@ -59,7 +59,7 @@ def test_basis_values():
     std = np.std(STRENGTHS, ddof=1)
     normal = hr.reliability(alone(hr.Normal(data=STRENGTHS)), "form").data["R"]
     assert ((mean - normal.a_basis) / std, (mean - normal.b_basis) / std) == pytest.approx((3.520, 2.068), abs=0.006)
-    unknown = hr.reliability(alone(hr.Unknown(data=STRENGTHS)), "form").data["R"]
+    unknown = hr.reliability(alone(hr.Unknown(data=STRENGTHS, truncate=(55, 200))), "form").data["R"]
     weibull = [np.exp(reference.minima_bound(np.log([STRENGTHS]), -1, None, tail, 0.95)[0]) for tail in (0.01, 0.1)]
     assert [unknown.a_basis, unknown.b_basis] == pytest.approx(weibull, rel=0.002)
 
@@ -83,6 +83,8 @@ def test_right_families_are_seldom_objected_to_and_a_wrong_one_often():
         (lambda: hr.Normal(data=[*GOOD_PARTS[2::5], 90]), {"outlier", "poor-fit"}),
         (lambda: hr.Normal(data=np.minimum(GOOD_PARTS[2::5], 100.5)), {"tied-at-limit"}),
         (lambda: hr.Normal(data=[value if value < 100.5 else ">100.5" for value in GOOD_PARTS]), set()),
+        (lambda: hr.Gev(data=stats.gumbel_r.ppf(POSITIONS)), {"shape-taken-as-known"}),
+        (lambda: hr.Gev(data=stats.gumbel_r.ppf(POSITIONS), shape=0), set()),
         (lambda: hr.Normal(data=2 * np.round(np.array(GOOD_PARTS) / 2)), set()),
         (lambda: hr.Normal(data=np.array(GOOD_PARTS[1::3]) + np.array([[0], [15], [40]])), set()),
     ],

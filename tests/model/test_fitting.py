@@ -47,6 +47,13 @@ def test_lives_of_any_size_are_fitted():
     assert (law.shape, law.scale) == pytest.approx((shape, 1e8 * scale), rel=1e-3)
 
 
+@pytest.mark.parametrize("log_std", [1e-6, 0.1, 5.0])
+def test_the_search_finds_the_peak_at_any_scatter(log_std):
+    logs = stats.norm(10, log_std).rvs(20, random_state=1)
+    law = hr.Lognormal(data=np.exp(logs), fit="likelihood").law({})
+    assert (law.log_mean, law.log_std) == pytest.approx((logs.mean(), logs.std()), abs=1e-4 * log_std)
+
+
 def test_plain_values_keep_their_moments_and_their_description():
     variable = hr.Weibull(data=STRENGTHS)
     assert variable.law({}).moments == pytest.approx((np.mean(STRENGTHS), np.std(STRENGTHS, ddof=1)))

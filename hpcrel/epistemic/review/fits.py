@@ -1,7 +1,7 @@
 """A variable's data under its own family and under the usual rivals: how well each fits, and what each would give."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -83,7 +83,7 @@ class Candidate:
     def basis_value(self, share: float) -> float | None:
         if self.variable.distribution in MOVING_BOUNDS:
             return None
-        family = family_of(self.variable, self.fit.law)
+        family = replace(family_of(self.variable, self.fit.law), cut=None)
         error = posterior_of(self.variable, self.held)
         return tolerance_bound(family, error, -float(special.ndtri(share)), BASIS_CONFIDENCE)
 

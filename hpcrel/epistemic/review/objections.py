@@ -25,6 +25,15 @@ def objections(name: str, comparison: Comparison) -> Iterator[Notice]:
     elif comparison.used:
         yield from _against_the_family(name, comparison)
         yield from _outlier(name, comparison)
+    for family in comparison.used:
+        # Sampling errors shift and stretch a law, which stands for two parameters.
+        if len(comparison.candidates[family].fit.values) > 2:
+            yield Notice(
+                "shape-taken-as-known",
+                f"the shape of the {family} law of {name} is fitted to the data, and no confidence allows for its "
+                "error, which is large in the tails; give the shape, or list families that have none",
+                about=name,
+            )
 
 
 def _pile(name: str, sample: Sample, value: float, count: int) -> Notice:
