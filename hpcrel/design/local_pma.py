@@ -34,10 +34,17 @@ ROUGH_MOVE = 0.3
 MOST_MOVES = 6
 # A limit state whose beta exceeds its target by this much does not steer the design.
 SPARE = 1.0
+# For one model, and this many more for each design variable. Smooth problems take under half. At a kink SLSQP goes on.
+MOST_GRADIENTS = 50
+GRADIENTS_PER_VARIABLE = 4
 # Optimisations, each with the ways to fail that the one before has missed.
 MAX_ROUNDS = 4
 # In beta, as for the assessment of any optimum.
 MISS = 1e-3
+
+
+class _TooManyRuns(Exception):
+    pass
 
 
 class _Point:
@@ -85,13 +92,20 @@ def least_cost_in_few_runs(space: Space, requirements: Requirements, others: Seq
     local = LocalEvaluator(space.evaluator, for_design=True)
     optimum = Optimum(design=space.design, objective=math.nan, status="not-converged")
     cycles: tuple[Cycle, ...] = ()
+    allowed = MOST_GRADIENTS + GRADIENTS_PER_VARIABLE * len(space.design)
+
+    def rationed(trial: Space) -> tuple[Floats, Floats]:
+        if any(model.gradients_taken > allowed for each in (local, *others) for model in each.models.values()):
+            raise _TooManyRuns
+        return requirements(trial)
+
     for central in (False, True):
         for each in (local, *others):
             each.central = central
         try:
             here = local.view(space.at(optimum.design))
-            optimum = least_cost(here, requirements, TOLERANCE, restarts=0, nested=True, nudge=False)
-        except ModelError:  # the careful optimiser that follows will say where the model fails
+            optimum = least_cost(here, rationed, TOLERANCE, restarts=0, nested=True, nudge=False)
+        except (ModelError, _TooManyRuns):  # the careful optimiser follows, and says where a model fails
             return optimum.replace(status="not-converged")
         cycles += optimum.cycles
         if optimum.status == "infeasible":

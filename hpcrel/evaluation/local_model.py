@@ -40,6 +40,7 @@ class LocalModel:
         self.gradient = np.zeros(inputs)
         self.hessian = np.zeros((inputs, inputs))
         self.is_central = False
+        self.gradients_taken = 0
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """The values (n) and the gradients (inputs, n)."""
@@ -111,6 +112,7 @@ class LocalModel:
         self.value = value
         self.gradient = gradient
         self.is_central = central
+        self.gradients_taken += 1
         return True
 
     def _learn(self, point: Floats, spreads: Floats, gradient: Floats) -> None:
