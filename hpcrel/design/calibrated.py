@@ -94,7 +94,7 @@ def calibrated(space: Space, method: Method, targets: Mapping[str, float], start
 def _first_order(space: Space, guide: Method, targets: Mapping[str, float], start: Optimum, nest: bool) -> Optimum:
     """SORA can swing between corners where spreads move with the design. Nested optimisation then takes over."""
     if not nest and suits_local_pma(space) and isinstance(guide, Form):
-        quick = local_pma(space, guide, targets, start)
+        quick, _ = local_pma(space, guide, targets, start)
         if quick.status == "converged":
             return quick
     if not nest and (start := sora(space, guide, targets, start)).status != "not-converged":

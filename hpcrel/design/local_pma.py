@@ -19,7 +19,8 @@ from hpcrel.design.slsqp import Cycle, Optimum, Requirements, least_cost
 from hpcrel.evaluation.compiler import Output
 from hpcrel.evaluation.local_model import GRADIENT_REACH, LocalEvaluator
 from hpcrel.evaluation.space import Space
-from hpcrel.reliability.form_sorm.form import Form
+from hpcrel.reliability.estimate import Estimate
+from hpcrel.reliability.form_sorm.form import Form, FormEstimate
 from hpcrel.reliability.search.costly_search import MODEL_ITERATIONS, MODEL_TOLERANCE
 from hpcrel.reliability.search.cut_sets import series_members
 from hpcrel.reliability.search.design_points import domains_of
@@ -120,16 +121,25 @@ def suits_local_pma(space: Space) -> bool:
     return space.evaluator.costly and not is_discrete(space)
 
 
-def local_pma(space: Space, form: Form, targets: Mapping[str, float], start: Optimum) -> Optimum:
-    """Each member of a series system is held to the system's target, as inverse FORM holds the system as a whole."""
+def local_pma(
+    space: Space, form: Form, targets: Mapping[str, float], start: Optimum, events: Sequence[str] = ()
+) -> tuple[Optimum, dict[str, Estimate]]:
+    """The optimum and, if it has converged, the forward analysis there of the targets' limit states and of `events`.
+
+    Each member of a series system is held to the system's target, as inverse FORM holds the system as a whole.
+    """
     members: dict[str, float] = {}
     for event, beta in targets.items():
         for member in series_members(space.problem, event):
             members[member] = max(beta, members.get(member, beta))
-    return space.run.map("local design", lambda _: _solve(space.at(start.design), form, members), 1)[0]
+    analysed = list(dict.fromkeys([*events, *members]))
+    here = space.at(start.design)
+    return space.run.step("local design", lambda: _solve(here, form, members, analysed))
 
 
-def _solve(space: Space, form: Form, targets: Mapping[str, float]) -> Optimum:
+def _solve(
+    space: Space, form: Form, targets: Mapping[str, float], events: Sequence[str]
+) -> tuple[Optimum, dict[str, Estimate]]:
     points = [
         _Point(space, output, beta) for event, beta in targets.items() for output in (event, *domains_of(space, event))
     ]
@@ -145,22 +155,19 @@ def _solve(space: Space, form: Form, targets: Mapping[str, float]) -> Optimum:
         optimum = least_cost_in_few_runs(space, margins, [point.local for point in points])
         cycles += [cycle.replace(slack=slacks[tuple(cycle.design.values())]) for cycle in optimum.cycles]
         optimum = optimum.replace(optimiser=OPTIMISER, cycles=tuple(cycles))
-        space = space.at(optimum.design)
         if optimum.status != "converged":
-            return optimum
-        missed = _missed_points(space, form, targets)
+            return optimum, {}
+        space = space.at(optimum.design)
+        estimates = form.estimate(space, events)
+        missed = [point for event, beta in targets.items() for point in _missed(space, event, estimates[event], beta)]
         if not missed:
-            return optimum
+            return optimum, estimates
         points += missed
-    return optimum.replace(status="not-converged")
+    return optimum.replace(status="not-converged"), {}
 
 
-def _missed_points(space: Space, form: Form, targets: Mapping[str, float]) -> list[_Point]:
-    """The assessment of the optimum repeats these searches, and finds their runs in the log."""
-    missed = []
-    for event, beta in targets.items():
-        search = form.search(space, event)
-        for found in search.points if search.side > 0 else ():
-            if found.landing.radius < beta - MISS:
-                missed.append(_Point(space, found.surface.output, beta, found.landing.u))
-    return missed
+def _missed(space: Space, event: str, estimate: Estimate, target: float) -> list[_Point]:
+    """A point for each design point that lies short of the target. The edge of a domain has one from the start."""
+    assert isinstance(estimate, FormEstimate)
+    short = [point for point in estimate.design_points if 0 < point.beta < target - MISS and not point.on_domain]
+    return [_Point(space, event, target, np.array(list(point.u.values()))) for point in short]

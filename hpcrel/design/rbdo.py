@@ -148,11 +148,11 @@ STRATEGIES = (
 def _on_local_models(request: Request, targets: Mapping[str, float]) -> AssessedDesign | None:
     """The way of fewest runs, for smooth models. Only a design that the forward analysis accepts is of use."""
     assert isinstance(request.method, Form)
-    optimum = local_pma(request.space, request.method, request.aims, request.start)
-    if optimum.status != "converged":
+    events = request.space.problem.events
+    optimum, estimates = local_pma(request.space, request.method, request.aims, request.start, events)
+    if optimum.status != "converged" or any(estimates[event].misses(beta) for event, beta in targets.items()):
         return None
-    assessed = assess(request.space, request.method, targets, optimum)
-    return assessed if assessed.optimum.status == "converged" else None
+    return AssessedDesign(optimum=optimum, estimates=estimates)
 
 
 def reliable_design(

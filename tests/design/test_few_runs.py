@@ -7,6 +7,7 @@ import pytest
 from scipy import optimize, stats
 
 import hpcrel as hr
+from hpcrel.design import local_pma
 from support import standard, untrusted
 
 NORMAL = hr.Normal(mean=0, std=1)
@@ -143,6 +144,20 @@ def test_a_series_system_is_steered_by_its_members():
     best = design(on_solver({"g": "p - a", "h": "q - b"}, **fields))
     assert best.objective == pytest.approx(2 * stats.norm.ppf(math.sqrt(stats.norm.cdf(3))), abs=2e-3)
     assert best.optimiser == "calibrated pma"
+
+
+def test_local_models_are_given_up_after_a_bounded_number_of_gradients(monkeypatch):
+    monkeypatch.setattr(local_pma, "MOST_GRADIENTS", 1)
+    monkeypatch.setattr(local_pma, "GRADIENTS_PER_VARIABLE", 0)
+    best = design(on_solver({"g": "p*p - 6 - a"}, design=sizes("p"), objective="p"))
+    assert best.optimiser == "sora"
+    assert best.objective == pytest.approx(3, abs=1e-3)
+
+
+def test_the_edge_of_a_domain_binds():
+    state = hr.LimitState(formula="out_g", domain="p - b > 1")
+    best = design(on_solver({"g": "p - a"}, limit_states={"g": state}, design=sizes("p", start=9), objective="p"))
+    assert best.objective == pytest.approx(4, abs=1e-3)
 
 
 def test_only_the_careful_optimiser_calls_a_problem_infeasible():
