@@ -41,10 +41,11 @@ def local_locks(monkeypatch):
 
 
 def test_a_live_run_on_another_node_is_seen_without_its_lock(local_locks, tmp_path, monkeypatch):
-    with closing(lock.FolderLock(tmp_path)) as first:
-        with monkeypatch.context() as patch:
-            patch.setattr(socket, "gethostname", lambda: "another-node")
-            first.take()
+    with monkeypatch.context() as patch:
+        patch.setattr(socket, "gethostname", lambda: "another-node")
+        first = lock.FolderLock(tmp_path)
+    with closing(first):
+        first.take()
         with closing(lock.FolderLock(tmp_path)) as second, pytest.raises(InputError, match="on another-node"):
             second.take()
         assert lock.is_held(tmp_path)
