@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from hpcrel.base.arrays import Floats
-from hpcrel.evaluation.space import DESIGN_SPREAD, Space
+from hpcrel.evaluation.space import Space
 from hpcrel.reliability.search.surface import length
 from hpcrel.surrogate.emulator import Emulator
 
@@ -40,8 +40,7 @@ def expected_relative_improvement(improvement: Floats, std: Floats, responses: F
 
 def spreads_of(space: Space) -> Floats:
     """(inputs): the distances that matter to reliability."""
-    stds = [std if math.isfinite(std) else 1.0 for _, std in space.moments.values()]
-    return np.array([*stds, *(DESIGN_SPREAD * variable.scale for variable in space.problem.design.values())])
+    return space.spreads
 
 
 @dataclass(frozen=True)
