@@ -7,6 +7,7 @@ import pytest
 from scipy import special, stats
 
 import hpcrel as hr
+from hpcrel.epistemic.few_samples.fitted import fitted_family, sampling_error, tolerance_bound
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.space import Space
 
@@ -161,3 +162,15 @@ def test_every_scipy_family_inverts_its_own_tails(name, shapes):
             assert x.tolist() == frozen.ppf(special.ndtr(u)).tolist()
         else:
             assert [*frozen.cdf(x[:2]), *frozen.sf(x[2:])] == pytest.approx(special.ndtr(-np.abs(u)), rel=1e-3)
+
+
+@pytest.mark.parametrize("shape", [-0.1, 0.15])
+def test_the_bound_on_a_gev_quantile_allows_for_the_fitted_shape(shape):
+    truth = stats.genextreme(-shape, 100, 15)
+    held = []
+    for seed in range(60):
+        variable = hr.Gev(data=truth.rvs(30, random_state=seed))
+        family = fitted_family(variable, variable.law({}), {})
+        bound = tolerance_bound(family, sampling_error(variable, {}, family), 3.0, 0.9)
+        held.append(bound >= truth.ppf(special.ndtr(3.0)))
+    assert stats.binomtest(int(np.sum(held)), len(held), 0.9, alternative="less").pvalue > 0.05

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -11,12 +12,18 @@ from hpcrel.base.errors import InputError
 from hpcrel.model import elementwise as each
 from hpcrel.model.data.sample import Sample
 from hpcrel.model.elementwise import require
+from hpcrel.model.fitting.estimation import likelihood_fit
 from hpcrel.model.laws import LARGE_SHAPE, GumbelLaw, Law, ShapedLaw, weibull_cov
 from hpcrel.model.random_variable import MOMENTS, Shaped, Values, WithMoments
 from hpcrel.model.variables import Parameter
 
 # It stands for a shape of 0, which would divide, and gives the same digits as that limit.
 _NEARLY_ZERO = 1e-100
+# The profile log-likelihood falls by half of χ²'s 95% point at the ends of a 95% interval.
+_PLAUSIBLE_FALL = 1.92
+# Below the first of these shapes the likelihood has no peak, and above the second the law has no mean.
+_SHAPES = -1.0, 1.0
+_SHAPE_RESOLUTION = 0.005
 
 
 @dataclass(frozen=True)
@@ -229,6 +236,32 @@ class Gev(WithMoments):
         # So wide a law has room for all the data, on the side where a given shape bounds it.
         reach = float(np.ptp(sample.values)) * abs(self.shape) if isinstance(self.shape, float) else 0.0
         return {"location": mean, "scale": std + reach} | shape
+
+    @cached_property
+    def with_plausible_shapes(self) -> tuple["Gev", ...]:
+        """If the data supply the shape: the variable with the likeliest one, and with the ends of its 95% interval."""
+        if self.data is None or self.shape is not None:
+            return ()
+        best = likelihood_fit(self, {})
+
+        def is_plausible(shape: float) -> bool:
+            try:
+                fit = likelihood_fit(self.replace(shape=shape), {"shape": shape})
+            except InputError:
+                return False
+            return fit.log_likelihood > best.log_likelihood - _PLAUSIBLE_FALL
+
+        shapes = [best.values["shape"]]
+        for outside in (min(_SHAPES[0], shapes[0]), max(_SHAPES[1], shapes[0])):
+            inside = shapes[0]
+            while abs(outside - inside) > _SHAPE_RESOLUTION:
+                middle = (inside + outside) / 2
+                if is_plausible(middle):
+                    inside = middle
+                else:
+                    outside = middle
+            shapes.append(inside)
+        return tuple(self.replace(shape=shape) for shape in dict.fromkeys(shapes))
 
     def _law(self, values: Values) -> Law:
         shape = each.where(abs(values["shape"]) < _NEARLY_ZERO, _NEARLY_ZERO, values["shape"])

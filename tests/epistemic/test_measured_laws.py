@@ -73,3 +73,13 @@ def test_a_sample_size_for_all_variables_cannot_reach_a_conditional_one():
 def test_the_sea_state_has_the_same_digits_on_any_ranks_and_after_a_kill(tmp_path):
     settings = {"analysis.method": "monte-carlo", "analysis.samples": 1.5e6, "variables.strength.mean": 5000}
     assert_same_digits_everywhere("sea-state", tmp_path, settings, when=lambda journal: len(journal) >= 1)
+
+
+def test_the_error_of_a_fitted_gev_shape_is_allowed_for():
+    """These data suggest an upper bound, which their law does not have."""
+    truth = stats.genextreme(-0.1, 100, 15)
+    load = hr.Gev(data=truth.rvs(30, random_state=2))
+    problem = hr.Problem(variables={"S": load, "R": hr.Normal(mean=250, std=1)}, limit_states={"g": "R - S"})
+    found = hr.confidence(problem, target_beta=2, realisations=500)["g"]
+    assert found.pf < truth.sf(250) / 100
+    assert found.assured.pf > truth.sf(250)

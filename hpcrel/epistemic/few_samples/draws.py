@@ -47,9 +47,11 @@ class Draws(NamedTuple):
 
 
 def families_of(space: Space) -> list[Family]:
-    variables = [space.problem.variables[name] for name in space.names]
-    pairs = zip(variables, space.laws.values(), strict=True)
-    return [fitted_family(variable, law) for variable, law in pairs if isinstance(variable, RandomVariable)]
+    return [
+        fitted_family(variable, law, space.parameters[name])
+        for name, law in space.laws.items()
+        if isinstance(variable := space.problem.variables[name], RandomVariable)
+    ]
 
 
 def without_constants(space: Space, sizes: Mapping[str, int]) -> dict[str, int]:

@@ -95,6 +95,11 @@ class Family:
         """Whether the variable is normal on the link's scale."""
         return isinstance(self.base, NormalLaw | LognormalLaw) and self.cut is None
 
+    @property
+    def holds_its_estimate(self) -> bool:
+        """Whether the realisation with no shift and no stretch is the estimated law."""
+        return self.affine or isinstance(self.base, EnvelopeLaw)
+
     @cached_property
     def table(self) -> Transform:
         return Transform({0: self.base}, {}, None)

@@ -1,7 +1,7 @@
 """The families of variables, with the sampling error of those that are fitted by likelihood or have no known family."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import ClassVar, Protocol
@@ -13,6 +13,7 @@ from hpcrel.base.arrays import Floats
 from hpcrel.epistemic.few_samples.families import Family, Link, MovedLaw, family_of
 from hpcrel.epistemic.few_samples.posterior import Posterior, posterior
 from hpcrel.model.distributions import RandomVariable
+from hpcrel.model.extreme_values import Gev
 from hpcrel.model.fitting.envelope import EnvelopeLaw
 from hpcrel.model.fitting.estimation import by_likelihood, likelihood_fit
 from hpcrel.model.fitting.unknown import Unknown
@@ -65,18 +66,32 @@ class EnvelopeFamily(Family):
         return EnvelopeLaw(tuple(family.law(float(shifts), float(stretches)) for family, shifts, stretches in errors))
 
 
-def fitted_family(variable: RandomVariable, law: Law) -> Family:
+def fitted_family(variable: RandomVariable, law: Law, given: Mapping[str, float]) -> Family:
+    """`given` are the variable's parameters, with which it has this `law`."""
+    if isinstance(variable, Gev) and variable.with_plausible_shapes:
+        # The shape's error outweighs the others in the tail, and is no shift or stretch. Each shape is a family.
+        members = [(member, member.law({**given, **_held(member)})) for member in variable.with_plausible_shapes]
+        return _envelope(variable, law, members)
     if not isinstance(variable, Unknown):
         return family_of(variable, law)
     if not isinstance(law, EnvelopeLaw):
         return family_of(variable.kept[0], law)
-    kept = tuple(
-        (family_of(member, own), posterior_of(member, {}))
-        for member, own in zip(variable.kept, law.members, strict=True)
-    )
+    return _envelope(variable, law, zip(variable.kept, law.members, strict=True))
+
+
+def _envelope(variable: RandomVariable, law: Law, members: Iterable[tuple[RandomVariable, Law]]) -> EnvelopeFamily:
+    kept = tuple((family_of(member, own), posterior_of(member, _held(member))) for member, own in members)
     centre, spread = law.moments
+    if not math.isfinite(spread):
+        centre = kept[0][0].centre
+        spread = kept[0][0].spread
     exact = all(family.exact for family, _ in kept)
     return EnvelopeFamily(law, law, Link(), centre, spread, None, False, exact, kept, len(variable.data or ()))
+
+
+def _held(member: RandomVariable) -> dict[str, float]:
+    shape = member.parameters.get("shape")
+    return {"shape": shape} if isinstance(shape, float) else {}
 
 
 def sampling_error(variable: RandomVariable, given: Mapping[str, float], family: Family) -> SamplingError | None:

@@ -52,6 +52,8 @@ class Reweighted:
 
     def nominal(self) -> Estimate | None:
         """With the estimated parameters; None if the sample holds too little of their failures."""
+        if not all(family.holds_its_estimate for family in self.densities.sampled.values()):
+            return None
         draws = estimated(self.densities.measurements)
         (index,), (effective,) = self.sample.reweighted(self.densities, draws)
         if effective < FEWEST_FAILURES or not math.isfinite(index):
