@@ -107,12 +107,20 @@ class Evaluator:
         undefined = np.isnan(values)
         columns = np.flatnonzero(undefined.any(axis=0))
         if columns.size and self.problem.on_failure == "stop":
+            point = dict(zip(self.problem.inputs, points[:, columns[0]].tolist(), strict=True))
+            for name in self.problem.conditions:
+                if np.isnan(point[name]):
+                    raise ModelError(
+                        f"the law of {name} has impossible parameters, such as a negative std, which cannot be counted "
+                        'as safe. Mend their formulas, or set on_failure = "continue" for bounds',
+                        point,
+                    )
             output = outputs[int(undefined[:, columns[0]].argmax())]
             raise ModelError(
                 f"{f'limit state {output}' if isinstance(output, str) else output} is not a number (NaN), which cannot "
                 'be counted as safe. Mend the model, give it a domain, or set on_failure = "continue" for bounds, or '
                 '"collapse" if the structure has failed there',
-                dict(zip(self.problem.inputs, points[:, columns[0]].tolist(), strict=True)),
+                point,
             )
         self.run.tally[FAILED_RUNS] += columns.size
         values[undefined] = -np.inf
@@ -176,11 +184,17 @@ class Evaluator:
         return extended
 
     def _box_values(self, use: BoxUse, points: Floats) -> Floats:
-        source, inputs = self.sources[use.box], points[self._source_rows[use.box]]
-        if use.mask is None and points.size:
+        """NaN outside the domain, and where an impossible conditional law leaves an input without a value."""
+        source = self.sources[use.box]
+        inputs = points[self._source_rows[use.box]]
+        is_whole = not (self.problem.conditions and np.isnan(inputs).any())
+        if use.mask is None and is_whole and points.size:
             return source.values(inputs)
         values = np.full((len(self.compiler.box_rows[use.box]), points.shape[1]), np.nan)
-        if use.mask is not None and (inside := use.mask(points)[0][0] == 1).any():
+        inside = is_whole | ~np.isnan(inputs).any(axis=0)
+        if use.mask is not None:
+            inside &= use.mask(points)[0][0] == 1
+        if inside.any():
             values[:, inside] = source.values(np.ascontiguousarray(inputs[:, inside]))
         return values
 

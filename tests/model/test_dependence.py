@@ -158,6 +158,16 @@ def test_a_conditional_variable_has_its_marginal_moments_and_may_lose_its_spread
     assert compound.physical(np.array([[-3.0], [1.0]])).tolist() == [[0], [0]]
 
 
+@pytest.mark.parametrize("g", ["4 - b", lambda b: np.where(b > 4, -1.0, 1.0)])
+def test_impossible_parameters_are_never_counted_as_safe(g):
+    variables = {"a": hr.Normal(mean=2, std=1), "b": hr.Normal(mean=0, std="0.1*a")}
+    problem = hr.Problem(variables=variables, limit_states={"g": g})
+    with pytest.raises(hr.HpcrelError, match="the law of b has impossible parameters"):
+        hr.reliability(problem, "monte-carlo", samples=1000)
+    found = hr.reliability(problem.replace(on_failure="continue"), "monte-carlo", samples=1e5)["g"]
+    assert found.pf_bounds == pytest.approx((0, special.ndtr(-2)), abs=2e-3)
+
+
 @pytest.mark.parametrize(("key", "sign"), [("pearson", 1), ("spearman", -1), ("kendall", 1)])
 def test_a_perfect_correlation_moves_two_variables_as_one(key, sign):
     variables = {"a": hr.Lognormal(log_mean=0, log_std=1), "b": hr.Normal(mean=0, std=3), "c": hr.Normal(mean=0, std=1)}

@@ -194,10 +194,13 @@ class Confidence(OuterLoop):
             level = common_level(firsts, self.confidence, np.full(len(firsts), math.inf))
         estimates = {event: self._estimate(loop, event, tallies, level, counts) for event in problem.events}
         joint = tallies.joint
+        notices = list(_shape_notices(loop.measurements))
+        if self.sampling_rule == "ito":
+            notices.append(ITO_NOTICE)
         return ConfidenceResult(
             task=self.name,
             status=overall(estimate.status for estimate in estimates.values()),
-            notices=(ITO_NOTICE,) if self.sampling_rule == "ito" else (),
+            notices=tuple(notices),
             design=space.design,
             limit_states=estimates,
             sampling_rule=self.sampling_rule,
@@ -308,3 +311,12 @@ def _interval(tally: IndexTally, target: float, doubt: float) -> tuple[float, fl
     fall, rise = _swings(tally, target, doubt)
     share = tally.share
     return max(share - math.hypot(share - low, fall), 0.0), min(share + math.hypot(high - share, rise), 1.0)
+
+
+def _shape_notices(measurements: Measurements) -> Iterator[Notice]:
+    """For laws whose likelihood was maximised over a shape, which no realisation changes."""
+    for row in measurements.by_likelihood:
+        if not measurements.families[row].exact:
+            name = measurements.space.names[row]
+            text = f"the law of {name} has a shape beside its mean and spread, and the confidence takes that as known"
+            yield Notice("shape-taken-as-known", text, about=name)
