@@ -37,9 +37,9 @@ def _pivots():
     return simulated.mean(axis=1), simulated.std(axis=1, ddof=1)
 
 
-def exact_confidence(a, strengths=STRENGTHS):
-    """That beta is 3 or more."""
+def exact_confidence(a, strengths=STRENGTHS, pf=1.3499e-3):
+    """That Pf is no higher than this, which by default is beta 3."""
     means, stds = _pivots()
     logs = np.log(strengths)
     scale = logs.std(ddof=1) / stds
-    return np.mean(exact_pf(a, logs.mean() - scale * means, scale) <= special.ndtr(-3))
+    return np.mean(exact_pf(a, logs.mean() - scale * means, scale) <= pf)

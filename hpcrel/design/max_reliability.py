@@ -10,6 +10,7 @@ from collections.abc import Callable
 from hpcrel.base.errors import InputError
 from hpcrel.base.notices import Notice
 from hpcrel.design.rbdo import AssessedDesign
+from hpcrel.design.tight import TightDesign
 
 FIRST_TARGET, LOWEST_TARGET, HIGHEST_TARGET = 2.0, 0.01, 30.0
 RESOLUTION, SAMPLED_RESOLUTION, EDGE_RESOLUTION = 1e-5, 1e-2, 1e-3
@@ -35,7 +36,8 @@ def greatest_reliability(design_for: DesignFor, limit: float, sign: float) -> tu
         excess, resolution = math.inf, EDGE_RESOLUTION
         if isinstance(found, AssessedDesign) and found.optimum.status == "converged":
             excess = sign * (found.optimum.objective - limit)
-            resolution = SAMPLED_RESOLUTION if any(each.ci95 for each in found.estimates.values()) else RESOLUTION
+            is_sampled = isinstance(found, TightDesign) or any(each.ci95 for each in found.estimates.values())
+            resolution = SAMPLED_RESOLUTION if is_sampled else RESOLUTION
             excesses.append((target, excess))
         if excess <= 0 and isinstance(found, AssessedDesign):
             low, best = target, found

@@ -20,6 +20,7 @@ from hpcrel.design.max_reliability import FIRST_TARGET, LOWEST_TARGET, greatest_
 from hpcrel.design.rbdo import AssessedDesign, Optimiser, assess, reliable_design
 from hpcrel.design.slsqp import Cycle, Optimum, objective_at, scattered_designs
 from hpcrel.design.sora import deterministic_optimum
+from hpcrel.design.tight import TightDesign, TightRule
 from hpcrel.design.verification import Verification
 from hpcrel.epistemic.few_samples.sampling_rules import ITO_NOTICE, ConservativeIndex, SamplingRule
 from hpcrel.epistemic.ranges.p_box import prepare
@@ -53,7 +54,8 @@ class OptimizeResult(Result):
     optimiser : str
         The optimiser that ended the search.
     designs : dict
-        The "deterministic", the "aleatory" and, with few measurements, the "conservative" optimum.
+        The "deterministic", the "aleatory" and, with few measurements, the "conservative" optimum. Beside that of
+        the tolerance rule stands the "tight" one of "posterior", if the model is cheap and they differ by over 2%.
     cycles : tuple
         The path of the search.
     reliability : float or None
@@ -64,6 +66,8 @@ class OptimizeResult(Result):
         With discrete design variables: by what share the objective is worse than that of the "continuous" design.
     priced_pf, initial_cost : dict and float, or None
         With `pf(g)` in the objective: each probability that entered it, and the objective without them.
+    achieved_confidence, joint : dict and float, or None
+        By "posterior": the confidence that sampling measures at the design, of each target and of all at once.
     design_axes, design_grid : ndarray or None
         The map of the design space that the report draws; see `design.landscape`.
     """
@@ -76,6 +80,8 @@ class OptimizeResult(Result):
     gap: float | None = None
     priced_pf: dict[str, float] | None = None
     initial_cost: float | None = None
+    achieved_confidence: dict[str, float] | None = None
+    joint: float | None = None
     design_axes: Floats | None = None
     design_grid: Floats | None = None
 
@@ -181,7 +187,9 @@ class Optimize(TargetedTask, SamplingRule, Verification):
         priced = problem.objective.priced
         method, space = prepare(self.method, problem, run)
         targets = self.require_targets(problem)
-        indices = self._indices(space, targets) if self.cost_limit is None else {}
+        # The tight rule finds its indices with the design.
+        is_tight = self._tight(space, method, targets) is not None
+        indices = self._indices(space, targets) if self.cost_limit is None and not is_tight else {}
 
         def from_start(start: Space) -> StartOutcome:
             events = [*dict.fromkeys((*targets, *priced))]
@@ -195,8 +203,15 @@ class Optimize(TargetedTask, SamplingRule, Verification):
         best = min(outcomes, key=partial(_rank, problem.objective.sign))
         if best.reached is not None:
             targets = self._aiming_at(problem, best.reached)
+        assurance = None
+        if isinstance(best.final, TightDesign):
+            indices = best.final.indices
+            assurance = best.final.assurance
+        elif best.reached is not None:
             indices = self._indices(space, targets)
-        optimum, estimates = best.final.optimum, best.final.estimates
+        measured = assurance.events if assurance else {}
+        optimum = best.final.optimum
+        estimates = best.final.estimates
         raised = {event: index.cri for event, index in indices.items()}
         notices = [*optimum.notices, *self._status_notices(best, raised)]
         stepped = _stepped_design(space)
@@ -210,9 +225,11 @@ class Optimize(TargetedTask, SamplingRule, Verification):
             estimates = estimates | self.checked(here, method, unchecked)
             if is_discrete(space):
                 found = found | {"continuous": self._continuous(here, method, raised, optimum)}
-            estimates = self.verified(here, method, estimates, raised)
-            if raised != targets:
+            unmeasured = {event: index for event, index in raised.items() if event not in measured}
+            estimates = self.verified(here, method, estimates, unmeasured)
+            if raised != targets and not is_tight:
                 notices += self.drift_notices(here, targets, indices)
+                found = found | self._tight_beside(space, method, targets, best)
         designs = {label: _compared(space, assessed) for label, assessed in found.items()}
         axes, grid = landscape(
             space, [each.design for each in designs.values()] + [each.design for each in optimum.cycles]
@@ -235,12 +252,29 @@ class Optimize(TargetedTask, SamplingRule, Verification):
             gap=_gap(problem.objective.sign, optimum, found.get("continuous")),
             priced_pf=best.final.priced,
             initial_cost=objective_at(space.at(optimum.design)) if priced else None,
+            achieved_confidence={event: each.confidence for event, each in measured.items()} or None,
+            joint=assurance.joint if assurance and len(targets) > 1 else None,
             design_axes=axes,
             design_grid=grid,
         )
 
     def _indices(self, space: Space, targets: Mapping[str, float]) -> dict[str, ConservativeIndex]:
         return {event: self.conservative_index(space, event, target) for event, target in targets.items()}
+
+    def _tight(self, space: Space, method: Method, targets: Mapping[str, float]) -> TightRule | None:
+        """If that is the rule."""
+        rule = TightRule(self, space, targets, method, self._design, self.check_evaluations)
+        return rule if self.sampling_rule == "posterior" and rule.applies else None
+
+    def _tight_beside(
+        self, space: Space, method: Method, targets: Mapping[str, float], best: StartOutcome
+    ) -> dict[str, AssessedDesign]:
+        """The default rule can cost far more than the confidence needs, and its user should know."""
+        if self.sampling_rule != "tolerance" or self.cost_limit is not None:
+            return {}
+        rule = TightRule(self, space, targets, method, self._design, self.check_evaluations)
+        found = rule.beside(best.found["aleatory"], best.final.optimum)
+        return {"tight": found} if found else {}
 
     def _check_raised(self, problem: Problem, raised: Mapping[str, float]) -> None:
         try:
@@ -297,6 +331,8 @@ class Optimize(TargetedTask, SamplingRule, Verification):
         found: dict[str, AssessedDesign],
     ) -> dict[str, AssessedDesign]:
         found["aleatory"] = self._design(space, method, targets, _start(space, found))
+        if tight := self._tight(space, method, targets):
+            return found | {"conservative": tight.design(found["aleatory"])}
         raised = {event: index.cri for event, index in indices.items()}
         raise_of_priced = self._raise_of_priced(space.problem)
         if raised != targets or raise_of_priced:
@@ -320,12 +356,17 @@ class Optimize(TargetedTask, SamplingRule, Verification):
             return {event: index.cri for event, index in self._indices(space, self._aiming_at(problem, target)).items()}
 
         def design_for(target: float, last: AssessedDesign | None) -> AssessedDesign:
-            self.method.check_targets(problem, wanted := raised(target))
+            aims = self._aiming_at(problem, target)
+            tight = self._tight(start, method, aims)
+            wanted = aims if tight else raised(target)
+            self.method.check_targets(problem, wanted)
             here, first = (start.at(last.optimum.design), last.optimum) if last else (start, _start(start, found))
-            return self._design(here, method, wanted, first.replace(cycles=(), notices=()))
+            designed = self._design(here, method, wanted, first.replace(cycles=(), notices=()))
+            return tight.design(designed) if tight else designed
 
         reached, final = greatest_reliability(design_for, self.cost_limit, problem.objective.sign)
-        if raised(reached) == (targets := self._aiming_at(problem, reached)):
+        targets = self._aiming_at(problem, reached)
+        if not isinstance(final, TightDesign) and raised(reached) == targets:
             return StartOutcome(found=found | {"aleatory": final}, reached=reached)
         aleatory = self._design(start, method, targets, _start(start, found))
         return StartOutcome(found=found | {"aleatory": aleatory, "conservative": final}, reached=reached)

@@ -57,9 +57,10 @@ def optimize(
     sample_size : int, optional
         Replaces every stated sample size. If no variable states one, it applies to all.
     sampling_rule : {"tolerance", "satterthwaite", "posterior", "ito"}, default "tolerance"
-        How few measurements raise a target. "ito" falls short of its confidence, and is for comparison only.
+        How few measurements raise a target. "posterior" gives the design that has just the required confidence.
+        "ito" falls short of its confidence, and is for comparison only.
     realisations : int, default 1e6
-        Draws of the parameters, for the rules that sample them.
+        Draws of the parameters, for the rules that sample them; 131,072 in the double loop of "posterior".
     **keys
         Keys of the method, such as ``samples=1e7``, and those that all tasks share.
 

@@ -208,8 +208,10 @@ class FailureSampler:
                 relative = sample.relative_error(self.densities, taken(self.pilot, near))
                 errors.append(relative * index_per_log_pf(index))
                 is_precise &= bool(np.median(effective[near]) >= AMPLE_FAILURES)
-                # A realisation within one error of the index changes sides if the error points its way.
-                is_precise &= errors[-1] <= INDEX_ERROR and np.mean(distances < errors[-1]) / 2 <= CONFIDENCE_ERROR
+                is_precise &= errors[-1] <= INDEX_ERROR
+                if index == target:
+                    # A realisation within one error of the target changes sides if the error points its way.
+                    is_precise &= bool(np.mean(distances < errors[-1]) / 2 <= CONFIDENCE_ERROR)
         degenerate = bool(_doubtful(indices, effective, deciding).mean() > MOST_DOUBTFUL)
         return sample.replace(error=max(errors), degenerate=degenerate), is_precise and not degenerate
 

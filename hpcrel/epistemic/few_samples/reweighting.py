@@ -30,6 +30,8 @@ LEAST_BUDGETS = 80_000, 5000, 450
 PILOT = 2048
 # In standard errors. The error rests on as few as eight groups, so this is what noise brings about in 2% of cases.
 BEYOND_NOISE = 3.0
+# What the sample cannot tell apart in a Pf above one half.
+COMMON_PF_ERROR = 0.02
 
 
 class Outcome(Record):
@@ -100,7 +102,9 @@ def indices_agree(claimed: float, sampled: float, allowed: float) -> bool:
     """Where failure is the rule the sample is rough, and where it is out of all reach only its size matters."""
     if min(claimed, sampled) >= REMOTE:
         return sampled >= (1 - REMOTE_SHARE) * claimed
-    return abs(max(claimed, 0.0) - max(sampled, 0.0)) <= allowed
+    if min(claimed, sampled) < 0:
+        return abs(pf_of(claimed) - pf_of(sampled)) <= COMMON_PF_ERROR + allowed / math.sqrt(2 * math.pi)
+    return abs(claimed - sampled) <= allowed
 
 
 def pilot_of(first_block: Draws) -> Draws:

@@ -8,11 +8,15 @@ from hpcrel.report.limit_states import limit_state_charts, limit_state_tables
 from hpcrel.report.vectors import folded
 
 
-def headline(result: Document) -> str:
-    values = folded(list(result["design"].items()))
+def _in_words(optimum: Document) -> str:
+    values = folded(list(optimum["design"].items()))
     design = ", ".join(f"{name} = {number(value)}" for name, value in values[:8])
     more = ", ..." if len(values) > 8 else ""
-    sentence = f"The best design is {design}{more}, with objective {number(result['objective'], 6)}."
+    return f"{design}{more}, with objective {number(optimum['objective'], 6)}"
+
+
+def headline(result: Document) -> str:
+    sentence = f"The best design is {_in_words(result)}."
     if "reliability" in result:
         sentence += (
             f" Its reliability, {number(result['reliability'], 6)}, is the greatest found within the cost limit."
@@ -26,6 +30,9 @@ def headline(result: Document) -> str:
     if "conservative" in designs and designs["aleatory"]["status"] == "converged":
         known, price = designs["aleatory"]["objective"], abs(result["objective"] - designs["aleatory"]["objective"])
         sentence += f" The lack of data costs {number(price, 4)}" + (f" ({price / abs(known):.1%})." if known else ".")
+    if "tight" in designs:
+        tight = _in_words(designs["tight"])
+        sentence += f' By sampling_rule = "posterior", the design with just the required confidence is {tight}.'
     return sentence
 
 
