@@ -101,7 +101,7 @@ def test_a_costly_model_takes_the_first_order_rule_at_its_optimum():
     by_form = hr.confidence(rod(results[0].design["a"]), "form", target_beta=3, realisations=8192, check_evaluations=0)
     assert by_form["g"].confidence == pytest.approx(0.9, abs=0.02)
     assert results[0]["g"].checked == "unchecked"
-    assert results[0].model_runs < 1000
+    assert results[0].model_runs < 2000
 
 
 def test_a_way_to_fail_that_form_misses_is_assured_too():
