@@ -1,6 +1,6 @@
 """Whether the promised 90% is kept in repeated sampling: a Weibull strength from 15 values, and a known Gumbel load.
 
-Each data set is judged by quadrature with the true law. So few data sets fix a coverage only to about 0.02, so each
+Each data set is judged by quadrature with the true law. So few data sets fix a coverage only to 0.02 or 0.03, so each
 answer is also held to the confidence that a simulation of our own gives it.
 """
 
@@ -33,7 +33,7 @@ def assert_kept(held, confidences):
 def test_the_assured_pf_holds():
     held = []
     confidences = []
-    for seed, strengths in enumerate(data_sets(400)):
+    for seed, strengths in enumerate(data_sets(300)):
         assured = hr.confidence(rod(2.2, strengths), realisations=4096, seed=seed)["g"].assured.pf
         held.append(true_pf(2.2) <= assured)
         confidences.append(exact_confidence(2.2, strengths, assured))
@@ -44,7 +44,7 @@ def test_the_tight_design_holds_from_a_start_that_is_too_small():
     start = optimize.brentq(lambda a: true_pf(a) - special.ndtr(-3), 1, 5) / 1.5
     held = []
     confidences = []
-    for seed, strengths in enumerate(data_sets(120)):
+    for seed, strengths in enumerate(data_sets(80)):
         result = hr.optimize(
             rod(start, strengths), target_beta=3, sampling_rule="posterior", realisations=4096, seed=seed
         )

@@ -101,6 +101,8 @@ class TightRule:
             return None
         if aleatory.optimum.status != "converged" or not _differ(aleatory.optimum, conservative):
             return None
+        if not self.rule.joint_confidence and all(map(self._has_one_variable, self.targets)):
+            return None  # the tolerance factor is then exact
         quick = replace(assurer, realisations=QUICK_REALISATIONS, evaluations=QUICK_EVALUATIONS, pilot=QUICK_PILOT)
 
         def solve() -> AssessedDesign | None:
@@ -113,6 +115,9 @@ class TightRule:
             return last.found.replace(estimates=self._form_estimates(last))
 
         return self.space.run.step("tight design", solve)
+
+    def _has_one_variable(self, event: str) -> bool:
+        return len(self.space.problem.variables.keys() & self.space.evaluator.compiler.inputs_used(event)) <= 1
 
     def _guided(self, first: AssessedDesign, assurer: Assurer | None, tolerance: float = 0.0) -> Round | None:
         """With FORM as the guide, which has no noise, the design settles to the precision of the sample."""

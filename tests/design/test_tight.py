@@ -64,8 +64,8 @@ def test_the_headline_shows_what_is_enough_where_the_measured_variable_hardly_ma
     assert float(shown[1]) == pytest.approx(enough, rel=0.005)
 
 
-def test_no_tight_design_is_shown_where_the_tolerance_factor_is_exact():
-    result = hr.optimize(bars({"g": "dx - x"}), target_beta=3)
+def test_no_tight_design_is_shown_where_the_tolerance_factor_is_all_but_exact():
+    result = hr.optimize(bars({"g": "dx + dy/100 - x - y/100"}), target_beta=3)
     assert list(result.designs) == ["deterministic", "aleatory", "conservative"]
 
 

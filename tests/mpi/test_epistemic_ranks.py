@@ -7,7 +7,14 @@ from support import assert_same_digits_everywhere
     ("job", "settings"),
     [
         ("ito-confidence", {"analysis.realisations": 200_000}),
-        ("ito-confidence", {"analysis.realisations": 40_000, "analysis.method": "corrected-form"}),
+        (
+            "ito-example-1",
+            {
+                "analysis.sampling_rule": "posterior",
+                "analysis.realisations": 16_384,
+                "analysis.check_evaluations": 8000,
+            },
+        ),
         ("ito-eri-grid", {"analysis.realisations": 10_000}),
         ("ito-coverage", {"analysis.realisations": 13_000, "analysis.compare": ["ito"]}),
     ],
