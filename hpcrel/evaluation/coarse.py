@@ -40,7 +40,8 @@ def coarse_notices(spent: Counter[str]) -> list[Notice]:
         Notice(
             "coarse-model",
             f"{label} rounds or changes in steps, so its slopes in {', '.join(names)} were taken over up to a "
-            'standard deviation, and design points are rough; give it more digits, or use method = "auto"',
+            'standard deviation, and design points are rough; give it more digits, or use method = "auto", or to '
+            "optimise, a surrogate",
             about=", ".join(names),
         )
         for label, names in inputs.items()

@@ -12,6 +12,7 @@ from hpcrel.base.records import Record
 from hpcrel.base.settings import Settings, Whole
 from hpcrel.evaluation.evaluator import FAILED_RUNS, MODEL_RUNS
 from hpcrel.evaluation.space import Space
+from hpcrel.evaluation.spending import BudgetSpent
 from hpcrel.reliability.auto import Auto, in_brief
 from hpcrel.reliability.columns import Columns
 from hpcrel.reliability.estimate import Checked, Estimate, beta_of, pf_of
@@ -62,6 +63,8 @@ def attempt(space: Space, sample: Callable[[], Estimate]) -> Sampled:
     """A check that breaks down takes nothing from the answer but its confirmation."""
     try:
         found = space.run.step("check", sample)
+    except BudgetSpent:
+        return Sampled(obstacle=unchecked("no runs were left for the check by sampling: raise max_model_runs"))
     except ModelError as error:
         return Sampled(
             obstacle=unchecked(f"it is in doubt, because the model failed in the check by sampling: {error}")

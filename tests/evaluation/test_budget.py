@@ -72,3 +72,10 @@ def test_a_sweep_counts_the_runs_that_its_points_share_once():
     result = hr.reliability(problem, "monte-carlo", samples=50, sweep=sweep)
     assert [point.model_runs for point in result.points] == [50] * 6
     assert result.model_runs == len(calls) == 100
+
+
+def test_a_check_that_has_no_runs_left_takes_nothing_from_the_answer():
+    alone = hr.reliability(two_states(), "form")
+    result = hr.reliability(two_states(), "form", check_evaluations=2000, max_model_runs=alone.model_runs)
+    assert (result["g"].beta, result["g"].checked) == (alone["g"].beta, "unchecked")
+    assert "raise max_model_runs" in result["g"].warnings[0]
