@@ -27,6 +27,7 @@ _NEWER_NAMES = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf", "std": "standard_de
 # A quantile is found when its normal image is so near. Near a bound, halvings may take most of the steps.
 _TOLERANCE = 1e-13
 _MOST_STEPS = 200
+_NODES = np.linspace(-30, 30, 1921)
 _FINGERPRINT = np.array([0.001, 0.1, 0.5, 0.9, 0.999])
 
 
@@ -99,10 +100,21 @@ class ScipyLaw(_FromScipy):
         median = self.frozen.ppf(0.5)
         return median, self.frozen.ppf(0.8) - median
 
+    @cached_property
+    def _at_nodes(self) -> Floats:
+        return self._solved_from(self._median_and_spread[0], _NODES)
+
     def _solved(self, u: Floats) -> Floats:
-        """The x with this normal image: Newton's method, within a bracket that halves where a step would leave it."""
+        """The x with this normal image. A law that is not conditional starts from its values at some nodes."""
+        median = self._median_and_spread[0]
+        if np.ndim(median):
+            return self._solved_from(median, u)
+        return self._solved_from(np.interp(u, _NODES, self._at_nodes), u)
+
+    def _solved_from(self, start: Floats, u: Floats) -> Floats:
+        """Newton's method, within a bracket that is halved where a step would leave it."""
         median, spread = self._median_and_spread
-        low, high, x = (np.zeros_like(u) + value for value in (*self.support, median))
+        low, high, x = (np.zeros_like(u) + value for value in (*self.support, start))
         active = np.isfinite(u)
         x = np.select([active, u < 0, u > 0], [x, low, high], np.nan)
         with np.errstate(all="ignore"):
