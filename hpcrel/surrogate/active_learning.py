@@ -26,20 +26,26 @@ NEGLIGIBLE, MINOR = 1e-9, 1e-3
 TRIAL_RUNS = 2
 # A few runs tell little of how rough a surface is, so the first aim at half the tolerance while a trial has room.
 KEEN_RUNS, TRIAL_ROOM = 40, 30
+# Added to a correlation of 1, since that of a near-exact surrogate is mostly rounding.
+JITTER = 1e-3
 # A run tells only on which side of an edge it lies, so with one the tolerance is this many times as wide.
 EDGE_ALLOWANCE = 2.0
 
 
-def next_points(emulator: Emulator, surveys: Sequence[Survey], count: int) -> Floats:
-    """(inputs, count). The surveys take turns. Each gives the candidate whose error explains most of the others'."""
-    chosen = surveys[0].candidates[:, :0]
+def next_points(emulator: Emulator, surveys: Sequence[Survey], count: int, chosen: Floats | None = None) -> Floats:
+    """The points already `chosen` (inputs, n), and `count` more.
+
+    The surveys take turns. Each gives the candidate whose error explains most of what the earlier ones leave.
+    """
+    chosen = surveys[0].candidates[:, :0] if chosen is None else chosen
     for turn in range(min(count, CANDIDATES)):
         found = surveys[turn % len(surveys)]
+        taken = chosen.shape[1]
         errors = emulator.error_correlation(found.event, np.hstack([chosen, found.candidates]))
-        for column in range(turn):
-            errors -= np.outer(errors[column], errors[column]) / (max(errors[column, column], 0.0) + 1e-3)
-        errors = errors[turn:, turn:]
-        explained = found.shares @ np.square(errors) / (np.maximum(errors.diagonal(), 0.0) + 1e-3)
+        for column in range(taken):
+            errors -= np.outer(errors[column], errors[column]) / (max(errors[column, column], 0.0) + JITTER)
+        errors = errors[taken:, taken:]
+        explained = found.shares @ np.square(errors) / (np.maximum(errors.diagonal(), 0.0) + JITTER)
         # A run far from the surface would say little of where it lies.
         z = margins_in_errors(emulator, found.event, found.candidates)
         scores = np.log(explained + 1e-12) - np.square(z) / 4
@@ -162,6 +168,7 @@ class SurfaceLearning:
                 points, self.probes, self.covered = learner.chosen(partial(self._trial_points, is_new, tails))
                 if not points.size:
                     return True
+                points = self._filled(points, batch)
             learner.learn(points[:, : learner.room()])
             if learner.runs == before:
                 break
@@ -187,12 +194,20 @@ class SurfaceLearning:
             known = np.hstack([known, point])
         if is_new and (surfaces := [each for each in self.surveys if self.matters(each)]):
             likeliest = [each.likeliest for each in worst_surveys(surfaces).values()]
-            fresh = np.hstack([*likeliest, next_points(learner.emulator, surfaces, TRIAL_RUNS)])
+            fresh = next_points(learner.emulator, surfaces, TRIAL_RUNS, np.hstack(likeliest))
             known = np.hstack([known, fresh[:, learner.needed(fresh).any(axis=0)]])
         for (space, event), found in cases:
             if tails or self.matters(found):
                 known = np.hstack([known, sentries(learner, space, event, self._radius(found), known)])
         return known[:, taken:], probes, covered
+
+    def _filled(self, points: Floats, batch: int) -> Floats:
+        """A round takes no longer with every rank at work, so spare places go to the surfaces."""
+        spare = -points.shape[1] % batch
+        surfaces = [each for each in self.surveys if self.matters(each)]
+        if not spare or not surfaces:
+            return points
+        return self.learner.chosen(partial(next_points, self.learner.emulator, surfaces, spare, points))
 
     def _cases(self) -> list[tuple[Space, str]]:
         emulator = self.learner.emulator

@@ -5,6 +5,7 @@ doubt, then at the points of the spheres with most expected relative improvement
 the problem is solved with every metamodel at its optimistic limit: a clearly cheaper design there is tried too.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -175,7 +176,7 @@ class SequentialSampling:
         spreads = spreads_of(space)
         chosen: list[Floats] = []
 
-        def wanted(emulator: Emulator) -> Iterator[Floats]:
+        def wanted(emulator: Emulator, allowed: float) -> Iterator[Floats]:
             doubts = [sphere.doubt_at_lowest(emulator) for sphere in spheres]
             yield from (spheres[place].point for place in np.argsort(doubts)[::-1] if doubts[place] > allowed)
             if uncertain_at_means(emulator, space, self.tolerance):
@@ -188,9 +189,11 @@ class SequentialSampling:
 
         while len(chosen) < count:
             emulator = emulator.believing(chosen[-1]) if chosen else emulator
+            # Once a round is due, it takes no longer with every rank at work.
+            rest = wanted(emulator, 0.0) if chosen else ()
             fresh = (
                 point
-                for point in wanted(emulator)
+                for point in itertools.chain(wanted(emulator, allowed), rest)
                 if learner.is_new(point[:, 0], spreads) and not any(np.array_equal(point, other) for other in chosen)
             )
             if (point := next(fresh, None)) is None:
