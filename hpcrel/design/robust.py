@@ -22,7 +22,6 @@ from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
 from hpcrel.runtime.run import Run
 from hpcrel.surrogate.emulator import DerivedBox, Emulator, unused_name, whole_points, with_formula
-from hpcrel.surrogate.improvement import spreads_of
 from hpcrel.surrogate.region import Levels, level_combinations, views
 
 # A surrogate's gradient is tested this many standard deviations to each side of the means.
@@ -48,7 +47,7 @@ def transmitted_variance(evaluator: Evaluator, design: Mapping[str, float], outp
 def variance_probes(output: Output, emulator: Emulator, design: Mapping[str, float], tolerance: float) -> list[Floats]:
     """The points beside the means where the surrogate leaves √V in doubt by more than the share `tolerance`."""
     space = views(emulator.evaluator, design, {})[0]
-    steps = PROBE * np.diag(spreads_of(space))[:, space.transform.rows]
+    steps = PROBE * np.diag(space.spreads)[:, space.transform.rows]
     points = space.mean_point + np.hstack([steps, -steps])
     stds = emulator.predict([output], points)[1][0]
     allowed = tolerance * PROBE * np.sqrt(variance_at(space, output))

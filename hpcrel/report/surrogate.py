@@ -7,11 +7,13 @@ from hpcrel.report.elements import Arrays, Cell, Chart, Document, Figure, Series
 def tables(result: Document) -> list[Table]:
     surrogate = result["surrogate"]
     fits: list[list[Cell]] = [
-        [name, fit["runs"], fit["leave_one_out"], fit["leave_one_out_rmse"]]
+        [name, fit["runs"], _form(fit), fit["leave_one_out"], fit["leave_one_out_rmse"]]
         for name, fit in surrogate["responses"].items()
     ]
     title = f"Surrogate ({surrogate['strategy']}, {result['model_runs']:,} model runs)"
-    found = [Table(title, ["response", "points", "leave-one-out error / spread", "in its own units"], fits)]
+    found = [
+        Table(title, ["response", "points", "modelled as", "leave-one-out error / spread", "in its own units"], fits)
+    ]
     if errors := surrogate["limit_states"]:
         rows = [[name, error["beta_error"], error.get("pf_band")] for name, error in errors.items()]
         found.append(Table("The surrogate's own error", ["limit state", "in beta", "band on Pf"], rows))
@@ -23,6 +25,15 @@ def tables(result: Document) -> list[Table]:
     # Only whole rows, so that the table can serve as the `data` of another job.
     runs = [list(row) for row in zip(*surrogate["runs"].values(), strict=True) if None not in row]
     return [*found, Table("Model runs", list(surrogate["runs"]), runs, brief=False)]
+
+
+def _form(fit: Document) -> str:
+    """Results of version 1.0 do not record it."""
+    if "trend" not in fit:
+        return ""
+    response = "logarithm" if fit["log_response"] else "value"
+    inputs = " of log inputs" if fit["log_inputs"] else ""
+    return f"{response}, {fit['trend']} trend{inputs}"
 
 
 def charts(result: Document, arrays: Arrays) -> list[Figure]:

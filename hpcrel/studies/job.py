@@ -119,6 +119,9 @@ class Job:
         if spent[FAILED_RUNS]:
             text = f"the model gave no value at {spent[FAILED_RUNS]:,} points, which were counted as failures"
             notices.append(Notice("failed-runs", text, about="analysis.on_failure"))
+        if self.problem.on_failure == "collapse" and any(each.pf == 1 for each in result.limit_states.values()):
+            text = 'every point failed, and a fault in the model counts as a collapse too; on_failure = "stop" shows it'
+            notices.append(Notice("failed-runs", text, about="analysis.on_failure"))
         return result.replace(
             notices=tuple(dict.fromkeys(notice.by_default_about("analysis") for notice in notices)),
             limit_states={event: _about(event, estimate) for event, estimate in result.limit_states.items()},

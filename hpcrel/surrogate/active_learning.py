@@ -196,9 +196,9 @@ class SurfaceLearning:
             likeliest = [each.likeliest for each in worst_surveys(surfaces).values()]
             fresh = next_points(learner.emulator, surfaces, TRIAL_RUNS, np.hstack(likeliest))
             known = np.hstack([known, fresh[:, learner.needed(fresh).any(axis=0)]])
-        for (space, event), found in cases:
-            if tails or self.matters(found):
-                known = np.hstack([known, sentries(learner, space, event, self._radius(found), known)])
+        # The outer sentries first, since they can stand for the inner ones.
+        for (space, event), found in sorted(cases, key=lambda case: -self._radius(case[1])):
+            known = np.hstack([known, sentries(learner, space, event, self._radius(found), known)])
         return known[:, taken:], probes, covered
 
     def _filled(self, points: Floats, batch: int) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from hpcrel.base.arrays import Floats
 from hpcrel.evaluation.space import Space
 from hpcrel.surrogate.emulator import Emulator
-from hpcrel.surrogate.improvement import highest_on_sphere, spreads_of
+from hpcrel.surrogate.improvement import highest_on_sphere
 from hpcrel.surrogate.learner import Learner
 from hpcrel.surrogate.metamodel import REACH
 from hpcrel.surrogate.survey import Survey
@@ -82,7 +82,7 @@ def _corners(learner: Learner, space: Space, event: str, axes: Floats, radius: f
 def _in_standard_space(learner: Learner, space: Space, runs: Floats) -> Floats:
     """u of those `runs` that were made at about the design of `space`."""
     rows = [row for row in learner.rows_read if row >= len(space.problem.variables)]
-    is_here = (np.abs(runs - space.mean_point) <= MARGIN * spreads_of(space)[:, None])[rows].all(axis=0)
+    is_here = (np.abs(runs - space.mean_point) <= MARGIN * space.spreads[:, None])[rows].all(axis=0)
     if not is_here.any():
         return np.empty((space.dimension, 0))
     with np.errstate(all="ignore"):
@@ -101,8 +101,8 @@ def is_apart(learner: Learner, space: Space, u: Floats, known: Floats) -> bool:
     step = MARGIN / 2 / np.linalg.norm(u)
     point, inner, outer = space.physical(np.outer(u, [1, 1 - step, 1 + step]), exact=True).T
     # In a long tail, a step in u is far more than a standard deviation.
-    spreads = np.maximum(spreads_of(space), np.abs(outer - inner) / MARGIN)
-    rows = [row for row in learner.rows_read if spreads[row] > 0]
+    spreads = np.maximum(space.spreads, np.abs(outer - inner) / MARGIN)
+    rows = learner.rows_read
     distances = np.linalg.norm((known[rows] - point[rows, None]) / spreads[rows, None], axis=0)
     return bool(distances.min() > MARGIN and learner.needed(point[:, None]).any())
 

@@ -38,11 +38,6 @@ def expected_relative_improvement(improvement: Floats, std: Floats, responses: F
     return expected_improvement(improvement, std) / (float(sizes.mean()) if sizes.any() else 1.0)
 
 
-def spreads_of(space: Space) -> Floats:
-    """(inputs): the distances that matter to reliability."""
-    return space.spreads
-
-
 @dataclass(frozen=True)
 class Sphere:
     """An event's sphere at one design. `u` is the surrogate's lowest point on it; g has `value` and `slope` there.

@@ -38,6 +38,13 @@ def test_an_error_of_the_model_is_a_collapse():
     assert result["g"].pf_bounds is None
 
 
+def test_a_model_that_never_works_is_not_calmly_called_a_collapse():
+    broken = collapsing(hr.LimitState(python=lambda a, b: {}["typo"], vectorized=False))
+    assert "a fault in the model" in " ".join(hr.reliability(broken, "monte-carlo", samples=100).warnings)
+    with pytest.raises(hr.ModelError, match="a failed run shows its cause"):
+        hr.reliability(broken, surrogate={})
+
+
 @pytest.mark.parametrize("method", ["form", "sorm", "edr"])
 def test_an_approximation_never_passes_over_it_in_silence(method):
     assert untrusted(hr.reliability, collapsing(), method)["g"].pf is None

@@ -21,7 +21,6 @@ from hpcrel.studies.surrogate.study import Study
 from hpcrel.studies.surrogate.summary import SurrogateError, band_error
 from hpcrel.surrogate.active_learning import SurfaceLearning, worst_surveys
 from hpcrel.surrogate.emulator import Emulator
-from hpcrel.surrogate.improvement import spreads_of
 from hpcrel.surrogate.region import views
 from hpcrel.surrogate.survey import Survey
 
@@ -279,7 +278,7 @@ class DesignStudy(Study):
         events = list(self.targets)
         space = views(emulator.evaluator, design, {})[0]
         point = space.mean_point
-        spreads = spreads_of(space)[:, None]
+        spreads = space.spreads[:, None]
         values, stds = emulator.predict(events, point)
         slopes = np.linalg.norm(emulator.evaluator.gradients(events, point, spreads)[1] * spreads, axis=1)
         return bool((2 * stds <= 10 * self.plan.tolerance * slopes + np.maximum(values, 0)).all())

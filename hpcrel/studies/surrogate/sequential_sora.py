@@ -24,7 +24,7 @@ from hpcrel.reliability.form_sorm.form import Form
 from hpcrel.reliability.method import TargetPoint
 from hpcrel.reliability.search.surface import length
 from hpcrel.surrogate.emulator import Emulator, mean_outputs
-from hpcrel.surrogate.improvement import Sphere, spreads_of
+from hpcrel.surrogate.improvement import Sphere
 from hpcrel.surrogate.learner import Learner
 from hpcrel.surrogate.metamodel import REACH
 from hpcrel.surrogate.region import Levels, views
@@ -82,7 +82,7 @@ def uncertain_at_means(emulator: Emulator, space: Space, tolerance: float) -> bo
 
 def allowed_at_means(space: Space, outputs: Sequence[Part], values: Floats, tolerance: float) -> Floats:
     """The errors that can be borne: what a move by `tolerance` spreads of the design would change, and any slack."""
-    slopes = space.design_gradients(outputs, None)[1][:, :, 0] * spreads_of(space)[len(space.problem.variables) :]
+    slopes = space.design_gradients(outputs, None)[1][:, :, 0] * space.spreads[len(space.problem.variables) :]
     slack = [max(value, 0.0) * (output.kind == "constraint") for output, value in zip(outputs, values, strict=True)]
     return np.asarray(tolerance * np.linalg.norm(slopes, axis=1) + np.array(slack) + 1e-6 * np.abs(values))
 
@@ -173,7 +173,7 @@ class SequentialSampling:
         """Up to `count` points. Each is chosen as if those before it had been run and had given no surprise."""
         learner, emulator = self.learner, self.learner.emulator
         spheres, space = spheres_at(emulator, design, aim), views(emulator.evaluator, design, {})[0]
-        spreads = spreads_of(space)
+        spreads = space.spreads
         chosen: list[Floats] = []
 
         def wanted(emulator: Emulator, allowed: float) -> Iterator[Floats]:
