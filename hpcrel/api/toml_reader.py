@@ -15,6 +15,7 @@ _OWN_KEYS = dict.fromkeys(("analysis", "objective", "surrogate", "correlations")
 _OWN_KEYS |= dict.fromkeys(("design", "variables", "limit_states", "systems", "solvers"), 1)
 _CHOICES = ("distribution", "copula", "task", "method", "inner", "sampling_rule", "strategy", "on_failure", "optimiser")
 _HINTS = (
+    ("^\\s*```", "remove the lines of backticks that came with the pasted text"),
     ("[“”„‘’]", "use straight quotes"),
     (r"=\s*-?[\d.]+\s*[×x·*]\s*10", "write a power of ten as in 2.1e5"),
     (r"=\s*-?\d+\s\d{3}", "write a number without spaces"),

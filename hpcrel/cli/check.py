@@ -4,10 +4,8 @@ import argparse
 import sys
 from itertools import combinations
 
-import numpy as np
-
 from hpcrel.api.job_file import load_job
-from hpcrel.api.understanding import nominal_space, understood
+from hpcrel.api.understanding import margins_at_mean, nominal_space, understood
 from hpcrel.base.errors import located
 from hpcrel.base.settings import describe
 from hpcrel.cli import options
@@ -19,6 +17,7 @@ from hpcrel.report import data
 from hpcrel.report.elements import Cell, Table
 from hpcrel.report.inputs import input_tables
 from hpcrel.report.terminal import say, show_tables
+from hpcrel.report.vectors import grouped
 from hpcrel.runtime.result_text import result_text
 from hpcrel.studies.sweep import Sweep
 
@@ -36,7 +35,7 @@ def execute(arguments: argparse.Namespace) -> int:
         whole.describe()
         job = whole.first if isinstance(whole, Sweep) else whole
         inputs, space = understood(whole), nominal_space(job.problem)
-        at_mean = dict(zip(job.problem.events, _at_mean(space), strict=True))
+        at_mean = margins_at_mean(job.problem)
         found = review(comparisons(space), job.problem)
     notices = [*job.notes, *found.notices]
     of_data = found.to_dict() if found.fits else {}
@@ -47,7 +46,7 @@ def execute(arguments: argparse.Namespace) -> int:
     say(inputs["title"] or str(arguments.job), "bold")
     rows = [[name, value, "safe" if value >= 0 else "fails"] for name, value in at_mean.items()]
     tables = [*input_tables(inputs), *_nataf_table(space), Table("At the mean", ["limit state", "g", ""], rows)]
-    show_tables(tables, most_rows=None)
+    show_tables((grouped(table)[0] for table in tables), most_rows=None)
     if of_data:
         show_tables(data.tables(of_data), most_rows=None)
         for plot in data.charts(of_data, found.arrays()):
@@ -58,13 +57,6 @@ def execute(arguments: argparse.Namespace) -> int:
     for note in notices:
         say(f"Warning: {note.text}", "yellow")
     return 0
-
-
-def _at_mean(space: Space) -> list[float]:
-    point = space.mean_point
-    if not np.isfinite(point).all():  # a law without a mean
-        point = space.physical(np.zeros((space.dimension, 1)), exact=True)
-    return list(space.evaluator.values(space.problem.events, point)[:, 0].tolist())
 
 
 def _nataf_table(space: Space) -> list[Table]:

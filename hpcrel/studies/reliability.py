@@ -49,7 +49,7 @@ class Reliability(TargetedTask, SamplingCheck):
                         about=event,
                     )
                 )
-        if sizes := problem.sample_sizes:
+        if sizes := problem.stated.sample_sizes:
             notices.append(
                 Notice(
                     "few-measurements",

@@ -95,7 +95,7 @@ class Sweep:
         first, total = self.settings(0), 0
         variants = [(key, value) for key, values in self.grid.items() for value in values]
         for number in range(world.rank, len(variants), world.size):
-            problem = identity(self.job(first | dict([variants[number]])).problem)
+            problem = identity(self.job(first | dict([variants[number]])).problem.stated)
             total ^= int(fingerprint({str(number): problem}), 16)
         return replace(self, digest=f"{world.reduce(total, operator.xor):064x}")
 

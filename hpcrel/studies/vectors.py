@@ -7,6 +7,7 @@ from hpcrel.base.notices import Notice
 from hpcrel.evaluation.compiler import Compiler, Part
 from hpcrel.model.problem import Problem
 from hpcrel.model.vectors.algebra import element_names
+from hpcrel.model.vectors.lowering import MOST_MEMBERS
 from hpcrel.reliability.estimate import Estimate
 from hpcrel.reliability.result import FieldSummary, Result, SeriesSummary
 from hpcrel.reliability.task import Task
@@ -46,6 +47,9 @@ def with_vectors(result: Result, problem: Problem) -> Result:
     if not series and not fields:
         return result
     notices = [_loss_notice(name, field) for name, field in fields.items() if field.lost_variance > NOTABLE_LOSS]
+    for name, estimate in result.limit_states.items():
+        if name in series and series[name].size > MOST_MEMBERS and estimate.checked == "unchecked":
+            notices.append(_length_notice(name, series[name], estimate))
     return result.replace(
         series=series or None,
         random_fields=fields or None,
@@ -60,6 +64,14 @@ def _loss_notice(name: str, field: FieldSummary) -> Notice:
         "raise field.modes and compare"
     )
     return Notice("lost-variance", text, about=name)
+
+
+def _length_notice(name: str, series: SeriesSummary, estimate: Estimate) -> Notice:
+    text = (
+        f'{name} has {series.size:,} elements, of which method "{estimate.method}" follows only the nearest to failure, '
+        'so Pf may be many times too low: use method = "auto"'
+    )
+    return Notice("long-series", text, about=name)
 
 
 def _with_field_values(result: Result, problem: Problem) -> dict[str, Estimate]:

@@ -1,12 +1,13 @@
 """Functions and solvers that take and give vectors."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import hpcrel as hr
-from hpcrel.api.job_file import load_job
-from hpcrel.api.understanding import margins_at_mean
+from hpcrel.cli.main import main
 from hpcrel.evaluation.solver.templates import parse_template
 from support import assert_same_digits_everywhere, digits
 
@@ -81,6 +82,23 @@ def test_learning_the_sizes_costs_no_run():
         hr.reliability(problem("5 - sway[1]", solvers=solvers), "form")
 
 
+def test_a_gradient_by_element_is_carried_to_the_modes_of_a_field():
+    field = {"points": "linspace(0, 1, 9)", "length": 1}
+    variables = {"f": hr.Lognormal(mean="m", cov=0.1, field=field), "m": hr.Normal(mean=20, std=1)}
+
+    def gradient(f, x, w):
+        return {"f": np.full(9, 1 / 9), "x": w}
+
+    g = hr.LimitState(python=lambda f, x, w: f.mean() + w @ x - 10, gradient=gradient, vectorized=False)
+    stated = hr.reliability(problem(g, variables=variables), "form")["g"]
+    assert stated.beta == pytest.approx(
+        hr.reliability(problem("mean(f) + dot(w, x) - 10", variables=variables), "form")["g"].beta
+    )
+    wrong = g.replace(gradient=lambda f, x, w: {"f": np.ones(9), "x": w})
+    with pytest.raises(hr.ModelError, match="its gradient gives"):
+        hr.reliability(problem(wrong, variables=variables), "form")
+
+
 def test_a_surrogate_of_vector_outputs():
     solvers = {"frame": hr.Solver(python=lambda x: {"stress": 2 * x}, outputs=["stress"])}
     for stated in (problem("5 - stress", solvers=solvers), problem(lambda x: 2.5 - x)):
@@ -127,13 +145,14 @@ method = "form"
 """
 
 
-def test_a_program_takes_and_gives_vectors(tmp_path):
+def test_a_program_takes_and_gives_vectors(tmp_path, capfd):
     (tmp_path / "deck.txt").write_text("first = {{ x[0] }}\n{{ arange(2) : d }} stress = {{ w*x : .8e }}\n")
     (job := tmp_path / "job.toml").write_text(SOLVER_JOB)
     result = hr.run_job(job, out=tmp_path / "out")
     assert [result[name].beta for name in ("g[0]", "g[1]", "h")] == pytest.approx([3, 3, 2], abs=1e-3)
     assert digits(hr.run_job(job, out=tmp_path / "out")) == digits(result)
-    assert margins_at_mean(load_job(job).problem) == {"g[0]": 3, "g[1]": 6, "h": 2, "g": 3}
+    assert main(["check", str(job), "--json"]) == 0
+    assert json.loads(capfd.readouterr().out)["g_at_mean"] == {"g[0]": 3, "g[1]": 6, "h": 2, "g": 3}
 
 
 @pytest.mark.parametrize(

@@ -181,6 +181,9 @@ def test_a_very_long_limit_state_is_analysed_as_a_whole():
     result = hr.reliability(problem("3 - x", variables={"x": vector(size)}), hr.MonteCarlo(samples=1e4))
     assert list(result) == ["g"]
     assert result["g"].pf == pytest.approx(1 - stats.norm.cdf(3) ** size, rel=0.06)
+    with pytest.warns(hr.HpcrelWarning) as caught:
+        hr.reliability(problem("3 - x", variables={"x": vector(size)}), hr.Form(search_starts=1), check_evaluations=0)
+    assert any("257 elements, of which" in str(warning.message) for warning in caught)
 
 
 def test_sweeps_change_sizes_and_parameters():
