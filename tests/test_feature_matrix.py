@@ -115,6 +115,20 @@ ROWS = {
             B=hr.Lognormal(mean=20, std=4),
         ),
     ),
+    "vector": Row(
+        loads("H + dot([1, 2], X)", H=LOAD, X=hr.Lognormal(mean=np.array([30, 10]), cov=0.2, size=2)),
+        loads("H + A + 2*B", H=LOAD, A=hr.Lognormal(mean=30, cov=0.2), B=hr.Lognormal(mean=10, cov=0.2)),
+    ),
+    # Two points with a correlation of 0.28 have the modes (0.8, 0.8) and (0.6, -0.6).
+    "field": Row(
+        loads(
+            "H + sum(F)",
+            H=LOAD,
+            F=hr.Lognormal(log_mean=3.2, log_std=0.2, field={"points": [0, -math.log(0.28)], "length": 1}),
+        ),
+        loads("H + 2*exp(3.2 + 0.16*A)*cosh(0.12*B)", H=LOAD, A=STANDARD, B=STANDARD),
+        {"truncation": 'run task = "reliability"'},
+    ),
     "together": Row(
         loads(
             "T + 20*V + 30*W + A + B + C",

@@ -68,8 +68,8 @@ def _loss_notice(name: str, field: FieldSummary) -> Notice:
 
 def _length_notice(name: str, series: SeriesSummary, estimate: Estimate) -> Notice:
     text = (
-        f'{name} has {series.size:,} elements, of which method "{estimate.method}" follows only the nearest to failure, '
-        'so Pf may be many times too low: use method = "auto"'
+        f'{name} has {series.size:,} elements, of which method "{estimate.method}" follows only the nearest to '
+        'failure, so Pf may be many times too low: use method = "auto"'
     )
     return Notice("long-series", text, about=name)
 

@@ -26,7 +26,9 @@ def comparisons(space: Space) -> dict[str, Comparison]:
 def review(comparisons: Mapping[str, Comparison], problem: Problem) -> Review:
     fits = {name: comparison.fits() for name, comparison in comparisons.items()}
     samples = {name: comparison.sample for name, comparison in comparisons.items()}
-    notices = [notice for name, comparison in comparisons.items() for notice in objections(name, comparison)]
-    notices += undeclared_correlations(problem, samples)
+    # The elements of a vector share their data, so the first speaks for all.
+    firsts = [name for name in comparisons if problem.vectors.owner(name) == name or name.endswith("[0]")]
+    notices = [notice for name in firsts for notice in objections(problem.vectors.owner(name), comparisons[name])]
+    notices += undeclared_correlations(problem, {name: samples[name] for name in firsts})
     data = {name: summary(sample, fits[name]) for name, sample in samples.items()}
     return Review(fits=fits, data=data, notices=tuple(notices))

@@ -216,7 +216,7 @@ def test_the_footing_is_right_where_the_field_is_uniform_and_is_drawn(tmp_path):
     )
     uniform = bundled("footing", {"variables.E.field.length": 1e6})["settlement"]
     assert uniform.beta == pytest.approx(hr.reliability(scalar, "form")["g"].beta, abs=1e-3)
-    varying = bundled("footing", {"variables.E.field.variance": 0.8}, out=tmp_path)["settlement"]
+    varying = bundled("footing", out=tmp_path)["settlement"]
     assert varying.beta > uniform.beta + 0.3, "soft and stiff places partly cancel"
     softest = min(range(150), key=lambda cell: varying.design_point.x[f"E[{cell}]"])
     assert (softest // 10 < 3, softest % 10 > 5) == (True, True), "it lies under the footing"

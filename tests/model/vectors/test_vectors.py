@@ -214,6 +214,14 @@ def test_a_sampling_error_that_elements_share_is_refused_and_not_averaged_out():
         assert hr.reliability(stated, "form")["g"].beta == pytest.approx(9 / np.sqrt(5))
 
 
+def test_the_data_of_a_vector_are_not_taken_for_paired_columns(tmp_path):
+    (tmp_path / "x.csv").write_text("x\n" + "\n".join(map(str, stats.norm.ppf(np.linspace(0.05, 0.95, 12)))))
+    x = hr.Normal(data=hr.DataFile(file=tmp_path / "x.csv"), size=3)
+    with pytest.warns(hr.HpcrelWarning):
+        result = hr.reliability(problem("5 - sum(x)", variables={"x": x}), "form", check_evaluations=0)
+    assert [(notice.code, notice.about) for notice in result.notices] == [("few-measurements", "x")]
+
+
 def test_uncertain_vectors():
     variables = {"x": hr.UncertainNormal(mean=0, std=1, size=2)}
     whole = hr.reliability(hr.Problem(variables=variables, limit_states={"g": "6 - sum(x)"}))
