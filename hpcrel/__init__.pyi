@@ -34,6 +34,7 @@ from .model.distributions import (
     Uniform,
     Weibull,
 )
+from .model.evidence import Evidence
 from .model.extreme_values import Frechet, Gev, GumbelMin
 from .model.fitting.unknown import Unknown
 from .model.laws import Law
@@ -85,6 +86,7 @@ __all__ = [
     "EdrEstimate",
     "EriResult",
     "Estimate",
+    "Evidence",
     "Exponential",
     "Form",
     "FormEstimate",

@@ -54,6 +54,21 @@ def test_the_tutorial_from_start_to_end(tmp_path, monkeypatch, capfd):
         assert [line for line in shown if " ".join(line.split()) not in output] == []
 
 
+def test_the_second_tutorial_from_start_to_end(tmp_path, monkeypatch, capfd):
+    """Each block of the job is added to the file as the page comes to it."""
+    monkeypatch.chdir(tmp_path)
+    page = PAGES["existing-structure.md"].read_text()
+    for language, text in re.findall(r"^```(\w+)\n(.*?)^```", page, re.MULTILINE | re.DOTALL):
+        if language == "toml":
+            with (tmp_path / "girder.toml").open("a") as job:
+                job.write(text)
+            continue
+        typed, *shown = text.splitlines()
+        assert main(shlex.split(typed.removeprefix("$ hpcrel "))) == 0
+        output = " ".join(capfd.readouterr().out.split())
+        assert [line for line in shown if line not in output] == []
+
+
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:)([^)#\s]+)", re.sub(r"(?s)```.*?```", "", PAGES[page].read_text()))

@@ -12,7 +12,7 @@ from hpcrel.model.typography import named, plain_toml
 
 # How deep in each table hpcrel's own keys stand, in which letter case does not matter. Elsewhere keys are users' names.
 _OWN_KEYS = dict.fromkeys(("analysis", "objective", "surrogate", "correlations"), 0)
-_OWN_KEYS |= dict.fromkeys(("design", "variables", "limit_states", "systems", "solvers"), 1)
+_OWN_KEYS |= dict.fromkeys(("design", "variables", "limit_states", "systems", "solvers", "evidence"), 1)
 _CHOICES = ("distribution", "copula", "task", "method", "inner", "sampling_rule", "strategy", "on_failure", "optimiser")
 _HINTS = (
     ("^\\s*```", "remove the lines of backticks that came with the pasted text"),

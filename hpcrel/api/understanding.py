@@ -27,6 +27,7 @@ TABLES = (
     "systems",
     "objective",
     "constraints",
+    "evidence",
 )
 
 

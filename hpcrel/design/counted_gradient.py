@@ -4,7 +4,7 @@ It is rough, but it sees what no derivative of g does: a jump, a step or a colla
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import numpy as np
 from scipy import special
@@ -21,19 +21,17 @@ LATITUDE = 2.5
 FIRST_STEP, LONGEST_STEP, GROWTH, TRIALS = 0.02, 0.5, 8.0, 5
 
 
-def counted_gradient(
-    space: Space, event: str, u: Floats, log_weights: Floats, side: float, names: Collection[str]
-) -> Floats:
-    """From weighted samples `u` of the rare side, which is failure if `side` is +1. It is 0 but for `names`."""
+def counted_index(event: str, u: Floats, log_weights: Floats, side: float, space: Space) -> float:
+    """From weighted samples `u` of the rare side, which is failure if `side` is +1."""
+    with space.evaluator.tolerating_failures():
+        values = space.values([event], u, keep_nan=True)[0]
+    is_rare = (values >= 0) == (side < 0)
+    log_probability = np.logaddexp.reduce(log_weights[is_rare], initial=-math.inf) - math.log(u.shape[1])
+    return -side * float(special.ndtri_exp(min(log_probability, 0.0)))
 
-    def index_at(design: dict[str, float]) -> float:
-        with space.evaluator.tolerating_failures():
-            values = space.at(design).values([event], u, keep_nan=True)[0]
-        is_rare = (values >= 0) == (side < 0)
-        if not is_rare.any():
-            return side * math.inf
-        log_probability = special.logsumexp(log_weights[is_rare]) - math.log(u.shape[1])
-        return -side * float(special.ndtri_exp(min(log_probability, 0.0)))
+
+def counted_gradient(space: Space, index_at: Callable[[Space], float], names: Collection[str]) -> Floats:
+    """It is 0 but for the design variables in `names`."""
 
     def slope(name: str) -> float:
         variable = space.problem.design[name]
@@ -44,7 +42,7 @@ def counted_gradient(
             below = max(space.design[name] - share * variable.scale, least)
             above = min(space.design[name] + share * variable.scale, greatest)
             try:
-                change = index_at({name: above}) - index_at({name: below})
+                change = index_at(space.at({name: above})) - index_at(space.at({name: below}))
             except InputError:  # a law is undefined at that design
                 change = math.inf
             if not math.isfinite(change):

@@ -106,6 +106,7 @@ class Optimize(TargetedTask, SamplingRule, Verification):
 
     name = "optimize"
     default_method = "corrected-form"
+    takes_evidence = True
     optimiser: Optimiser = "auto"
     cost_limit: Number | None = None
     design_starts: Annotated[Count, Field(le=10_000)] = 1
@@ -122,6 +123,9 @@ class Optimize(TargetedTask, SamplingRule, Verification):
             raise InputError("an optimisation needs at least one design variable", "design")
         if self.optimiser != "auto" and self.method.optimiser != self.optimiser and self.method.name != "form":
             raise InputError(f'is not available with method "{self.method.name}"', "analysis.optimiser")
+        if problem.evidence and self.sample_sizes(problem):
+            cause = "targets cannot be raised for few measurements as well; state the laws' parameters as numbers"
+            raise InputError(cause, "evidence")
         if problem.objective.priced:
             self._check_priced(problem)
         if self.cost_limit is None:

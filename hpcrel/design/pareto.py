@@ -78,6 +78,7 @@ class Pareto(Optimize):
     """
 
     name = "pareto"
+    takes_evidence = False
     refuses: ClassVar[Refusals] = {"priced": 'use task = "optimize"'}
     variance_of: StrictStr | None = None
     loss_factor: Positive = 1.0

@@ -14,16 +14,18 @@ edge moves, and it becomes one more half-space.
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy import special
 
 from hpcrel.base.arrays import Floats, Integers
 from hpcrel.base.records import Record
-from hpcrel.design.counted_gradient import counted_gradient
+from hpcrel.design.counted_gradient import counted_gradient, counted_index
 from hpcrel.evaluation.compiler import Output, Part
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.estimate import Estimate
+from hpcrel.reliability.evidence.cloud import clouds
 from hpcrel.reliability.form_sorm.form import Form, FormEstimate
 from hpcrel.reliability.importance.learning import learn
 from hpcrel.reliability.importance.method import ImportanceEstimate, affordable
@@ -50,7 +52,7 @@ class SampledSurface(Record):
 
     Point k lies on `parts[owners[k]]`, a limit state or its domain, whose value there was `values[k]`, and which
     changes by `slopes[k]` for a unit of beta. The last share is that of jumps, whose index has the `jump_gradient`.
-    `parameters` are those of the worst case.
+    `parameters` are those of the worst case. `drift` is the gradient that comes from evidence which the design changes.
     """
 
     design: Floats
@@ -63,6 +65,7 @@ class SampledSurface(Record):
     values: Floats
     slopes: Floats
     jump_gradient: Floats
+    drift: Floats | None = None
 
     def index_at(self, space: Space) -> tuple[float, Floats]:
         """The index at the design of `space`, and its design gradient."""
@@ -73,7 +76,10 @@ class SampledSurface(Record):
         safe = _log_sum(self.log_shares + special.log_ndtr(edges))
         index = float(-special.ndtri_exp(failing) if failing < safe else special.ndtri_exp(safe))
         pulls = np.exp(self.log_shares + (index**2 - edges**2) / 2)
-        return index, np.column_stack([gradients, self.jump_gradient]) @ pulls
+        gradient = np.column_stack([gradients, self.jump_gradient]) @ pulls
+        if self.drift is None:
+            return index, gradient
+        return index + float(self.drift @ moved), gradient + self.drift
 
     def _shifts(self, space: Space) -> tuple[Floats, Floats]:
         """δ of each point, and its design gradient. A point at which g has lost its value stays where it was."""
@@ -109,12 +115,11 @@ def sampled_surface(space: Space, event: str, measured: Estimate, binding: bool)
     if not binding:
         count = min(count, IDLE_SAMPLES)
         most = min(most, IDLE_POINTS)
-    mixture = _mixture(space, event, measured)
-    u = mixture.draw(space.run.stream("surface"), count)
-    log_weights = mixture.log_weights(u)
+    u, log_weights, drift = _samples(space, event, measured, count)
     surface, rate = _smooth_surface(space, event, measured.index, u, log_weights, most)
     has_points = bool(surface.values.size)
     smooth = surface.index_at(space)[1] if has_points else np.zeros(len(space.design))
+    surface = surface.replace(drift=drift)
     acting = _acting_design(space, event)
     suspects = [
         name
@@ -122,7 +127,8 @@ def sampled_surface(space: Space, event: str, measured: Estimate, binding: bool)
         if name in acting and (rate < JUMP_RATE or not slope)
     ]
     if suspects and (binding or not has_points):
-        counted = counted_gradient(space, event, u, log_weights, math.copysign(1.0, measured.index), suspects)
+        index_at = partial(counted_index, event, u, log_weights, math.copysign(1.0, measured.index))
+        counted = counted_gradient(space, index_at, suspects)
         if (jumps := np.abs(counted) > JUMP_FACTOR * np.abs(smooth)).any():
             return surface.with_jumps(np.where(jumps, counted - smooth, 0.0), max(1 - rate, LEAST_JUMP_SHARE))
     return surface if has_points else None
@@ -164,6 +170,8 @@ def _smooth_surface(
         out_of_reach = np.where(values >= 0, np.inf, -np.inf)
         distances = np.where(np.isfinite(values) & (slopes > 0), values / slopes, out_of_reach)
     distance, owners = _deciding(space, event, parts, distances)
+    # Points that the evidence rules out are no part of the surface.
+    distance[log_weights == -math.inf] = math.inf
     holding_enough = np.sort(np.abs(distance))[FEWEST_POINTS]
     width = min(max(BAND / max(abs(index), 1.0), holding_enough), WIDEST_BAND)
     inside = np.flatnonzero(np.abs(distance) < width)
@@ -189,7 +197,7 @@ def _smooth_surface(
     return surface, rate
 
 
-def _acting_design(space: Space, event: str) -> set[str]:
+def _acting_design(space: Space, event: Output) -> set[str]:
     """The names that the event reads, itself or through the laws of its variables."""
     problem = space.problem
     read = set(space.evaluator.compiler.inputs_used(event))
@@ -201,6 +209,26 @@ def _acting_design(space: Space, event: str) -> set[str]:
 
 def _log_sum(logarithms: Floats) -> float:
     return float(np.logaddexp.reduce(logarithms, initial=-math.inf))
+
+
+def _samples(space: Space, event: str, measured: Estimate, count: int) -> tuple[Floats, Floats, Floats | None]:
+    """Points about the surface, the logarithms of their weights, and the drift of any evidence."""
+    if not space.problem.evidence:
+        mixture = _mixture(space, event, measured)
+        u = mixture.draw(space.run.stream("surface"), count)
+        return u, mixture.log_weights(u), None
+    failing, seen = clouds(space, event, count, affordable(space, event, *LEARNING))
+
+    def log_weights(trial: Space) -> Floats:
+        return failing.log_weights(trial) - _log_sum(seen.log_weights(trial)) + math.log(count)
+
+    def index_at(trial: Space) -> float:
+        """With the failures held as they are."""
+        return counted_index(event, failing.u, log_weights(trial), 1.0, space)
+
+    parts = [Part("formula", each.formula) for each in space.problem.evidence.values()]
+    read = set().union(*(_acting_design(space, part) for part in parts))
+    return failing.u, log_weights(space), counted_gradient(space, index_at, read)
 
 
 def _mixture(space: Space, event: str, measured: Estimate) -> Mixture:

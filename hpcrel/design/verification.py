@@ -11,6 +11,7 @@ from hpcrel.reliability.auto import Auto, in_brief
 from hpcrel.reliability.check import TOO_ROUGH, Sampled, SamplingCheck, at_worst, attempt, figures, marked, unchecked
 from hpcrel.reliability.columns import Columns
 from hpcrel.reliability.estimate import Checked, Estimate, pf_of
+from hpcrel.reliability.evidence.method import conditional
 from hpcrel.reliability.importance.method import affordable
 from hpcrel.reliability.method import Method
 from hpcrel.reliability.monte_carlo.method import MonteCarlo
@@ -85,7 +86,8 @@ class Verification(SamplingCheck):
 
     def _sample(self, space: Space, event: str, budget: int, target: float, claimed: Estimate) -> Estimate:
         def by(method: Method) -> Estimate:
-            return method.estimate(space, [event])[event].replace(evaluations=space.evaluator.evaluations)
+            found = conditional(space.problem, method).estimate(space, [event])[event]
+            return found.replace(evaluations=space.evaluator.evaluations)
 
         if observed := space.problem.names_of("observed"):
             return by(self._over_observations(space, observed[0], budget))

@@ -1,6 +1,7 @@
 """All the formulas of a Problem in one graph, and the programs for any choice of its outputs."""
 
 import math
+import sys
 from collections.abc import Sequence
 from functools import reduce
 from typing import Literal, NamedTuple
@@ -11,6 +12,7 @@ from hpcrel.evaluation.graph import Graph, Term
 from hpcrel.evaluation.program import Program
 from hpcrel.model.black_box import BlackBox
 from hpcrel.model.conditions import with_ancestors
+from hpcrel.model.evidence import Occurrence
 from hpcrel.model.formula import parse
 from hpcrel.model.problem import Problem
 from hpcrel.model.python_function import PythonFunction
@@ -23,15 +25,14 @@ class Part(NamedTuple):
 
     `domain`: the continuous margin of a limit state's domain. `constraint`: a plain constraint, met at 0 or above
     (at 0, if it is an equality). `formula`: any formula in the problem's names, such as the objective.
+    `margin`: the continuous margin of any condition.
     """
 
-    kind: Literal["domain", "constraint", "formula"]
+    kind: Literal["domain", "constraint", "formula", "margin"]
     name: str
 
     def __str__(self) -> str:
-        return {"domain": "the domain of {}", "constraint": "constraint {}", "formula": "{!r}"}[self.kind].format(
-            self.name
-        )
+        return {"domain": "the domain of {}", "constraint": "constraint {}"}.get(self.kind, "{!r}").format(self.name)
 
 
 Output = str | Part
@@ -69,6 +70,8 @@ class Compiler:
         for name, state in problem.limit_states.items():
             if function := state.function:
                 value = self._function_value(name, function)
+            elif isinstance(state, Occurrence):
+                value = self._occurrence(self._term(state.formula or ""))
             else:
                 value = self._term(state.formula or "").value
             if state.domain:
@@ -79,6 +82,13 @@ class Compiler:
             self._events[name] = graph.kth_smallest(
                 map(self._events.__getitem__, system.members), system.failures_needed
             )
+
+    def _occurrence(self, condition: Term) -> int:
+        """Minus the margin. A tie, as of a discrete variable, falls on the side that the condition itself gives."""
+        graph = self.graph
+        value = graph.apply(Op.NEGATE, graph.margin(condition))
+        holding = graph.apply(Op.MIN, value, graph.number(-sys.float_info.min))
+        return graph.apply(Op.WHERE, condition.value, holding, graph.apply(Op.MAX, value, graph.number(0)))
 
     def _add_rows(self, label: str, count: int) -> list[Term]:
         self.box_rows[label] = range(self.row_count, self.row_count + count)
@@ -122,6 +132,8 @@ class Compiler:
             return self._events[output]
         if output.kind == "domain":
             return self.graph.margin(self._domains[output.name])
+        if output.kind == "margin":
+            return self.graph.margin(self._term(output.name))
         if output.kind == "formula":
             return self._term(output.name).value
         term = self._term(self.problem.constraints[output.name])

@@ -14,6 +14,7 @@ from hpcrel.model.black_box import BlackBox
 from hpcrel.model.conditions import Conditions, find_conditions
 from hpcrel.model.dependence import Correlation, check_correlations
 from hpcrel.model.design_variable import DesignVariable
+from hpcrel.model.evidence import AnyEvidence, Evidence, Occurrence
 from hpcrel.model.fitting.pairs import with_estimates
 from hpcrel.model.formula import PRICED, is_name, parse, stem
 from hpcrel.model.limit_state import (
@@ -90,6 +91,8 @@ class Problem(Settings):
         A bare formula is minimised.
     constraints : dict, optional
         Plain constraints on the design: a comparison, or a formula that must not be negative.
+    evidence : dict, optional
+        By name: a condition that was seen to hold, or an `Evidence`. Every probability is conditional on all of it.
     on_failure : {"stop", "continue", "collapse"}, default "stop"
         What to do where the model gives no value. "continue" counts the point as a failure, and bounds Pf.
         "collapse" says that the structure has failed there, so the point counts in Pf with no bounds.
@@ -113,6 +116,7 @@ class Problem(Settings):
     systems: dict[str, System] = Field(default_factory=dict)
     objective: AnyObjective | None = None
     constraints: dict[str, FormulaText] = Field(default_factory=dict)
+    evidence: dict[str, AnyEvidence] = Field(default_factory=dict)
     on_failure: FailurePolicy = "stop"
 
     if TYPE_CHECKING:
@@ -131,6 +135,7 @@ class Problem(Settings):
             systems: Mapping[str, System | Table] = ...,
             objective: str | Objective | Table | None = ...,
             constraints: Mapping[str, str] = ...,
+            evidence: Mapping[str, str | Evidence | Table] = ...,
             on_failure: FailurePolicy = ...,
         ) -> None: ...
 
@@ -149,6 +154,7 @@ class Problem(Settings):
         if len(self.inputs) > MAX_VARIABLES:
             raise InputError(f"there are {len(self.inputs):,}; the limit is {MAX_VARIABLES:,}", "variables")
         self._check_formulas()
+        self._check_evidence()
         self._check_parameters()
         self._check_systems()
         self._check_dependence()
@@ -327,12 +333,26 @@ class Problem(Settings):
             with located(f"limit_states.{name}"):
                 self._check_names("", state.formula)
                 self._check_names("domain", state.domain)
-                if state.formula and self._is_condition(state.formula):
+                if state.formula and self._is_condition(state.formula) and not isinstance(state, Occurrence):
                     raise InputError("a comparison is never negative; write the margin, such as 'strength - load'")
                 if state.domain and not self._is_condition(state.domain):
                     raise InputError("must be a condition, such as 'x > 0'", "domain")
                 if state.function:
                     self.arguments_of(state.function)
+
+    def _check_evidence(self) -> None:
+        for name, seen in self.evidence.items():
+            with located(f"evidence.{name}"):
+                self._check_names("", seen.formula)
+                if seen.is_measurement and self._is_condition(seen.formula):
+                    raise InputError("a condition cannot be measured; write the quantity, such as 'R'", "formula")
+                if not seen.is_measurement and not self._is_condition(seen.formula):
+                    raise InputError("must be a condition, such as 'R > 280'; for a reading, give measured and std")
+                if parse(seen.formula).steps[-1].text == "==" and not self._reads_discrete(seen.formula):
+                    raise InputError("a continuous quantity never equals a value exactly; give measured and std")
+
+    def _reads_discrete(self, formula: str) -> bool:
+        return any(getattr(self.variables.get(name), "is_discrete", False) for name in self.underlying_names(formula))
 
     def _check_parameters(self) -> None:
         for name, variable in self.variables.items():

@@ -76,6 +76,8 @@ class Result(Noticed):
         For each limit state that is a vector, its `size`. Its elements have estimates too, such as ``"g[0]"``.
     random_fields : dict or None
         For each field: its `size`, `points`, `modes` and `lost_variance`.
+    evidence : EvidenceSummary or None
+        Its `probability`, and the prior and updated `mean` and `std` of all `variables`.
     surrogate : SurrogateSummary or None
         The fit and the errors of a surrogate.
     fits : dict or None
@@ -117,6 +119,7 @@ class Result(Noticed):
     limit_states: dict[str, Estimate] = field(default_factory=dict)
     series: dict[str, SeriesSummary] | None = None
     random_fields: dict[str, FieldSummary] | None = None
+    evidence: Any = None
     surrogate: Any = None
     fits: Any = None
     data: Any = None

@@ -22,6 +22,8 @@ class Task(Settings):
     name: ClassVar[str]
     default_method: ClassVar[str] = "form"
     refuses: ClassVar[Refusals] = {}
+    # Whether all that it computes goes through a method that `prepare` has made conditional on the evidence.
+    takes_evidence: ClassVar[bool] = False
     method: InstanceOf[Method]
 
     @property
@@ -32,7 +34,19 @@ class Task(Settings):
     def check(self, problem: Problem) -> None:
         """Refuse, before any work, a problem that the task cannot treat."""
         refuse(problem, self.refuses, f'task "{self.name}"')
+        if problem.evidence:
+            self._check_evidence(problem)
         self.method.check(problem)
+
+    def _check_evidence(self, problem: Problem) -> None:
+        if not self.takes_evidence:
+            raise InputError(f'task "{self.name}" cannot take it; "reliability" and "optimize" can', "evidence")
+        if problem.names_of("random") != tuple(problem.variables):
+            raise InputError("it updates laws of probability, so every variable needs one", "evidence")
+        if self.method.approximate and not self.method.corrected:
+            raise InputError(
+                f'method "{self.method.name}" cannot take it; leave the method out, or use "auto"', "evidence"
+            )
 
     def work(self, problem: Problem) -> str:
         """The size of the work, in words."""

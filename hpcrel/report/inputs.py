@@ -70,6 +70,7 @@ def input_tables(inputs: Document) -> list[Table]:
             ("limit_states", "limit state"),
             ("systems", "system"),
             ("constraints", "constraint"),
+            ("evidence", "evidence"),
             ("objective", "objective"),
         )
         for name, entry in inputs.get(key, {}).items()

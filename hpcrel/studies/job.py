@@ -13,6 +13,7 @@ from hpcrel.evaluation.trial import try_functions, without_batches
 from hpcrel.model.fitting.estimation import measured
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate
+from hpcrel.reliability.evidence.summary import with_evidence
 from hpcrel.reliability.result import Result
 from hpcrel.reliability.task import Task
 from hpcrel.runtime.run import Run
@@ -114,7 +115,7 @@ class Job:
             run.costly = costly
             run.budget = None
         spent = run.tally - before
-        result = with_vectors(result, self.problem)
+        result = with_vectors(with_evidence(result), self.problem)
         notices = [*self.notes, *result.notices, *_of_limit_states(result), *coarse_notices(spent)]
         if spent[FAILED_RUNS]:
             text = f"the model gave no value at {spent[FAILED_RUNS]:,} points, which were counted as failures"

@@ -32,6 +32,10 @@ KEPT_CASES = 4
 def prepare(method: Method, problem: Problem, run: Run) -> tuple[Method, Space]:
     """The method to apply, and the problem at its starting design and at the middle of any ranges."""
     middles = {key: (low + high) / 2 for key, (low, high) in problem.ranges.items()}
+    if problem.evidence:
+        from hpcrel.reliability.evidence.method import conditional
+
+        method = conditional(problem, method)
     return WorstCase(inner=method) if middles else method, Space(Evaluator(problem, run), parameters=middles)
 
 

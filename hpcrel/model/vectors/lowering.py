@@ -11,6 +11,7 @@ from hpcrel.base.errors import InputError, located, suggest
 from hpcrel.model.dependence import Correlation
 from hpcrel.model.design_variable import DesignVariable
 from hpcrel.model.distributions import Normal
+from hpcrel.model.evidence import Evidence
 from hpcrel.model.formula import PRICED, parse, stem
 from hpcrel.model.limit_state import LimitState, Objective, System, Target
 from hpcrel.model.random_variable import RandomVariable
@@ -34,7 +35,7 @@ Item = TypeVar("Item", Variable, DesignVariable)
 def has_vectors(problem: "Problem") -> bool:
     if not all(isinstance(value, float) for value in problem.constants.values()):
         return True
-    for item in (*problem.variables.values(), *problem.design.values()):
+    for item in (*problem.variables.values(), *problem.design.values(), *problem.evidence.values()):
         if any(getattr(item, key, None) for key in ("size", "field", "by_element")):
             return True
     return any(parse(formula).has_vectors for formula in _formulas(problem))
@@ -42,6 +43,7 @@ def has_vectors(problem: "Problem") -> bool:
 
 def _formulas(problem: "Problem") -> Iterator[str]:
     yield from (*problem.definitions.values(), *problem.constraints.values())
+    yield from (seen.formula for seen in problem.evidence.values())
     if problem.objective:
         yield problem.objective.formula
     for state in problem.limit_states.values():
@@ -85,6 +87,7 @@ class _Lowering:
             ("variables", self._variable),
             ("limit_states", self._limit_state),
             ("constraints", self._constraint),
+            ("evidence", self._evidence),
         ):
             fields[table] = {}
             for name, item in getattr(problem, table).items():
@@ -299,6 +302,27 @@ class _Lowering:
         if isinstance(texts, str):
             return {name: texts}
         return dict(zip(element_names(name, len(texts)), texts, strict=True))
+
+    def _evidence(self, name: str, seen: Evidence) -> dict[str, Evidence]:
+        columns: dict[str, Any] = {"formula": self._texts(seen.formula)}
+        for key, stated in seen.by_element.items():
+            with located(key):
+                value = self.algebra.value(stated) if isinstance(stated, str) else Value(np.array(stated), "the list")
+                if not value.is_known or value.items.ndim > 1:
+                    raise InputError("must be a number or a vector of numbers")
+            columns[key] = value.items.tolist()
+        sizes = {key: len(column) for key, column in columns.items() if isinstance(column, list)}
+        if not sizes:
+            return {name: seen.replace(**columns)}
+        if len(set(sizes.values())) > 1:
+            raise InputError(
+                "the sizes disagree: " + " and ".join(f"{key} has {size:,}" for key, size in sizes.items())
+            )
+        elements = {}
+        for index, element in enumerate(element_names(name, max(sizes.values()))):
+            with located(f"element [{index}]"):
+                elements[element] = seen.replace(**columns | {key: columns[key][index] for key in sizes})
+        return elements
 
     def _limit_state(self, name: str, state: LimitState) -> dict[str, LimitState]:
         margins = self._texts(state.formula) if state.formula else None

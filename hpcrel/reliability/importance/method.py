@@ -14,6 +14,7 @@ from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import ModelError
 from hpcrel.base.notices import Notice
 from hpcrel.base.settings import Count
+from hpcrel.evaluation.compiler import Output
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate, Status, beta_of
@@ -60,7 +61,7 @@ class ImportanceEstimate(FormEstimate):
     weight_shares: Floats
 
 
-def affordable(space: Space, event: str, cheap: int, slow: int, costly: int) -> int:
+def affordable(space: Space, event: Output, cheap: int, slow: int, costly: int) -> int:
     """A count that suits the model: formulas and vectorised functions, functions of one point, or costly runs."""
     sources = [space.evaluator.sources[label] for label in space.evaluator.compiler.boxes_used(event)]
     if any(source.costly for source in sources):

@@ -17,6 +17,7 @@ from hpcrel.runtime.run import Run
 from hpcrel.studies.surrogate.confirmation import CHALLENGES, runs_to_confirm
 from hpcrel.studies.surrogate.design import DesignStudy
 from hpcrel.studies.surrogate.study import Plan, Study
+from hpcrel.studies.surrogate.updating import UpdatingStudy
 from hpcrel.surrogate.emulator import Response, find_responses, mean_outputs
 from hpcrel.surrogate.learner import FEWEST_RUNS
 from hpcrel.surrogate.metamodel import Fitting
@@ -92,11 +93,16 @@ class Surrogate(Fitting):
 
     def solve(self, task: Task, problem: Problem, run: Run) -> Result:
         plan = self.plan(task, problem)
-        study = DesignStudy if plan.use.region == "optimum" else Study
+        study: type[Study] = DesignStudy if plan.use.region == "optimum" else Study
+        if problem.evidence:
+            study = UpdatingStudy
         return study(plan, task, problem, run).solve()
 
     def plan(self, task: Task, problem: Problem) -> Plan:
         use = task.surrogate_use(problem)
+        if problem.evidence and (use.region != "start" or problem.ranges):
+            cause = 'a surrogate follows it only for task "reliability" without ranges; leave the surrogate out'
+            raise InputError(cause, "evidence")
         with located("surrogate"):
             for name, (low, high) in self.bounds.items():
                 if name not in problem.inputs:
@@ -105,6 +111,7 @@ class Surrogate(Fitting):
                     raise InputError(f"must be [lowest, highest], got [{low:g}, {high:g}]", f"bounds.{name}")
             compiler = Compiler(problem)
             also = [] if use.variance_of is None else [use.variance_of]
+            also += [Part("formula", seen.formula) for seen in problem.evidence.values()]
             responses = find_responses(compiler, also)
             with located("data"):
                 table = self._table(compiler, responses)
