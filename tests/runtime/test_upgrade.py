@@ -13,6 +13,7 @@ from hpcrel.api import catalog
 from hpcrel.base.identity import identity
 from hpcrel.base.settings import Settings
 from hpcrel.evaluation import trial
+from hpcrel.model import catalog as laws_catalog
 from hpcrel.runtime import session
 from hpcrel.runtime.checkpoint import read_checkpoint, write_checkpoint
 from hpcrel.runtime.packing import Packed, unpack
@@ -182,7 +183,8 @@ def in_a_later_version(monkeypatch, original, name=None, **defaults):
     fields = {"__annotations__": {key: type(value) for key, value in defaults.items()}, **defaults}
     later = type(name or original.__name__, (original,), fields | {"__module__": original.__module__})
     load = catalog.load
-    monkeypatch.setattr(catalog, "load", lambda path: later if load(path) is original else load(path))
+    for module in (catalog, laws_catalog):
+        monkeypatch.setattr(module, "load", lambda path: later if load(path) is original else load(path))
 
 
 def test_new_keys_and_new_defaults_leave_a_job_and_its_run_log_as_they_are(old, monkeypatch):
