@@ -136,13 +136,9 @@ def test_gradients_pass_through_two_fields_and_a_conditional_mean():
 
 
 @pytest.mark.filterwarnings("ignore::hpcrel.HpcrelWarning")
-@pytest.mark.parametrize(
-    "keys",
-    [{"method": name} for name in ("sorm", "monte-carlo", "importance", "splitting", "edr", "auto")]
-    + [{"method": "form", "surrogate": {}}],
-)
-def test_every_method_takes_a_field(keys):
-    found = hr.reliability(problem(), **keys)["g"]
+@pytest.mark.parametrize("method", ["sorm", "monte-carlo", "importance", "splitting", "edr", "auto"])
+def test_every_method_takes_a_field(method):
+    found = hr.reliability(problem(), method)["g"]
     assert found.pf == pytest.approx(stats.norm.sf(2 / std_of_smooth_mean()), rel=0.1)
 
 

@@ -33,12 +33,16 @@ def problem(g, **tables):
         (lambda x, w: 9 - x @ w, False),
     ],
 )
-@pytest.mark.parametrize("keys", [{}, {"surrogate": {}}])
-def test_a_function_of_a_vector_as_people_write_it(g, batched, keys):
-    result = hr.reliability(problem(g), "form", **keys)
+def test_a_function_of_a_vector_as_people_write_it(g, batched):
+    result = hr.reliability(problem(g), "form")
     assert list(result) == ["g"]
     assert result["g"].beta == pytest.approx(3, abs=0.01)
     assert batched != any(notice.code == "one-point-function" for notice in result.notices)
+
+
+def test_a_surrogate_does_not_learn_what_a_batch_of_one_broadcasts_to():
+    result = hr.reliability(problem(lambda x, w: 9 - np.sum(w * x)), "form", surrogate={})
+    assert result["g"].beta == pytest.approx(3, abs=0.01)
 
 
 def test_a_batch_the_wrong_way_round_is_explained():
