@@ -2,13 +2,12 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from hpcrel.base.errors import InputError, located, suggest
-from hpcrel.model.dependence import Correlation
 from hpcrel.model.design_variable import DesignVariable
 from hpcrel.model.distributions import Normal
 from hpcrel.model.evidence import Evidence
@@ -19,6 +18,7 @@ from hpcrel.model.typography import odd_character
 from hpcrel.model.variables import Variable
 from hpcrel.model.vectors import marginals
 from hpcrel.model.vectors.algebra import Algebra, Value, element_names, symbols, whole_number
+from hpcrel.model.vectors.correlations import lowered_correlations
 from hpcrel.model.vectors.given import Sized
 from hpcrel.model.vectors.layout import Expansion, FoundSizes, Layout, Series
 
@@ -103,7 +103,7 @@ class _Lowering:
         return fields | {
             "constants": {name: float(self.values[name].items) for name in problem.constants if name not in arrays},
             "definitions": self.definitions | self.algebra.parts,
-            "correlations": _correlations(problem.correlations, layout),
+            "correlations": lowered_correlations(problem.correlations, layout),
             "systems": self._systems(),
             "layout": layout,
         }
@@ -371,33 +371,6 @@ class _Lowering:
                     f"systems.{name}",
                 )
         return self.systems | self.problem.systems
-
-
-def _correlations(stated: Sequence[Correlation], layout: Layout) -> list[Correlation]:
-    """Each entry keeps its number, for messages; the further ones that it gives rise to come last."""
-    firsts = []
-    further = []
-    for number, correlation in enumerate(stated, start=1):
-        with located(f"correlations.{number}.between"):
-            first, *others = (correlation.replace(between=names) for names in _correlated(correlation, layout))
-        firsts.append(first)
-        further += others
-    return firsts + further
-
-
-def _correlated(correlation: Correlation, layout: Layout) -> list[tuple[str, ...]]:
-    """One vector stands for its elements, as do several under a matrix of all those. Else they go by element."""
-    names = correlation.between
-    for name in names:
-        if stem(name) in layout.fields:
-            raise InputError(f"{stem(name)} is a field, whose kernel alone gives its correlations")
-    if len(names) < 2 or (correlation.matrix is not None and len(correlation.matrix.rows) != len(names)):
-        return [layout.elements(names)]
-    columns = [layout.elements([name]) for name in names]
-    if len(set(map(len, columns))) > 1:
-        sizes = " and ".join(f"{name} has {len(each):,}" for name, each in zip(names, columns, strict=True))
-        raise InputError(f"vectors are correlated element by element, but {sizes}; give a matrix for all the elements")
-    return list(zip(*columns, strict=True))
 
 
 def _item(texts: list[str] | str | None, index: int) -> str | None:
