@@ -148,7 +148,8 @@ class TightRule:
             own = assured.nominal
             if self.method.corrected and own and abs(own.index - form.index) > NOTABLE_INDEX + 3 * assured.error:
                 figures = form.replace(pf=own.pf, beta=own.beta, ci95=own.ci95, cross_checks=(in_brief(form),))
-                estimates[event] = marked(figures, "corrected")
+                # FORM's doubts were about the figures that are gone.
+                estimates[event] = marked(figures.replace(notices=()), "corrected")
         return estimates
 
     def _finished(self, last: Round, shown: Mapping[str, Estimate]) -> TightDesign:

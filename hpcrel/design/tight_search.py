@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass
 
+from hpcrel.design.branch_and_bound import is_discrete
 from hpcrel.design.rbdo import AssessedDesign
 from hpcrel.design.slsqp import Optimum
 from hpcrel.epistemic.few_samples.assurance import Assurance, Assured, Assurer
@@ -101,6 +102,7 @@ class TightSearch:
         if self.is_guide and assurance.obstacles:
             return Round(found, raised, assurance, {}, is_settled=False)
         needs = {}
+        is_overshot = False
         for event, target in self.targets.items():
             unchanged = ConservativeIndex(cri=raised[event])
             if event in assurance.obstacles:
@@ -111,10 +113,12 @@ class TightSearch:
                 needs[event] = Need(unchanged, 0.0 if event in binding else math.inf, EXACT)
             else:
                 need = self._measured(event, indices[event], assurance.events[event], last)
-                is_idle = event not in binding and need.excess > IDLE
+                may_be_lower = _has_jumped(space, event, last) and need.wanted.cri < raised[event] - need.tolerance
+                is_overshot |= may_be_lower
+                is_idle = event not in binding and need.excess > IDLE and not may_be_lower
                 needs[event] = Need(unchanged, need.excess, need.tolerance) if is_idle else need
         is_short = any(need.excess < -leeway * need.tolerance for need in needs.values())
-        is_wasteful = any(needs[event].excess > leeway * needs[event].tolerance for event in binding)
+        is_wasteful = is_overshot or any(needs[event].excess > leeway * needs[event].tolerance for event in binding)
         is_settled = not (is_short or is_wasteful)
         if found.optimum.status == "infeasible":
             # Unless the design that came nearest is more than enough, and the last step has only asked for too much.
@@ -134,6 +138,13 @@ class TightSearch:
         step = min(max(-excess / _rate(event, index, assured, last), -LONGEST_STEP), LONGEST_STEP)
         wanted = ConservativeIndex(cri=max(index + step, LOWEST_TARGET))
         return Need(wanted, excess, max(finest, 2 * assured.error, self.tolerance))
+
+
+def _has_jumped(space: Space, event: str, last: Round | None) -> bool:
+    """Whether the event's shortfall has just led to other discrete sizes, which may be too large though none binds."""
+    if last is None or not is_discrete(space):
+        return False
+    return last.needs[event].excess < 0 and last.found.optimum.design != space.design
 
 
 def _rate(event: str, index: float, assured: Assured, last: Round | None) -> float:

@@ -114,6 +114,12 @@ def test_a_way_to_fail_that_form_misses_is_assured_too():
     assert np.mean(pf < special.ndtr(-3)) == pytest.approx(0.9, abs=0.01)
 
 
+def test_a_first_step_that_asks_for_too_much_skips_no_size():
+    sizes = {"dx": hr.DesignVariable(values=[3, 4.3, 4.6, 4.7, 4.8, 4.9, 5, 6])}
+    problem = bars({"g": "dx - x"}).replace(design=sizes)
+    assert hr.optimize(problem, **QUICK).design == {"dx": min(d for d in sizes["dx"].values if d > factor(0.9))}
+
+
 def test_bounds_that_allow_too_little_confidence_leave_no_design():
     assert untrusted(hr.optimize, bars({"g": "dx - x"}, upper=4.3), **QUICK).status == "infeasible"
 
