@@ -31,7 +31,7 @@ def bars(limit_states, upper=20):
 
 
 def test_one_design_from_any_start_and_it_has_the_required_confidence():
-    results = [hr.optimize(rod(start), **TIGHT) for start in (1, 10)]
+    results = [hr.optimize(rod(start), realisations=32_768, **TIGHT) for start in (1, 10)]
     exact = optimize.brentq(lambda a: exact_confidence(a) - 0.9, 2, 3, xtol=1e-4)
     assert [each.design["a"] for each in results] == pytest.approx([exact] * 2, rel=0.005)
     result = results[0]
