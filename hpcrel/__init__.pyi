@@ -53,6 +53,7 @@ from .reliability.form_sorm.form import Form, FormEstimate
 from .reliability.form_sorm.sorm import Sorm, SormEstimate
 from .reliability.importance import Importance
 from .reliability.importance.method import ImportanceEstimate
+from .reliability.influence.record import Influence
 from .reliability.method import Method
 from .reliability.monte_carlo.method import MonteCarlo, MonteCarloEstimate
 from .reliability.result import AnalysisError, Result
@@ -99,6 +100,7 @@ __all__ = [
     "HpcrelWarning",
     "Importance",
     "ImportanceEstimate",
+    "Influence",
     "InputError",
     "Law",
     "LimitState",

@@ -125,6 +125,8 @@ def _with_sampled_figures(form: Estimate, found: Sampled, target: float | None, 
         pf_bounds=form.pf_bounds and (min(form.pf_bounds[0], check.pf or 0.0), check.pf),
         check=in_brief(check),
         cross_checks=(in_brief(form),),
+        influence=check.influence,
+        no_influence=check.no_influence,
         notices=check.notices,
     )
     if target is not None and (outcome := judged(sampled, found, target)).checked != "confirmed":

@@ -107,6 +107,7 @@ class Optimize(TargetedTask, SamplingRule, Verification):
     name = "optimize"
     default_method = "corrected-form"
     takes_evidence = True
+    gives_influence = True
     optimiser: Optimiser = "auto"
     cost_limit: Number | None = None
     design_starts: Annotated[Count, Field(le=10_000)] = 1

@@ -79,6 +79,7 @@ class Pareto(Optimize):
 
     name = "pareto"
     takes_evidence = False
+    gives_influence = False
     refuses: ClassVar[Refusals] = {"priced": 'use task = "optimize"'}
     variance_of: StrictStr | None = None
     loss_factor: Positive = 1.0

@@ -21,6 +21,7 @@ from hpcrel.reliability.auto import in_brief
 from hpcrel.reliability.check import marked, unchecked
 from hpcrel.reliability.estimate import Estimate
 from hpcrel.reliability.form_sorm.form import Form
+from hpcrel.reliability.influence.scope import without
 from hpcrel.reliability.method import Method
 from hpcrel.reliability.search.surface import FARTHEST
 
@@ -148,6 +149,7 @@ class TightRule:
             own = assured.nominal
             if self.method.corrected and own and abs(own.index - form.index) > NOTABLE_INDEX + 3 * assured.error:
                 figures = form.replace(pf=own.pf, beta=own.beta, ci95=own.ci95, cross_checks=(in_brief(form),))
+                figures = without(figures, "it would rest on FORM, which sampling has corrected")
                 # FORM's doubts were about the figures that are gone.
                 estimates[event] = marked(figures.replace(notices=()), "corrected")
         return estimates

@@ -23,9 +23,10 @@ from hpcrel.evaluation.spending import FAILED_RUNS, runs_left
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate
 from hpcrel.reliability.importance.learning import Proposal, learn
-from hpcrel.reliability.importance.method import FEW, ImportanceEstimate, affordable, weighted_estimate
+from hpcrel.reliability.importance.method import FEW, ImportanceEstimate, affordable, weighted_probability
 from hpcrel.reliability.importance.sharing import estimate_together, followers, member_estimates
 from hpcrel.reliability.importance.weights import WeightedSample, sample, sample_together
+from hpcrel.reliability.influence.sampled import with_sampled_influence
 from hpcrel.reliability.keywords import AutoKeys
 from hpcrel.reliability.method import Method
 from hpcrel.reliability.monte_carlo.method import MonteCarlo, MonteCarloEstimate
@@ -288,12 +289,12 @@ class _Inquiry:
             more = sample(self.space, self.event, proposal, count, len(counts))
             counts.append(count)
             drawn = more if drawn is None else drawn + more
-            estimate = weighted_estimate(self.space, self.event, proposal, drawn)
+            estimate = weighted_probability(self.space, self.event, proposal, drawn)
             sums = drawn.cautious
             needed = max(sums.relative_variance, 1.0) / min(self.target_cov, 1 / math.sqrt(2 * FEW)) ** 2
             given_up = not sums.total or (rival is not None and self._would_do_better(rival, estimate))
             if needed <= sums.samples or not self.left or given_up:
-                return estimate
+                return with_sampled_influence(self.space, self.event, estimate, drawn.kept)
             count = math.ceil(min(self.left, 1.1 * needed - sums.samples, 30 * sums.samples))
 
     def _would_do_better(self, rival: SplittingEstimate, weighted: ImportanceEstimate) -> bool:

@@ -7,6 +7,7 @@ from typing import Literal
 from scipy import special
 
 from hpcrel.base.notices import Notice, Noticed
+from hpcrel.reliability.influence.record import Influence
 
 # Only "converged" is a result to trust.
 Status = Literal[
@@ -49,6 +50,10 @@ class Estimate(Noticed):
         The independent estimate of that check.
     reason, cross_checks : str and tuple of Estimate, or None
         Why "auto" chose the method.
+    influence : dict or None
+        What drives the risk: an `Influence` for each variable.
+    no_influence : str or None
+        Why there is none.
     notices : tuple of Notice
         What to know before relying on it.
     warnings : tuple of str
@@ -72,6 +77,8 @@ class Estimate(Noticed):
     check: "Estimate | None" = None
     reason: str | None = None
     cross_checks: "tuple[Estimate, ...] | None" = None
+    influence: dict[str, Influence] | None = None
+    no_influence: str | None = None
     warnings: tuple[str, ...] = ()
     notices: tuple[Notice, ...] = ()
 

@@ -12,6 +12,7 @@ from hpcrel.base.records import Record
 from hpcrel.base.version import FORMAT
 from hpcrel.reliability.estimate import Estimate, Status, short
 from hpcrel.reliability.frames import frame_of
+from hpcrel.reliability.influence.record import Influence
 
 SHOWN_LIMIT_STATES = 3
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
         beta: float | Any
         ci95: tuple[float, float] | Any = None
         check: Estimate | Any = None
+        influence: dict[str, Influence] | Any = None
 
         def __getattr__(self, name: str) -> Any: ...
 

@@ -24,6 +24,8 @@ class Task(Settings):
     refuses: ClassVar[Refusals] = {}
     # Whether all that it computes goes through a method that `prepare` has made conditional on the evidence.
     takes_evidence: ClassVar[bool] = False
+    # Whether its estimates come with each variable's influence.
+    gives_influence: ClassVar[bool] = False
     method: InstanceOf[Method]
 
     @property

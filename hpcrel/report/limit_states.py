@@ -5,6 +5,7 @@ import importlib.util
 from types import ModuleType
 
 from hpcrel.report.elements import Arrays, Document, Figure, Table, number, within
+from hpcrel.report.influence import gap_tables, influence_charts, influence_tables
 from hpcrel.report.methods.auto import choice_tables
 from hpcrel.report.vectors import detailed
 
@@ -52,7 +53,13 @@ def limit_state_tables(result: Document) -> list[Table]:
     for name, entry in detailed(result).items():
         if hasattr(module := presenter("methods", entry["method"]), "tables"):
             tables += module.tables(name, entry)  # type: ignore[union-attr]
-    return tables
+        # Where the terminal has shown the design points, a second table of the variables would only repeat them.
+        tables += influence_tables(name, entry, brief=not entry.get("importance") or _has_factors(entry))
+    return tables + gap_tables(detailed(result))
+
+
+def _has_factors(entry: Document) -> bool:
+    return any("partial_factor" in own for own in entry.get("influence", {}).values())
 
 
 def limit_state_charts(result: Document, arrays: Arrays) -> list[Figure]:
@@ -60,6 +67,7 @@ def limit_state_charts(result: Document, arrays: Arrays) -> list[Figure]:
     for name, entry in detailed(result).items():
         if hasattr(module := presenter("methods", entry["method"]), "charts"):
             figures += module.charts(name, entry, within(arrays, "limit_states", name))  # type: ignore[union-attr]
+        figures += influence_charts(name, entry)
     return figures
 
 

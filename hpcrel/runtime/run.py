@@ -78,6 +78,8 @@ class Run:
         self.repeating = False
         # Of model runs. Under one, units run one after another, so that each sees what the earlier ones have spent.
         self.budget: int | None = None
+        # Set when the result shows what drives each risk. Other analyses spare themselves that work.
+        self.explaining = False
         self._outer_tallies: list[Counter[str]] = []
         self._purpose: tuple[int | str, ...] = (1,)
 

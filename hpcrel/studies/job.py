@@ -14,6 +14,7 @@ from hpcrel.model.fitting.estimation import measured
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate
 from hpcrel.reliability.evidence.summary import with_evidence
+from hpcrel.reliability.influence.scope import as_reported, obstacle
 from hpcrel.reliability.result import Result
 from hpcrel.reliability.task import Task
 from hpcrel.runtime.run import Run
@@ -101,6 +102,7 @@ class Job:
     def _solve(self, run: Run) -> Result:
         before = run.tally.copy()
         costly = run.costly
+        run.explaining = self.task.gives_influence and not obstacle(self.problem)
         try:
             with run.seeded(self.seed):
                 result = self._held_against_data(self._carry_out(run), run)
@@ -114,6 +116,7 @@ class Job:
         finally:
             run.costly = costly
             run.budget = None
+            run.explaining = False
         spent = run.tally - before
         result = with_vectors(with_evidence(result), self.problem)
         notices = [*self.notes, *result.notices, *_of_limit_states(result), *coarse_notices(spent)]
@@ -125,9 +128,14 @@ class Job:
             notices.append(Notice("failed-runs", text, about="analysis.on_failure"))
         return result.replace(
             notices=tuple(dict.fromkeys(notice.by_default_about("analysis") for notice in notices)),
-            limit_states={event: _about(event, estimate) for event, estimate in result.limit_states.items()},
+            limit_states={event: self._reported(event, estimate) for event, estimate in result.limit_states.items()},
             model_runs=model_runs(spent),
         )
+
+    def _reported(self, event: str, estimate: Estimate) -> Estimate:
+        if self.task.gives_influence:
+            estimate = as_reported(self.problem, event, estimate)
+        return estimate.replace(notices=[notice.by_default_about(event) for notice in estimate.notices])
 
     def _carry_out(self, run: Run) -> Result:
         if stand_in := self._stand_in:
@@ -161,10 +169,6 @@ class Job:
     def failed(self, error: ModelError) -> Result:
         notice = Notice("model-failed", str(error), about="model")
         return Result(task=self.task.name, status="model-failed", notices=(*self.notes, notice))
-
-
-def _about(event: str, estimate: Estimate) -> Estimate:
-    return estimate.replace(notices=[notice.by_default_about(event) for notice in estimate.notices])
 
 
 def _of_limit_states(result: Result) -> Iterator[Notice]:

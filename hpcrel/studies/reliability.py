@@ -24,6 +24,7 @@ class Reliability(TargetedTask, SamplingCheck):
     name = "reliability"
     default_method = "auto"
     takes_evidence = True
+    gives_influence = True
 
     def surrogate_use(self, problem: Problem) -> SurrogateUse:
         return SurrogateUse(region="start", targets=self.targets(problem), pf_is_the_answer=True)

@@ -85,6 +85,17 @@ class Star:
         unit = np.where(variance > 0, variance, 1.0)
         return np.array([values[:, 0] + size * mean, size * np.sqrt(variance), third / unit**1.5, 3 + fourth / unit**2])
 
+    def sum_of_cuts(self, values: Floats, points: Floats) -> Floats:
+        """(n): the approximation at any `points` (inputs, n), for one response's `values` at the star's own."""
+        rows = self.directions.any(axis=1)
+        axes = np.flatnonzero(self.directions.any(axis=0))
+        along = np.linalg.solve(self.directions[np.ix_(rows, axes)], (points - self.points[:, :1])[rows])
+        total = np.full(points.shape[1], values[0])
+        for axis, places in zip(axes.tolist(), along, strict=True):
+            distinct, back = np.unique(places, return_inverse=True)
+            total += Cut(self._cuts[axis].nodes, distinct)(values[None, self.columns(axis)] - values[0])[0, back]
+        return total
+
     def changes(self, values: Floats, motion: Floats) -> Floats:
         """How the sum of the cuts changes (responses, points) when the points move by `motion` (inputs, points)."""
         rows = self.directions.any(axis=1)

@@ -17,6 +17,7 @@ from hpcrel.evaluation.space import Space
 from hpcrel.model.features import Refusals
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.columns import Columns
+from hpcrel.reliability.edr.design_point import with_influence
 from hpcrel.reliability.edr.eigenvector_sampling import Star
 from hpcrel.reliability.edr.pearson import pearson, pearson_type
 from hpcrel.reliability.estimate import Estimate, Status, beta_of, pf_of
@@ -53,9 +54,11 @@ class EdrEstimate(Estimate):
 class Reduction(Record):
     """`moments` is (4, events, columns), and NaN where g had no finite value at some point.
 
-    `omitted` (events, columns) is the share of the variance that the cuts miss, as far as that is known.
+    `omitted` (events, columns) is the share of the variance that the cuts miss, as far as that is known. `values`
+    (events, columns, points) are those at the star's points.
     """
 
+    values: Floats
     moments: Floats
     omitted: Floats
     responses: Responses
@@ -111,7 +114,13 @@ class Edr(Method):
     def estimate(self, space: Space, events: Sequence[str]) -> dict[str, Estimate]:
         def analyse() -> dict[str, Estimate]:
             found = self.reduce(Columns(space), events)
-            return {event: _estimate(space, event, found, row) for row, event in enumerate(events)}
+            estimates: dict[str, Estimate] = {}
+            star = Star(space, self.axis_points) if space.run.explaining else None
+            for row, event in enumerate(events):
+                estimates[event] = _estimate(space, event, found, row)
+                if star:
+                    estimates[event] = with_influence(space, event, estimates[event], star, found.values[row, 0])
+            return estimates
 
         return space.run.step("edr", analyse)
 
@@ -166,6 +175,7 @@ class Edr(Method):
             omitted = np.nan_to_num(omitted / (omitted + moments[1] ** 2))
         shape = (len(events), columns.count)
         return Reduction(
+            values=values.reshape(*shape, size),
             moments=np.where(defined, moments, np.nan).reshape(4, *shape),
             omitted=omitted.reshape(shape),
             responses=Responses(

@@ -20,6 +20,7 @@ from hpcrel.reliability.estimate import Estimate, Status, beta_of, pf_of
 from hpcrel.reliability.form_sorm.importance_factors import importance_of_union
 from hpcrel.reliability.form_sorm.polyhedra import failure_region, union_probability
 from hpcrel.reliability.form_sorm.second_order import breitung, hazard
+from hpcrel.reliability.influence.planes import with_planar_influence
 from hpcrel.reliability.keywords import FormKeys
 from hpcrel.reliability.method import Method, TargetPoint
 from hpcrel.reliability.search.cut_sets import first_order_regions, take_apart
@@ -129,6 +130,9 @@ class Form(Method):
             estimate = form_estimate(space, search)
             if search.converged:
                 estimate = estimate.noting(*_curvature_notices(_curvature_factor(search)), *thinness_notices(search))
+                beyond = failure_region(1.0, *search.tangent_planes)
+                nearest = search.points[0].landing.u
+                estimate = with_planar_influence(space, events[unit], estimate, beyond, search.side, nearest)
             if search.first_runs is not None:
                 guard_runs = model_runs(space.run.tally) - search.first_runs
                 estimate = estimate.replace(design_point_runs=search.first_runs, guard_runs=guard_runs)
@@ -147,7 +151,7 @@ class Form(Method):
             notices = list(parts.notices)
             if any(map(_curvature_notices, factors)):
                 notices.append(CURVED_MEMBERS)
-            return FormEstimate(
+            estimate = FormEstimate(
                 method=self.name,
                 pf=pf,
                 beta=beta_of(pf),
@@ -155,6 +159,7 @@ class Form(Method):
                 notices=tuple(notices),
                 importance=importance_of_union(space, regions),
             )
+            return with_planar_influence(space, system, estimate, regions)
         fault = parts.fault or Notice("thin-region", "the system fails in too thin a region: use a sampling method")
         status = parts.status if parts.fault else "not-converged"
         return FormEstimate(method=self.name, status=status, pf=None, beta=None, evaluations=0, notices=(fault,))

@@ -31,6 +31,14 @@ class Polyhedron:
     offsets: Floats
     nearest: Floats | None = None
 
+    @property
+    def log_bound(self) -> float:
+        """The logarithm of the probability of a half-space that holds it."""
+        distance = float(self.offsets.max())
+        if self.nearest is not None and length(self.nearest) > TOUCHING:
+            distance = length(self.nearest)
+        return float(special.log_ndtr(-distance))
+
     def leaning(self) -> tuple[Integers, Floats]:
         """The independent rows that meet at the nearest point, and that point as a sum of their normals."""
         if len(self.offsets) == 1:
@@ -69,6 +77,27 @@ def union_shares(polyhedra: Sequence[Polyhedron]) -> Floats:
         return np.ones(1)
     parts = np.array(_integrate(polyhedra, FEWEST_POINTS)[0])
     return np.asarray(parts / (parts.sum() or 1.0))
+
+
+def union_sample(polyhedra: Sequence[Polyhedron], count: int) -> tuple[Floats, Floats]:
+    """About `count` points (dimension, n) of the union, with weights that add up to its probability."""
+    normals = np.concatenate([each.normals for each in polyhedra])
+    offsets = np.concatenate([each.offsets for each in polyhedra])
+    firsts = np.cumsum([0, *(len(each.offsets) for each in polyhedra[:-1])])
+    # By the roots of the bounds, since a corner may hold far less than its bound.
+    shares = special.softmax([each.log_bound / 2 for each in polyhedra])
+    generator = np.random.default_rng(0)
+    points = []
+    weights = []
+    for place, polyhedron in enumerate(polyhedra):
+        rows, multipliers = polyhedron.leaning()
+        free = generator.standard_normal((normals.shape[1], math.ceil(count * shares[place])))
+        u, logs = _beyond(polyhedron.normals[rows], polyhedron.offsets[rows], multipliers, free)
+        inside = np.logical_and.reduceat(normals @ u > offsets[:, None], firsts)
+        own = inside[place]
+        points.append(u[:, own])
+        weights.append(np.exp(logs[own]) / inside[:, own].sum(axis=0) / len(logs))
+    return np.hstack(points), np.concatenate(weights)
 
 
 def _integrate(polyhedra: Sequence[Polyhedron], count: int) -> tuple[list[float], float]:

@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import Field
 from scipy import special
 
+from hpcrel.base.arrays import Floats
 from hpcrel.base.notices import Notice
 from hpcrel.base.settings import Count, Positive
 from hpcrel.evaluation.space import Space
@@ -31,6 +32,8 @@ from hpcrel.reliability.form_sorm.importance_factors import importance_of_union
 from hpcrel.reliability.form_sorm.paraboloid import Paraboloid, fit_paraboloid
 from hpcrel.reliability.form_sorm.polyhedra import Polyhedron, failure_region, union_probability
 from hpcrel.reliability.form_sorm.second_order import Formula, breitung, hohenbichler, tvedt
+from hpcrel.reliability.influence.planes import with_planar_influence
+from hpcrel.reliability.influence.scope import is_wanted, without
 from hpcrel.reliability.keywords import SormKeys
 from hpcrel.reliability.method import Method
 from hpcrel.reliability.search.cut_sets import take_apart
@@ -41,6 +44,8 @@ FORMULAS: dict[str, Formula] = {"tvedt": tvedt, "hohenbichler": hohenbichler, "b
 NOTABLE_FACTOR = 1.2
 # A design point whose first-order probability is below this share of the nearest's may do without its curvatures.
 NEGLIGIBLE_SHARE = 0.01
+# Tangent planes stand for the paraboloids in the influence, unless Σ |κ| times the distance is above this.
+TOO_CURVED = 0.5
 USE_SAMPLING = 'use method = "auto"'
 
 
@@ -96,6 +101,11 @@ class _Curved:
             for each, value in zip(self.paraboloids, beyond, strict=True)
         ]
         return failure_region(side, np.array([each.normal for each in self.paraboloids]), -special.ndtri(beyond))
+
+    @property
+    def is_nearly_planar(self) -> bool:
+        bends = [each.radius * np.abs(each.curvatures).sum() for each in self.paraboloids if self._matters(each)]
+        return all(bend <= TOO_CURVED for bend in bends)
 
     @property
     def is_flat(self) -> bool:
@@ -171,7 +181,8 @@ class Sorm(Method):
         # FORM's remark that it counts only the nearest design point does not apply.
         notices = [notice for notice in first_order.notices if notice.code != SEVERAL_DESIGN_POINTS]
         estimate = self._chosen(space, regions, side, notices + curved.notices + thinness_notices(search))
-        return estimate.replace(importance=estimate.importance or first_order.importance, design_points=points)
+        estimate = estimate.replace(importance=estimate.importance or first_order.importance, design_points=points)
+        return _explained(space, name, estimate, regions, [curved], side, search.points[0].landing.u)
 
     def _system(self, space: Space, name: str) -> Estimate:
         parts = take_apart(space, name, partial(self._search, space))
@@ -185,7 +196,8 @@ class Sorm(Method):
             key: [*parts.corners, *(region for each in alone.values() for region in each.region(formula, each.side))]
             for key, formula in FORMULAS.items()
         }
-        return self._chosen(space, regions, 1.0, parts.notices + notices)
+        estimate = self._chosen(space, regions, 1.0, parts.notices + notices)
+        return _explained(space, name, estimate, regions, list(alone.values()))
 
     def _chosen(
         self, space: Space, regions: dict[str, list[Polyhedron]], side: float, notices: list[Notice]
@@ -233,3 +245,19 @@ class Sorm(Method):
         return SormEstimate(
             method=self.name, status="not-converged", pf=None, beta=None, evaluations=0, notices=tuple(notices)
         )
+
+
+def _explained(
+    space: Space,
+    event: str,
+    estimate: SormEstimate,
+    regions: dict[str, list[Polyhedron]],
+    surfaces: Sequence[_Curved],
+    side: float = 1.0,
+    design_point: Floats | None = None,
+) -> SormEstimate:
+    if estimate.approximation is None or not is_wanted(space, event):
+        return estimate
+    if not all(each.is_nearly_planar for each in surfaces):
+        return without(estimate, f"g is too curved for its design points alone to show it; {USE_SAMPLING}")
+    return with_planar_influence(space, event, estimate, regions[estimate.approximation], side, design_point)

@@ -22,6 +22,7 @@ from hpcrel.reliability.form_sorm.form import FormEstimate
 from hpcrel.reliability.importance.learning import STANDARD, Proposal, learn
 from hpcrel.reliability.importance.mixture import Mixture
 from hpcrel.reliability.importance.weights import BINS, LOWEST_BIN, WeightedSample, WeightSums, sample
+from hpcrel.reliability.influence.sampled import with_sampled_influence
 from hpcrel.reliability.intervals import binomial_interval
 from hpcrel.reliability.keywords import ImportanceKeys
 from hpcrel.reliability.method import Method
@@ -121,6 +122,11 @@ class Importance(Method):
 
 
 def weighted_estimate(space: Space, event: str, proposal: Proposal, drawn: WeightedSample) -> ImportanceEstimate:
+    return with_sampled_influence(space, event, weighted_probability(space, event, proposal, drawn), drawn.kept)
+
+
+def weighted_probability(space: Space, event: str, proposal: Proposal, drawn: WeightedSample) -> ImportanceEstimate:
+    """The estimate without its influence."""
     sums, scale, side = drawn.cautious, math.exp(proposal.log_scale), proposal.side
 
     def as_pf(rare: float) -> float:

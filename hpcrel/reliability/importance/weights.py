@@ -13,6 +13,7 @@ from hpcrel.base.records import Record
 from hpcrel.evaluation.evaluator import FAILED_RUNS
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.importance.learning import Proposal
+from hpcrel.reliability.influence.failures import Failures, quota, rooms_for
 from hpcrel.reliability.intervals import weighted_interval
 from hpcrel.reliability.monte_carlo.sampling import run_ahead, samples_per_unit
 
@@ -69,12 +70,14 @@ class WeightSums(Record):
 class WeightedSample(Record):
     """The rare side if failed runs count as failures (`cautious`), and if they do not (`hopeful`).
 
-    `failed_at` is the most likely point at which the model gave no value.
+    `failed_at` is the most likely point at which the model gave no value. `kept` are the first points of the
+    cautious sums, if an influence is wanted.
     """
 
     cautious: WeightSums
     hopeful: WeightSums
     failed_at: Floats | None
+    kept: Failures | None = None
 
     def __add__(self, other: "WeightedSample") -> "WeightedSample":
         points = [point for point in (self.failed_at, other.failed_at) if point is not None]
@@ -82,6 +85,7 @@ class WeightedSample(Record):
             cautious=self.cautious + other.cautious,
             hopeful=self.hopeful + other.hopeful,
             failed_at=min(points, key=lambda u: float(u @ u), default=None),
+            kept=self.kept and other.kept and self.kept + other.kept,
         )
 
 
@@ -98,6 +102,7 @@ def sample_together(
     leading = proposals[events[0]]
     unit_size = min(samples_per_unit(space), LARGEST_UNIT)
     block = min(unit_size, space.block_size, LARGEST_BLOCK)
+    rooms = rooms_for(space, events)
 
     def blocks(unit: int) -> Iterator[Floats]:
         stream = space.run.stream(f"importance {stage}", unit)
@@ -110,7 +115,12 @@ def sample_together(
     def work(unit: int, _: int) -> list[WeightedSample]:
         with space.evaluator.tolerating_failures():
             run_ahead(space, events, blocks, unit, unit_size, samples)
-        return reduce(added, (_weighed(space, proposals, u) for u in blocks(unit)))
+        quotas = [quota(room, unit) for room in rooms]
+        drawn = reduce(added, (_weighed(space, proposals, u, quotas) for u in blocks(unit)))
+        return [
+            each.replace(kept=each.kept and each.kept.replace(room=room))
+            for each, room in zip(drawn, rooms, strict=True)
+        ]
 
     def status(so_far: list[WeightedSample]) -> str:
         return f"{'Pf' if leading.side > 0 else '1 - Pf'} {so_far[0].cautious.mean * math.exp(leading.log_scale):.3g}"
@@ -121,22 +131,27 @@ def sample_together(
     return dict(zip(events, drawn, strict=True))
 
 
-def _weighed(space: Space, proposals: Mapping[str, Proposal], u: Floats) -> list[WeightedSample]:
+def _weighed(space: Space, proposals: Mapping[str, Proposal], u: Floats, rooms: list[int]) -> list[WeightedSample]:
     """Failed runs are tolerated: wide components reach places of no probability, where a model may well break down."""
     with space.evaluator.tolerating_failures():
         values = space.values(list(proposals), u, keep_nan=True)
     space.run.tally[FAILED_RUNS] += int(np.isnan(values).any(axis=0).sum())
-    return [_sums(proposal, u, row) for proposal, row in zip(proposals.values(), values, strict=True)]
+    return [
+        _sums(proposal, u, row, room) for proposal, row, room in zip(proposals.values(), values, rooms, strict=True)
+    ]
 
 
-def _sums(proposal: Proposal, u: Floats, values: Floats) -> WeightedSample:
-    def sums(failing: np.ndarray) -> WeightSums:
-        logs = proposal.mixture.log_weights(u.compress(failing if proposal.side > 0 else ~failing, axis=1))
-        return WeightSums.of(np.exp(np.minimum(logs - proposal.log_scale, 300)), u.shape[1])
+def _sums(proposal: Proposal, u: Floats, values: Floats, room: int) -> WeightedSample:
+    def rare_side(failing: np.ndarray) -> tuple[Floats, Floats]:
+        points = u.compress(failing if proposal.side > 0 else ~failing, axis=1)
+        return points, np.exp(np.minimum(proposal.mixture.log_weights(points) - proposal.log_scale, 300))
 
-    cautious = sums(~(values >= 0))
+    points, weights = rare_side(~(values >= 0))
+    cautious = WeightSums.of(weights, u.shape[1])
+    kept = Failures(u=points[:, :room], weights=weights[:room], room=room, side=proposal.side) if room else None
     undefined = u[:, np.isnan(values)]
     if not undefined.size:
-        return WeightedSample(cautious=cautious, hopeful=cautious, failed_at=None)
+        return WeightedSample(cautious=cautious, hopeful=cautious, failed_at=None, kept=kept)
     nearest = undefined[:, np.square(undefined).sum(axis=0).argmin()]
-    return WeightedSample(cautious=cautious, hopeful=sums(values < 0), failed_at=nearest)
+    hopeful = WeightSums.of(rare_side(values < 0)[1], u.shape[1])
+    return WeightedSample(cautious=cautious, hopeful=hopeful, failed_at=nearest, kept=kept)

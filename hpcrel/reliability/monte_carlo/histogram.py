@@ -1,11 +1,13 @@
 """Streaming histograms on a grid that is chosen once, from the first values. Zero is always an edge."""
 
 import math
+from dataclasses import field
 
 import numpy as np
 
 from hpcrel.base.arrays import Floats, Integers
 from hpcrel.base.records import Record
+from hpcrel.reliability.influence.failures import Failures
 from hpcrel_kernels.tally import SLOTS, tally
 
 BINS = 256
@@ -21,15 +23,23 @@ class Histogram(Record):
 
 
 class Tally(Record):
-    """For several outputs: how many of `samples` values were negative and how many NaN, and their histograms."""
+    """For several outputs: how many of `samples` values were negative and how many NaN, and their histograms.
+
+    `kept` holds, by output, its first points on the rare side. Sums that release 1.0.0 stored have none.
+    """
 
     samples: int
     counts: Integers
     slots: Integers
+    kept: dict[int, Failures] = field(default_factory=dict)
 
     def __add__(self, other: "Tally") -> "Tally":
+        both = {row: first + other.kept[row] for row, first in self.kept.items() if row in other.kept}
         return Tally(
-            samples=self.samples + other.samples, counts=self.counts + other.counts, slots=self.slots + other.slots
+            samples=self.samples + other.samples,
+            counts=self.counts + other.counts,
+            slots=self.slots + other.slots,
+            kept=self.kept | other.kept | both,
         )
 
     def histogram(self, row: int, grids: Floats) -> Histogram:

@@ -12,10 +12,13 @@ from hpcrel.evaluation.evaluator import FAILED_RUNS
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate, beta_of, pf_of
+from hpcrel.reliability.influence.failures import rooms_for
+from hpcrel.reliability.influence.sampled import with_sampled_influence
 from hpcrel.reliability.intervals import binomial_interval
 from hpcrel.reliability.keywords import MonteCarloKeys
 from hpcrel.reliability.method import Method
 from hpcrel.reliability.monte_carlo.histogram import Histogram, Tallier, Tally, choose_grids
+from hpcrel.reliability.monte_carlo.keeping import Keeper, rare_sides
 from hpcrel.reliability.monte_carlo.sampling import normal_blocks, run_ahead, samples_per_unit
 
 FIRST_SAMPLES = 1024
@@ -84,7 +87,12 @@ class MonteCarlo(Method):
 
     def estimate(self, space: Space, events: Sequence[str]) -> dict[str, Estimate]:
         tally, grids = self.tally(space, lambda u: sampled_values(space, events, u), list(events), events=events)
-        return {event: estimate_from(tally, row, grids) for row, event in enumerate(events)}
+        estimates: dict[str, Estimate] = {}
+        for row, event in enumerate(events):
+            estimates[event] = estimate_from(tally, row, grids)
+            if row in tally.kept:
+                estimates[event] = with_sampled_influence(space, event, estimates[event], tally.kept[row])
+        return estimates
 
     def tally(
         self,
@@ -96,10 +104,11 @@ class MonteCarlo(Method):
     ) -> tuple[Tally, Floats]:
         """Count the rows that `evaluate` gives for the samples. `basis` says what they are; see `Run.fold`.
 
-        If they are the values of `events`, costly runs are done ahead.
+        If they are the values of `events`, costly runs are done ahead, and failures are kept for the influence.
         """
         run, unit_size = space.run, samples_per_unit(space)
         first = min(self.samples, FIRST_SAMPLES, unit_size, space.block_size)
+        rooms = rooms_for(space, events)
 
         def blocks(unit: int) -> Iterator[Floats]:
             """The first samples are a block of their own."""
@@ -111,22 +120,28 @@ class MonteCarlo(Method):
             stop = min((unit + 1) * unit_size, self.samples)
             return normal_blocks(space, self.name, max(first, unit * unit_size), stop)
 
-        def first_samples() -> tuple[Tally, Floats]:
+        def first_samples() -> tuple[Tally, Floats, Floats]:
             run_ahead(space, events, blocks, 0, unit_size, self.samples)
-            values = evaluate(next(normal_blocks(space, self.name, 0, first)))
+            u = next(normal_blocks(space, self.name, 0, first))
+            values = evaluate(u)
             tallier = Tallier(grids := grids_from(values))
             tallier.add(values)
-            return tallier.tally(), grids
+            keeper = Keeper(space.dimension, rooms, sides := rare_sides(values), 0)
+            keeper.add(u, values)
+            return tallier.tally().replace(kept=keeper.kept()), grids, sides
 
-        opening, grids = run.map("first samples", lambda _: first_samples(), 1)[0]
+        opening, grids, sides = run.map("first samples", lambda _: first_samples(), 1)[0]
 
         def work(unit: int, _: int) -> Tally:
             if unit:
                 run_ahead(space, events, blocks, unit, unit_size, self.samples)
             tallier = Tallier(grids)
+            keeper = Keeper(space.dimension, rooms, sides, unit)
             for u in later_blocks(unit):
-                tallier.add(evaluate(u))
-            return tallier.tally()
+                values = evaluate(u)
+                tallier.add(values)
+                keeper.add(u, values)
+            return tallier.tally().replace(kept=keeper.kept())
 
         def status(rest: Tally) -> str:
             so_far = opening + rest

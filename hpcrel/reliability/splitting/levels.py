@@ -17,6 +17,7 @@ from hpcrel.base.arrays import Floats, aligned_empty
 from hpcrel.base.errors import InputError
 from hpcrel.base.records import Record
 from hpcrel.evaluation.space import Space
+from hpcrel.reliability.influence.failures import Failures
 from hpcrel.reliability.intervals import binomial_interval
 from hpcrel.reliability.monte_carlo.histogram import Histogram, Tallier, choose_grids
 from hpcrel.reliability.splitting.ancestry import Ancestry, Families
@@ -126,6 +127,12 @@ class Cascade:
     def sample(self, limit: int, rows: list[Floats] | None = None) -> Floats:
         """u (dimension, at most `limit`) of this level's survivors, or of other rows of its units."""
         return np.ascontiguousarray(self.population.sample(limit, rows)[:, :-2].T)
+
+    def survivors(self, room: int) -> Failures:
+        """An even sample of this level's survivors, with their families numbered from 0."""
+        rows = self.population.sample(room)
+        families = np.unique(rows[:, -1], return_inverse=True)[1]
+        return Failures(u=np.ascontiguousarray(rows[:, :-2].T), room=room, families=families)
 
     def interval(self, ancestry: Ancestry) -> tuple[float, float]:
         """95%, on the probability of a part of the last level's region that holds these particles."""

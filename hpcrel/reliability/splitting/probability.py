@@ -12,6 +12,8 @@ from hpcrel.base.notices import Notice
 from hpcrel.base.records import Record
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.estimate import Estimate, beta_of, pf_of
+from hpcrel.reliability.influence.failures import Failures, rooms_for
+from hpcrel.reliability.influence.sampled import with_sampled_influence
 from hpcrel.reliability.monte_carlo.histogram import Histogram
 from hpcrel.reliability.splitting.levels import Cascade, Stage
 from hpcrel.reliability.splitting.quantile import Quantile
@@ -86,6 +88,7 @@ class RouteOutcome(Record):
     levels: tuple[Level, ...]
     points: Floats
     ending: str | None
+    kept: Failures | None
 
 
 @dataclass(frozen=True)
@@ -102,6 +105,7 @@ class Descent:
     def of_event(self, space: Space, event: str) -> SplittingOutcome:
         run, routes, start = space.run, routes_of(space.problem, event), space.evaluator.evaluations
         outcomes: list[RouteOutcome] = []
+        (room,) = rooms_for(space, [event])
         for place, route in enumerate(routes):
             sharing = sum(uses_model(space, later) for later in routes[place:])
             left = self.budget - (space.evaluator.evaluations - start)
@@ -109,11 +113,13 @@ class Descent:
             floor = max(self.min_pf, NEGLIGIBLE * sum(outcome.pf for outcome in outcomes))
             name = event if route.label == event else f"{event} by {route.label}"
             with run.independent("splitting", event, place):
-                outcomes.append(run.step("route", partial(self._of_route, space, route, name, budget, floor)))
+                outcomes.append(run.step("route", partial(self._of_route, space, route, name, budget, floor, room)))
         estimate = _estimate(outcomes, self.particles, space.evaluator.evaluations - start)
+        if room:
+            estimate = with_sampled_influence(space, event, estimate, _failures(outcomes, space.dimension))
         return SplittingOutcome(estimate=estimate, points=_mixed(outcomes, self.points), failing=bool(estimate.pf))
 
-    def _of_route(self, space: Space, route: Route, name: str, budget: float, floor: float) -> RouteOutcome:
+    def _of_route(self, space: Space, route: Route, name: str, budget: float, floor: float, room: int) -> RouteOutcome:
         score = score_of(space, route, member_scales(space, route))
         cascade, particles = Cascade(space, name, self.particles, self.keep), self.particles
 
@@ -131,10 +137,14 @@ class Descent:
             threshold, count = cascade.threshold_for(self.level_probability)
             return 0.0 if failures and (failures == count or ending(probability, count, spare)) else threshold
 
-        def inspect(probability: float, spare: float, stage: Stage) -> tuple[str | None, Floats] | None:
+        def inspect(
+            probability: float, spare: float, stage: Stage
+        ) -> tuple[str | None, Floats, Failures | None] | None:
             arrived = stage.threshold <= 0 and stage.survivors.count
             reason = None if arrived else ending(probability, stage.survivors.count, spare)
-            return (reason, cascade.sample(self.points)) if arrived or reason else None
+            if not (arrived or reason):
+                return None
+            return reason, cascade.sample(self.points), cascade.survivors(room) if arrived and room else None
 
         last = None
         with space.run.frame.progress.loop("levels", 0, math.ceil(math.log(floor, self.level_probability))) as advance:
@@ -153,7 +163,9 @@ def uses_model(space: Space, route: Route) -> bool:
     return not route.on_domain or bool(route.earlier) or not space.evaluator.is_formula(route.output)
 
 
-def _route_outcome(cascade: Cascade, route: Route, ending: str | None, points: Floats) -> RouteOutcome:
+def _route_outcome(
+    cascade: Cascade, route: Route, ending: str | None, points: Floats, kept: Failures | None
+) -> RouteOutcome:
     last = cascade.stages[-1]
     high = cascade.interval(last.survivors)[1]
     levels = tuple(
@@ -177,6 +189,7 @@ def _route_outcome(cascade: Cascade, route: Route, ending: str | None, points: F
         levels=levels,
         points=points,
         ending=ending,
+        kept=kept,
     )
 
 
@@ -225,6 +238,22 @@ def _estimate(outcomes: Sequence[RouteOutcome], particles: int, evaluations: int
         ancestors=ancestors,
         levels=tuple(level for each in outcomes for level in each.levels),
     )
+
+
+def _failures(outcomes: Sequence[RouteOutcome], dimension: int) -> Failures:
+    """Those of all routes, weighted by the routes' probabilities. No family has members on two."""
+    points = [np.empty((dimension, 0))]
+    weights = [np.empty(0)]
+    families = [np.empty(0, np.int64)]
+    first_family = 0
+    for each in outcomes:
+        if each.kept and each.kept.families is not None:
+            points.append(each.kept.u)
+            weights.append(np.full(each.kept.count, each.pf / each.kept.count))
+            families.append(first_family + each.kept.families)
+            first_family = int(families[-1].max()) + 1
+    u = np.hstack(points)
+    return Failures(u=u, room=u.shape[1], weights=np.concatenate(weights), families=np.concatenate(families))
 
 
 def _mixed(outcomes: Sequence[RouteOutcome], limit: int) -> Floats:
