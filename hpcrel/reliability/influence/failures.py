@@ -9,8 +9,8 @@ from hpcrel.base.records import Record
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.influence.scope import is_wanted
 
-# The numbers kept for one limit state, which take a few milliseconds to analyse, and for all of an analysis.
-NUMBERS, ALL_NUMBERS = 2**16, 2**21
+# The numbers kept for one limit state, which take about a millisecond to analyse, and for all of an analysis.
+NUMBERS, ALL_NUMBERS = 2**14, 2**21
 # With many variables: the points that give alpha to about 0.005, and the fewest that are of any use.
 ENOUGH, FEWEST = 4096, 256
 
