@@ -1,6 +1,5 @@
 """Signed alphas, shares and derivatives of beta, against closed forms and differences of quadratures."""
 
-import json
 import math
 
 import numpy as np
@@ -9,7 +8,7 @@ from scipy import integrate, stats
 
 import hpcrel as hr
 from hpcrel.studies.reliability import Reliability
-from support import assert_same_digits_everywhere, bundled, digits, standard
+from support import assert_same_digits_everywhere, bundled, digits, digits_but_influence, standard
 
 NORMAL = stats.norm()
 SAMPLERS = [hr.MonteCarlo(samples=1e6), hr.Importance(samples=4e4), hr.Splitting(particles=4e4), hr.Auto()]
@@ -29,7 +28,7 @@ def margin(strength, load, **fields):
 
 def slopes(pf, mean, std):
     """Of beta, by differences of `pf(mean, std)`."""
-    step = 1e-3 * std
+    step = 2e-4 * std
     by_mean = NORMAL.isf(pf(mean + step, std)) - NORMAL.isf(pf(mean - step, std))
     by_std = NORMAL.isf(pf(mean, std + step)) - NORMAL.isf(pf(mean, std - step))
     return {"by_mean": by_mean / (2 * step), "by_std": by_std / (2 * step)}
@@ -54,7 +53,7 @@ def gumbel(mean, std):
 
 
 @each(SAMPLERS + BY_POINTS)
-@pytest.mark.parametrize(("mean", "pearson"), [(20, 0), (18, 0.5), (0, 0)])
+@pytest.mark.parametrize(("mean", "pearson"), [(20, 0), (18, 0.5), (4, 0)])
 def test_a_linear_margin(method, mean, pearson):
     correlations = [hr.Correlation(between=["R", "S"], pearson=pearson)] if pearson else []
     problem = margin(hr.Normal(mean=mean, std=3), hr.Normal(mean=8, std=4), correlations=correlations)
@@ -215,14 +214,11 @@ def test_no_influence_comes_with_its_reason(problem, method, words):
 
 @each(SAMPLERS + BY_POINTS)
 def test_nothing_else_changes_and_no_run_is_added(method, monkeypatch):
-    def others(table):
-        return {key: value for key, value in table.items() if not key.endswith("influence")}
-
     variables = {"a": hr.Lognormal(mean=1, std=0.2), "b": hr.Gumbel(mean=0.4, std=0.1)}
     problem = hr.Problem(variables=variables, limit_states={"g": "a - b"})
     explained = hr.reliability(problem, method)
     monkeypatch.setattr(Reliability, "gives_influence", False)
-    assert json.loads(json.dumps(digits(explained)), object_hook=others) == digits(hr.reliability(problem, method))
+    assert digits_but_influence(explained) == digits(hr.reliability(problem, method))
 
 
 def test_a_field_has_shares_and_the_elements_of_a_vector_have_no_table():
@@ -244,7 +240,7 @@ def test_partial_factors_of_the_bundled_job(tmp_path):
         assert by_form.influence[name].partial_factor == pytest.approx(factor)
         assert sampled[name].partial_factor == pytest.approx(factor, rel=0.02)
     assert sampled["model"].partial_factor is None
-    stored = hr.load_result(tmp_path)["yielding"].influence
+    stored = bundled("partial-factors", out=tmp_path)["yielding"].influence
     assert stored["imposed"].by_std == sampled["imposed"].by_std
 
 

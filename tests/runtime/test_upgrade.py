@@ -20,7 +20,7 @@ from hpcrel.runtime.packing import Packed, unpack
 from hpcrel.runtime.restore import restore
 from hpcrel.runtime.upgrade import job_changes, lasting_units
 from runs import cli
-from support import digits, run_json, run_words
+from support import digits, digits_but_influence, run_json, run_words
 
 RELEASE = Path(__file__).with_name("release-1.0.0")
 CHEAP, DESIGN, FUNCTION = (RELEASE / f"{name}.toml" for name in ("cheap", "design", "function"))
@@ -41,15 +41,6 @@ def old(tmp_path, monkeypatch):
 
 def calls(old):
     return (old / "calls").read_text().splitlines()
-
-
-def of_the_sums(result):
-    """All digits but those of the influence, which rests on the new samples: the old sums hold no points."""
-
-    def others(table):
-        return {key: value for key, value in table.items() if not key.endswith("influence")}
-
-    return json.loads(json.dumps(digits(result)), object_hook=others)
 
 
 def samples_drawn(old):
@@ -99,7 +90,7 @@ def test_monte_carlo_keeps_its_sums(old, name, settings, drawn):
     result = hr.run_job(CHEAP, settings, out=old / name)
     assert samples_drawn(old) == drawn
     assert [versions["hpcrel"] for versions in result.run["earlier_versions"]] == ["1.0.0"]
-    assert of_the_sums(result) == of_the_sums(hr.run_job(CHEAP, settings))
+    assert digits_but_influence(result) == digits_but_influence(hr.run_job(CHEAP, settings))
 
 
 def test_finished_parts_are_run_again_with_their_sums_and_then_merge(old, capfd):
@@ -108,7 +99,7 @@ def test_finished_parts_are_run_again_with_their_sums_and_then_merge(old, capfd)
         status, output, errors = cli(capfd, *words, *last)
         assert status == 0, errors
     assert samples_drawn(old) == 2 * FIRST
-    assert of_the_sums(json.loads(output)) == of_the_sums(hr.run_job(CHEAP, SWEEP))
+    assert digits_but_influence(json.loads(output)) == digits_but_influence(hr.run_job(CHEAP, SWEEP))
 
 
 def test_two_ranks_take_over_a_folder(old):
@@ -167,7 +158,7 @@ def test_undeclared_units_are_not_read(old):
     write_checkpoint(old / "stopped" / "run.h5", stored)
     own = session.Checkpoint(stored.job, session.package_versions())
     assert list(lasting_units(stored, own)) == ["samples#1"]
-    assert of_the_sums(hr.run_job(CHEAP, out=old / "stopped")) == of_the_sums(hr.run_job(CHEAP))
+    assert digits_but_influence(hr.run_job(CHEAP, out=old / "stopped")) == digits_but_influence(hr.run_job(CHEAP))
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,6 @@ import hashlib
 import math
 import operator
 from collections.abc import Iterator, Mapping
-from functools import reduce
 
 import numpy as np
 
@@ -85,7 +84,7 @@ class WeightedSample(Record):
             cautious=self.cautious + other.cautious,
             hopeful=self.hopeful + other.hopeful,
             failed_at=min(points, key=lambda u: float(u @ u), default=None),
-            kept=self.kept and other.kept and self.kept + other.kept,
+            kept=self.kept + other.kept if self.kept and other.kept else self.kept,
         )
 
 
@@ -115,12 +114,13 @@ def sample_together(
     def work(unit: int, _: int) -> list[WeightedSample]:
         with space.evaluator.tolerating_failures():
             run_ahead(space, events, blocks, unit, unit_size, samples)
-        quotas = [quota(room, unit) for room in rooms]
-        drawn = reduce(added, (_weighed(space, proposals, u, quotas) for u in blocks(unit)))
-        return [
-            each.replace(kept=each.kept and each.kept.replace(room=room))
-            for each, room in zip(drawn, rooms, strict=True)
-        ]
+        drawn: list[WeightedSample] = []
+        open_rooms = rooms
+        for u in blocks(unit):
+            more = _weighed(space, proposals, u, open_rooms)
+            drawn = added(drawn, more) if drawn else more
+            open_rooms = [_open_room(each.kept, unit) for each in drawn]
+        return drawn
 
     def status(so_far: list[WeightedSample]) -> str:
         return f"{'Pf' if leading.side > 0 else '1 - Pf'} {so_far[0].cautious.mean * math.exp(leading.log_scale):.3g}"
@@ -129,6 +129,11 @@ def sample_together(
     basis = [space.basis, stage, digest, [[event, each.side, each.log_scale] for event, each in proposals.items()]]
     drawn = space.run.fold("weighted samples", work, added, samples, unit_size, basis=basis, status=status)
     return dict(zip(events, drawn, strict=True))
+
+
+def _open_room(kept: Failures | None, unit: int) -> int:
+    """0 once the unit has kept its quota."""
+    return kept.room if kept and kept.count < quota(kept.room, unit) else 0
 
 
 def _weighed(space: Space, proposals: Mapping[str, Proposal], u: Floats, rooms: list[int]) -> list[WeightedSample]:

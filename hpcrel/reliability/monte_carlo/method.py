@@ -17,8 +17,8 @@ from hpcrel.reliability.influence.sampled import with_sampled_influence
 from hpcrel.reliability.intervals import binomial_interval
 from hpcrel.reliability.keywords import MonteCarloKeys
 from hpcrel.reliability.method import Method
-from hpcrel.reliability.monte_carlo.histogram import Histogram, Tallier, Tally, choose_grids
-from hpcrel.reliability.monte_carlo.keeping import Keeper, rare_sides
+from hpcrel.reliability.monte_carlo.histogram import Histogram, Tally, choose_grids
+from hpcrel.reliability.monte_carlo.keeping import Keeper, Wanted, wanted_points
 from hpcrel.reliability.monte_carlo.sampling import normal_blocks, run_ahead, samples_per_unit
 
 FIRST_SAMPLES = 1024
@@ -108,7 +108,6 @@ class MonteCarlo(Method):
         """
         run, unit_size = space.run, samples_per_unit(space)
         first = min(self.samples, FIRST_SAMPLES, unit_size, space.block_size)
-        rooms = rooms_for(space, events)
 
         def blocks(unit: int) -> Iterator[Floats]:
             """The first samples are a block of their own."""
@@ -120,28 +119,25 @@ class MonteCarlo(Method):
             stop = min((unit + 1) * unit_size, self.samples)
             return normal_blocks(space, self.name, max(first, unit * unit_size), stop)
 
-        def first_samples() -> tuple[Tally, Floats, Floats]:
+        def first_samples() -> tuple[Tally, Floats, list[Wanted]]:
             run_ahead(space, events, blocks, 0, unit_size, self.samples)
             u = next(normal_blocks(space, self.name, 0, first))
             values = evaluate(u)
-            tallier = Tallier(grids := grids_from(values))
-            tallier.add(values)
-            keeper = Keeper(space.dimension, rooms, sides := rare_sides(values), 0)
-            keeper.add(u, values)
-            return tallier.tally().replace(kept=keeper.kept()), grids, sides
+            grids = grids_from(values)
+            wanted = wanted_points(rooms_for(space, events), values)
+            keeper = Keeper(grids, space.dimension, wanted, 0, 0)
+            keeper.add_points(u, values)
+            return keeper.tally(), grids, wanted
 
-        opening, grids, sides = run.map("first samples", lambda _: first_samples(), 1)[0]
+        opening, grids, wanted = run.map("first samples", lambda _: first_samples(), 1)[0]
 
         def work(unit: int, _: int) -> Tally:
             if unit:
                 run_ahead(space, events, blocks, unit, unit_size, self.samples)
-            tallier = Tallier(grids)
-            keeper = Keeper(space.dimension, rooms, sides, unit)
+            keeper = Keeper(grids, space.dimension, wanted, unit, unit * unit_size)
             for u in later_blocks(unit):
-                values = evaluate(u)
-                tallier.add(values)
-                keeper.add(u, values)
-            return tallier.tally().replace(kept=keeper.kept())
+                keeper.add_points(u, evaluate(u))
+            return keeper.tally()
 
         def status(rest: Tally) -> str:
             so_far = opening + rest
