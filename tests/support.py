@@ -62,6 +62,15 @@ def digits(result):
     return {key: value for key, value in document.items() if key != "run"}
 
 
+def digits_but_influence(result):
+    """The sums that 1.0.0 stored hold no failures, so an influence rests on the samples that were drawn since."""
+
+    def others(table):
+        return {key: value for key, value in table.items() if not key.endswith("influence")}
+
+    return json.loads(json.dumps(digits(result)), object_hook=others)
+
+
 def journal_of(out):
     """The finished units in a folder's checkpoint, by key; empty if there is none yet."""
     from hpcrel.runtime.checkpoint import read_checkpoint

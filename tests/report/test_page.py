@@ -70,11 +70,11 @@ def test_tables_keep_their_digits_and_names_stay_text_in_a_spreadsheet(folder):
 
 
 def test_names_stay_text_in_plots_and_on_the_terminal(folder, capsys):
-    (path,) = (folder / "report.files").glob("*.svg")
-    assert ElementTree.parse(path).getroot()[0].text == f"Histogram of {MARKUP}"
+    titles = {ElementTree.parse(path).getroot()[0].text for path in (folder / "report.files").glob("*.svg")}
+    assert titles == {f"{words} {MARKUP}" for words in ("Histogram of", "Influence on", "Shares of the risk of")}
     show_result(json.loads((folder / "result.json").read_text()))
     output = capsys.readouterr().out
-    assert output.count(MARKUP) == 4
+    assert output.count(MARKUP) == 5
     assert "\x1b" not in output
 
 
