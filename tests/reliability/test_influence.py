@@ -177,6 +177,21 @@ def test_a_copula_and_a_conditional_law():
         assert "depend on other variables" in found["b"].left_out
 
 
+def test_the_noise_of_many_variables_takes_nothing_from_the_one_that_matters():
+    variables = {"x": hr.Normal(mean=0, std=1, size=200), "a": hr.Normal(mean=0, std=1)}
+    problem = hr.Problem(variables=variables, limit_states={"g": "2*sqrt(2) - a - sum(x)/sqrt(200)"})
+    found = hr.reliability(problem, hr.MonteCarlo(samples=4000))["g"].influence
+    assert_close(found["a"], 0.06, alpha=-(0.5**0.5), share=0.5)
+    assert sum(own.share for own in found.values()) == pytest.approx(1)
+
+
+def test_an_unknown_family_has_an_alpha():
+    load = hr.Unknown(data=[9.1, 10.4, 11.2, 8.7, 10.1, 12.3, 9.6, 10.9, 9.9, 11.5])
+    found = hr.reliability(margin(hr.Normal(mean=16, std=1.5), load), "form")["g"].influence["S"]
+    assert found.alpha < 0
+    assert "unknown" in found.left_out
+
+
 def test_a_law_of_one_parameter_has_one_derivative():
     problem = hr.Problem(variables={"S": hr.Exponential(mean=2)}, limit_states={"g": "12 - S"})
     found = hr.reliability(problem, "form")["g"].influence["S"]

@@ -6,6 +6,7 @@ and its bounds. Any other law is shifted, or stretched about its mean.
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
@@ -14,6 +15,7 @@ import numpy as np
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError
 from hpcrel.evaluation.space import Space
+from hpcrel.model.fitting.envelope import EnvelopeLaw
 from hpcrel.model.laws import Law, NormalLaw
 from hpcrel.model.nataf import normal_correlation
 from hpcrel.model.random_variable import RandomVariable
@@ -110,6 +112,8 @@ def _obstacle(space: Space, index: int) -> str | None:
         return "a perfect correlation ties it to another variable"
     if layout.fields and layout.owner(name) in layout.fields:
         return "it is a mode of a random field, with no mean or spread of its own"
+    if isinstance(_untruncated(space.laws[name]), EnvelopeLaw):
+        return "its family is unknown, and each tail may follow another"
     if not math.isfinite(_untruncated(space.laws[name]).moments[1]):
         return "its law has no finite variance"
     return None
@@ -156,7 +160,10 @@ def _family(variable: RandomVariable, stated: dict[str, float], law: Law) -> tup
     def stretched(mean: float, std: float) -> Law:
         return _Stretched(law, mean - own_mean * std / own_std, std / own_std)
 
-    if ("mean", "std") in variable.forms:
+    if ("mean", "std") not in variable.forms:
+        return stretched, True
+    # The one family that is left of several has no `_law`, and a user's may need further parameters.
+    with suppress(NotImplementedError, KeyError):
         same = by_moments(own_mean, own_std)
         if np.abs(same.from_standard(_PROBES) - law.from_standard(_PROBES)).max() < STEP * own_std:
             return by_moments, has_spread

@@ -104,13 +104,20 @@ def _directions(
         return None
     # Near the origin the second moment vanishes with the distance, and dividing by that would only magnify noise.
     parts = np.square(first) + np.abs(rest) * counts[:, None] * hazard / max(distance, 1.0)
+    # The many variables that do not stand out keep only what they have together beyond their noise.
+    faint = ~(counts | is_directed) & acts
+    if faint.any():
+        total = parts[faint].sum(axis=0)
+        parts[faint] *= np.maximum(1 - np.square(_errors(first)[faint]).sum() / total, 0.0)
     alpha = -side * first / np.sqrt(parts.sum(axis=0))
     share = parts / parts.sum(axis=0)
-    centroid = np.einsum("dn,n->d", batches.u, batches.weights)
+    centroid = first if scores.y is batches.u else batches.means(batches.u)
+    square = np.square(centroid[:, 0]).sum()
+    square = max(square - np.square(_errors(centroid)).sum(), square / 4)
     return Directions(
         alpha=alpha[:, 0],
         share=share[:, 0],
-        centre=distance * centroid / math.sqrt(np.square(centroid).sum()),
+        centre=distance * centroid[:, 0] / math.sqrt(square or 1.0),
         alpha_error=_errors(alpha),
         share_error=_errors(share),
     )
