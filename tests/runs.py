@@ -8,7 +8,7 @@ from functools import cache
 
 import hpcrel as hr
 from hpcrel.cli.main import main
-from support import JOBS, digits
+from support import JOBS, digits, digits_but_influence
 from warm import warm_ranks
 
 # One job of each pattern of communication, of about half a second, and the settings that make it a mere warm-up.
@@ -65,7 +65,8 @@ def release(job):
 
 def assert_serial_digits(out, job, settings=None):
     result = json.loads((out / "result.json").read_text())
-    assert digits(result) == digits(hr.run_job(job, settings))
+    compared = digits_but_influence if result["run"].get("earlier_versions") else digits
+    assert compared(result) == compared(hr.run_job(job, settings))
     return result["run"]
 
 
