@@ -87,11 +87,11 @@ def test_a_mode_that_splitting_is_led_away_from():
 
 def test_a_higher_cross_check_widens_the_interval_and_warns(monkeypatch):
     def a_tenth(*arguments):
-        found = weighted_estimate(*arguments)
+        found = weighted_probability(*arguments)
         return found.replace(pf=found.pf / 10, ci95=(found.ci95[0] / 10, found.ci95[1] / 10))
 
-    weighted_estimate = auto.weighted_estimate
-    monkeypatch.setattr(auto, "weighted_estimate", a_tenth)
+    weighted_probability = auto.weighted_probability
+    monkeypatch.setattr(auto, "weighted_probability", a_tenth)
     found = hr.reliability(standard("4 - a"))["g"]
     assert "splitting found" in found.warnings[0]
     assert found.ci95[1] > 0.8 * Q(4)
