@@ -3,7 +3,7 @@
 import importlib
 from types import ModuleType
 
-from hpcrel.report import checks, evidence, sweep, vectors
+from hpcrel.report import checks, evidence, further_tests, sweep, vectors
 from hpcrel.report.elements import Arrays, Document, Figure, Table
 from hpcrel.report.limit_states import presenter
 
@@ -28,14 +28,14 @@ def headline(result: Document) -> str:
     if result["status"] != "converged" or module is None:
         return f"No result to trust: {_VERDICTS.get(result['status'], result['status'])}."
     result = vectors.without_elements(result)
-    sentences = checks.refutation(result), module.headline(result), evidence.remark(result), checks.reservation(result)
+    remarks = evidence.remark(result), further_tests.remark(result)
+    sentences = checks.refutation(result), module.headline(result), *remarks, checks.reservation(result)
     return " ".join(filter(None, sentences))
 
 
 def _presenters(result: Document) -> list[ModuleType]:
-    extras = [
-        importlib.import_module(f"hpcrel.report.{key}") for key in ("evidence", "surrogate", "data") if result.get(key)
-    ]
+    keys = "evidence", "further_tests", "surrogate", "data"
+    extras = [importlib.import_module(f"hpcrel.report.{key}") for key in keys if result.get(key)]
     return [module for module in (_presenter(result), *extras) if module]
 
 

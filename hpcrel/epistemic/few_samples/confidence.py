@@ -3,7 +3,7 @@ inner one is a reliability analysis for each such realisation."""
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,10 +14,12 @@ from hpcrel.base.errors import InputError
 from hpcrel.base.notices import Notice
 from hpcrel.base.records import Record
 from hpcrel.base.settings import Count, Whole
+from hpcrel.epistemic.few_samples.assured_gain import worth_in_beta
 from hpcrel.epistemic.few_samples.double_loop import DoubleLoop, Tallies, is_sampler
 from hpcrel.epistemic.few_samples.draws import Drawing, Measurements
+from hpcrel.epistemic.few_samples.further_tests import REALISATIONS, FurtherTests, Worth
 from hpcrel.epistemic.few_samples.index_tally import IndexTally, common_level
-from hpcrel.epistemic.few_samples.reweighting import BUDGETS, PILOT
+from hpcrel.epistemic.few_samples.reweighting import BUDGETS
 from hpcrel.epistemic.few_samples.sampling_rules import ITO_NOTICE, FewMeasurements
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.space import Space
@@ -95,6 +97,10 @@ class ConfidenceResult(Result):
         Whether it was required of all limit states at once, so that their `assured` values hold together.
     joint, joint_ci95 : float and (float, float), or None
         With several targets: the share of realisations that meet them all, and its interval.
+    worth_of_data : dict or None
+        By variable, the best first: what doubling its sample would add, on average, to the least sure assured beta.
+    further_tests : FurtherTests or None
+        The `limit_state` of that beta, the 80% `ranges` of the gains, and the variables `left_out`, with the reasons.
     """
 
     sampling_rule: str
@@ -102,6 +108,8 @@ class ConfidenceResult(Result):
     joint_confidence: bool | None = None
     joint: float | None = None
     joint_ci95: tuple[float, float] | None = None
+    worth_of_data: dict[str, float] | None = None
+    further_tests: FurtherTests | None = None
 
 
 class OuterLoop(TargetedTask, FewMeasurements):
@@ -186,7 +194,7 @@ class Confidence(OuterLoop):
         elif loop.by_form:
             count = self.count(problem)
         before = run.tally.copy()
-        tallies = loop.tallies(count, JOINT_REALISATIONS if self.joint_confidence else PILOT)
+        tallies = loop.tallies(count, JOINT_REALISATIONS if self.joint_confidence else REALISATIONS)
         counts = run.tally - before
         level = 1 - self.confidence
         if self.joint_confidence:
@@ -197,6 +205,7 @@ class Confidence(OuterLoop):
         notices = list(_shape_notices(loop.measurements))
         if self.sampling_rule == "ito":
             notices.append(ITO_NOTICE)
+        worth = _worth(loop, estimates, tallies, level)
         return ConfidenceResult(
             task=self.name,
             status=overall(estimate.status for estimate in estimates.values()),
@@ -208,6 +217,8 @@ class Confidence(OuterLoop):
             joint_confidence=self.joint_confidence or None,
             joint=joint.share if joint else None,
             joint_ci95=_interval(joint, 0.0, max(map(loop.doubt, loop.targets))) if joint else None,
+            worth_of_data=worth.gains,
+            further_tests=worth.tests,
         )
 
     def _estimate(self, loop: DoubleLoop, event: str, tallies: Tallies, level: float, counts: Counter[str]) -> Estimate:
@@ -290,6 +301,19 @@ class Confidence(OuterLoop):
                 "most realisations saw no failure, so the assured Pf is not 0 but below what the inner method can "
                 "resolve; give it more samples",
             )
+
+
+def _worth(loop: DoubleLoop, estimates: Mapping[str, Estimate], tallies: Tallies, level: float) -> Worth:
+    """For the limit state that is least sure of its target, or else least safe. None rests on indices in doubt."""
+
+    def sureness(event: str) -> tuple[float, float]:
+        tally = tallies.each[event]
+        return tally.share if event in loop.targets else math.inf, tally.quantile(level)
+
+    event = min(estimates, key=sureness)
+    if estimates[event].status != "converged" or estimates[event].checked == "refuted":
+        return Worth()
+    return worth_in_beta(loop.measurements, loop.drawing, event, tallies.first[event], level)
 
 
 def _quantile(tally: IndexTally, level: float) -> IndexQuantile:
