@@ -39,7 +39,6 @@ def test_two_standard_errors_cover_the_truth(case, method):
     problem = hr.Problem(variables={"R": hr.Normal(mean=18, std=2), "S": load}, limit_states={"g": "R - S"})
     estimates = [hr.reliability(problem, method, seed=seed)["g"] for seed in range(SEEDS)]
     found = [each.influence["S"] for each in estimates if each.influence]
-    print([each.no_influence for each in estimates if not each.influence])
     assert len(found) >= 0.95 * SEEDS
     for key, value in truth.items():
         misses = np.array([(getattr(each, key) - value) / getattr(each, f"{key}_error") for each in found])

@@ -12,7 +12,7 @@ from hpcrel.base.records import Record
 from hpcrel.evaluation.evaluator import FAILED_RUNS
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.importance.learning import Proposal
-from hpcrel.reliability.influence.failures import Failures, quota, rooms_for
+from hpcrel.reliability.influence.failures import MARGIN, Failures, quota, rooms_for
 from hpcrel.reliability.intervals import weighted_interval
 from hpcrel.reliability.monte_carlo.sampling import run_ahead, samples_per_unit
 
@@ -84,7 +84,7 @@ class WeightedSample(Record):
             cautious=self.cautious + other.cautious,
             hopeful=self.hopeful + other.hopeful,
             failed_at=min(points, key=lambda u: float(u @ u), default=None),
-            kept=self.kept + other.kept if self.kept and other.kept else self.kept,
+            kept=self.kept + other.kept if self.kept and other.kept else self.kept or other.kept,
         )
 
 
@@ -118,7 +118,7 @@ def sample_together(
         open_rooms = rooms
         for u in blocks(unit):
             more = _weighed(space, proposals, u, open_rooms)
-            drawn = added(drawn, more) if drawn else more
+            drawn = added(drawn, more) if drawn else [_if_needed(each, unit * unit_size) for each in more]
             open_rooms = [_open_room(each.kept, unit) for each in drawn]
         return drawn
 
@@ -129,6 +129,12 @@ def sample_together(
     basis = [space.basis, stage, digest, [[event, each.side, each.log_scale] for event, each in proposals.items()]]
     drawn = space.run.fold("weighted samples", work, added, samples, unit_size, basis=basis, status=status)
     return dict(zip(events, drawn, strict=True))
+
+
+def _if_needed(first: WeightedSample, before: int) -> WeightedSample:
+    """A unit keeps no points if, to judge by its `first` block, the samples `before` it have filled the room."""
+    expected = before * first.cautious.hits / first.cautious.samples
+    return first.replace(kept=None) if first.kept and expected > MARGIN * first.kept.room else first
 
 
 def _open_room(kept: Failures | None, unit: int) -> int:

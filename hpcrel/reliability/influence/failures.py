@@ -13,6 +13,8 @@ from hpcrel.reliability.influence.scope import is_wanted
 NUMBERS, ALL_NUMBERS = 2**14, 2**21
 # With many variables: the points that give alpha to about 0.005, and the fewest that are of any use.
 ENOUGH, FEWEST = 4096, 256
+# Points are kept from so many times the samples that should fill the room, to judge by the first ones.
+MARGIN = 2
 
 
 class Failures(Record):

@@ -6,12 +6,9 @@ import numpy as np
 
 from hpcrel.base.arrays import Floats
 from hpcrel.base.records import Record
-from hpcrel.reliability.influence.failures import Failures, quota
+from hpcrel.reliability.influence.failures import MARGIN, Failures, quota
 from hpcrel.reliability.monte_carlo.histogram import Tallier, Tally
 from hpcrel_kernels.gather import gather
-
-# Points are kept from so many times the samples that should fill the room, to judge by the first ones.
-MARGIN = 2
 
 
 class Wanted(Record):
