@@ -22,7 +22,7 @@ from hpcrel.surrogate.metamodel import REACH
 SHARPNESS = 1e4
 # The priors that are compared: the variance of the curved part over that of the slopes, and its length scale in spreads
 # of the runs, over the root of the number of inputs.
-SHAPES = ((0.1, 2.5), (1.0, 2.5), (10.0, 2.5), (100.0, 2.5), (30.0, 0.5))
+SHAPES = ((1.0, 2.5), (10.0, 2.5), (100.0, 2.5), (30.0, 0.5))
 # Expectation propagation updates all runs at once, by this share of the way, until no mean moves by `SETTLED` errors.
 DAMPING, SETTLED, MOST_SWEEPS = 0.5, 0.01, 60
 # The prior is chosen again when the runs have grown by this factor.
