@@ -3,6 +3,8 @@
 `side` is -1 for a strength, whose lower quantile matters, and 1 for a load. The quantile is that at beta = 3.
 """
 
+from functools import cache
+
 import numpy as np
 from scipy import special, stats
 
@@ -42,7 +44,7 @@ def fit_minima(y, measured=None):
     below = y - top[:, None]
     mean = (below * measured).sum(axis=1) / count
     scale = 0.78 * y.std(axis=1)
-    for _ in range(20):
+    for _ in range(10):
         weights = special.softmax(below / scale[:, None], axis=1)
         first = (weights * below).sum(axis=1)
         variance = (weights * below**2).sum(axis=1) - first**2
@@ -95,11 +97,15 @@ def minima_bound(y, side, measured=None, tail=TAIL, confidence=CONFIDENCE):
     return location + scale * (low + high) / 2
 
 
+@cache
+def _pivotal_factor(fit, standard, size, side):
+    location, scale, _ = fit(standard.rvs(size=(20_000, size), random_state=1))
+    return np.quantile((true_quantile(standard, side) - location) / scale, 0.5 + side * (CONFIDENCE - 0.5))
+
+
 def _pivotal_bound(fit, standard, y, side):
-    location, scale, _ = fit(standard.rvs(size=(20_000, y.shape[1]), random_state=1))
-    factor = np.quantile((true_quantile(standard, side) - location) / scale, 0.5 + side * (CONFIDENCE - 0.5))
     location, scale, _ = fit(y)
-    return location + factor * scale
+    return location + _pivotal_factor(fit, standard, y.shape[1], side) * scale
 
 
 def family_bounds(x, side, families=USUAL, conditional=True):
