@@ -11,7 +11,7 @@ import numpy as np
 from hpcrel_kernels.jit import Floats, Integers, borrows, helper, inline, kernel
 from hpcrel_kernels.operations import Op
 from hpcrel_kernels.transform import load_row
-from hpcrel_kernels.vector_math import exp, log
+from hpcrel_kernels.vector_math import LARGEST_ANGLE, exp, log, sine
 
 TILE = 256
 REGISTER = TILE + 8  # rows that are a multiple of 4 kB apart would contend for the same cache sets
@@ -50,6 +50,18 @@ def _library_function(op: int, a: float, b: float) -> float:
 
 
 @inline
+def _sines(op: int, out: Floats, a: Floats, width: int) -> None:
+    quarters = int(op == Op.COS)
+    too_large = 0
+    for i in range(width):
+        out[i] = sine(a[i], quarters)
+        too_large += abs(a[i]) > LARGEST_ANGLE
+    for i in range(width if too_large else 0):
+        if abs(a[i]) > LARGEST_ANGLE:
+            out[i] = _library_function(op, a[i], a[i])
+
+
+@inline
 def _apply(op: int, out: Floats, a: Floats, b: Floats, c: Floats, width: int) -> None:
     if op == Op.MULTIPLY:
         for i in range(width):
@@ -79,6 +91,8 @@ def _apply(op: int, out: Floats, a: Floats, b: Floats, c: Floats, width: int) ->
     elif op == Op.LOG:
         for i in range(width):
             out[i] = log(a[i])
+    elif (op == Op.SIN) | (op == Op.COS):
+        _sines(op, out, a, width)
     elif op == Op.ABS:
         for i in range(width):
             out[i] = abs(a[i])

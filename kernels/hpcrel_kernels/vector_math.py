@@ -1,4 +1,4 @@
-"""exp and log without branches or library calls, so that loops over them vectorise. Both are within 2 ulp.
+"""exp, log and sine without branches or library calls, so that loops over them vectorise. All are within 2 ulp.
 
 Numba's wheels have no vector maths library: one call of `math.exp` makes a whole loop scalar.
 """
@@ -20,6 +20,11 @@ ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 # Terms in pairs, highest first: two coefficients at a time halve the chain of dependent operations.
 EXP_SERIES = tuple((1 / math.factorial(k + 1), 1 / math.factorial(k)) for k in range(12, 0, -2))
 ATANH_SERIES = tuple((2 / (2 * k + 3), 2 / (2 * k + 1)) for k in range(9, 0, -2))
+SINE_SERIES = tuple((1 / math.factorial(k + 2), -1 / math.factorial(k)) for k in range(15, 0, -4))
+COSINE_SERIES = tuple((1 / math.factorial(k + 2), -1 / math.factorial(k)) for k in range(14, 0, -4))
+# π/2 in three parts. The first two have 33 bits, so their products with the quarter turns of an angle are exact.
+HALF_PI = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21)
+LARGEST_ANGLE = 1e5
 
 
 def _bitcast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -77,3 +82,19 @@ def log(x: float) -> float:
     value = value if x < math.inf else x
     value = -math.inf if x == 0.0 else value
     return math.nan if x < 0.0 else value
+
+
+@inline
+def sine(x: float, quarters: int) -> float:
+    """sin(x + quarters π/2), for |x| up to `LARGEST_ANGLE`."""
+    rounded = multiply_add(x, 2 / math.pi, ROUNDER)
+    turns = rounded - ROUNDER
+    rest = multiply_add(turns, -HALF_PI[0], x)
+    rest = multiply_add(turns, -HALF_PI[1], rest)
+    rest = multiply_add(turns, -HALF_PI[2], rest)
+    square = rest * rest
+    odd: float = multiply_add(_polynomial(SINE_SERIES, square), square * rest, rest)
+    even: float = multiply_add(_polynomial(COSINE_SERIES, square), square, 1.0)
+    quadrant = bits_of(rounded) + quarters
+    value = even if quadrant & 1 else odd
+    return -value if quadrant & 2 else value
