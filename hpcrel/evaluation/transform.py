@@ -132,15 +132,22 @@ class Transform:
         """(inputs, n). Without `exact`, laws other than the normal and the lognormal go by their tables."""
         points = aligned_empty(len(self._closed_forms.plan), z.shape[1])
         kernels.to_physical(*(self._closed_forms if exact else self.loading), z, points)
-        for law, indices in self._others.items():
-            rows = self.rows[indices]
-            if exact:
-                points[rows] = law.from_standard(z[indices])
-            elif (missing := np.isnan(points[rows])).any():
-                index, column = np.nonzero(missing)
-                points[rows[index], column] = law.from_standard(z[np.array(indices)[index], column])
+        if exact:
+            for law, indices in self._others.items():
+                points[self.rows[indices]] = law.from_standard(z[indices])
+        elif self._others:
+            self._beyond_tables(z, points)
         self.condition(z, points)
         return points
+
+    def _beyond_tables(self, z: Floats, points: Floats) -> None:
+        """Fill in the values that the tables left as NaN."""
+        undefined = np.isnan(points)
+        for law, indices in self._others.items():
+            rows = self.rows[indices]
+            if (missing := undefined[rows]).any():
+                index, column = np.nonzero(missing)
+                points[rows[index], column] = law.from_standard(z[np.array(indices)[index], column])
 
     def condition(self, z: Floats, points: Floats) -> None:
         """Fill in the variables with conditional laws, where `points` holds all other inputs."""
