@@ -234,6 +234,10 @@ COLUMNS = {
             "limit_states": {"g": "a*R - S", "tested": "a*R - S + a"},
         },
     ),
+    # R is independent of all else, so its share is the same however the others are grouped.
+    "sensitivity": Column(
+        "sensitivity", "monte-carlo", lambda result: result["g"].sobol["R"].total, {"samples": 20_000}, tolerance=0.02
+    ),
     "bayesian by sampling": Column(
         "reliability", "bayesian", beta, {"inner": "monte-carlo", "samples": 5000}, OBSERVED
     ),

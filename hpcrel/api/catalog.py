@@ -46,6 +46,7 @@ TASKS = {
     "coverage": "studies.coverage.task.Coverage",
     "pareto": "design.pareto.Pareto",
     "redesign": "studies.redesign.Redesign",
+    "sensitivity": "studies.sensitivity.task.Sensitivity",
 }
 SOLVER = "evaluation.solver.Solver"
 SURROGATE = "studies.surrogate.Surrogate"

@@ -32,6 +32,8 @@ class SurrogateUse:
         At "start": whether the answer rests on the lowest g at the distance of each target.
     pf_is_the_answer : bool, default False
         At "start": whether a wide band on Pf voids the result, even if no refinement was asked for.
+    needs_scatter : bool, default False
+        At "start": whether the answer is Sobol' indices, which rest on g wherever the inputs scatter and not on g = 0.
     designs : int, default 1
         For an "optimum": how many proposals to keep runs for.
     noise_levels : dict, optional
@@ -47,6 +49,7 @@ class SurrogateUse:
     untruncated: bool = False
     needs_target_points: bool = False
     pf_is_the_answer: bool = False
+    needs_scatter: bool = False
     designs: int = 1
     noise_levels: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     variance_of: Output | None = None

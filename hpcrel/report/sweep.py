@@ -11,13 +11,29 @@ from hpcrel.report.elements import Arrays, Cell, Chart, Document, Figure, Heatma
 
 _LABELS = {"pf": "Pf", "eri": "ERI"}
 _USUAL = ("pf", "beta", "reliability")
-_BY_TASK = {"eri": ("eri", "beta"), "confidence": ("confidence", "mean_pf"), "coverage": ("coverage", "eri")}
+_BY_TASK = {
+    "eri": ("eri", "beta"),
+    "confidence": ("confidence", "mean_pf"),
+    "coverage": ("coverage", "eri"),
+    "sensitivity": ("total index",),
+}
 MOST_CURVES, MOST_MAPS = 8, 12
 # Values that span this factor get a logarithmic axis.
 WIDE = 30
 
 # For each quantity, its columns: one for each limit state or design variable.
 Outcomes = dict[str, dict[str, list[Any]]]
+
+
+def _figures(point: Document, key: str) -> dict[str, Any]:
+    entries = point["limit_states"].items()
+    if key == "total index":
+        return {
+            f"{variable} in {name}": indices["total"]
+            for name, entry in entries
+            for variable, indices in entry["sobol"].items()
+        }
+    return {name: entry.get(key) for name, entry in entries}
 
 
 class _Columns:
@@ -34,7 +50,7 @@ class _Columns:
             self._take("objective", place, {"objective": point["objective"]})
             self._take("design", place, point["design"])
             for key in {*self._wanted, "eri"}:
-                self._take(key, place, {name: found.get(key) for name, found in point["limit_states"].items()})
+                self._take(key, place, _figures(point, key))
         self.settings = self._groups["settings"]
 
     def _take(self, group: str, place: int, values: dict[str, Any]) -> None:

@@ -48,7 +48,8 @@ def held_against_data(result: Result, problem: Problem, run: Run) -> Result:
     # With observations or degrees of belief there is no law of the other variables to draw from.
     if len(problem.names_of("random")) < len(problem.variables):
         return result
-    claims = {event: each for event, each in result.limit_states.items() if each.status == "converged"}
+    trusted = {event: each for event, each in result.limit_states.items() if each.status == "converged"}
+    claims = {event: each for event, each in trusted.items() if each.pf is not None}
     estimates = dict(result.limit_states)
     for event, notice in _contradictions(space, compared, claims):
         estimates[event] = marked(estimates[event], "refuted", [notice]).replace(status="contradicted")

@@ -27,7 +27,7 @@ from support import ROOT, bundled
 
 FORMAT_1 = Path(__file__).with_name("format-1")
 # The release that brings these stores a run of each.
-SINCE_THE_RELEASE = {"corrected-form"}
+SINCE_THE_RELEASE = {"corrected-form", "sensitivity"}
 FINISHED = {
     "auto": ("four-branch", {}),
     "form": ("bracket", {}),

@@ -16,6 +16,7 @@ from hpcrel.reliability.task import Task
 from hpcrel.runtime.run import Run
 from hpcrel.studies.surrogate.confirmation import CHALLENGES, runs_to_confirm
 from hpcrel.studies.surrogate.design import DesignStudy
+from hpcrel.studies.surrogate.scatter import ScatterStudy, check_runs
 from hpcrel.studies.surrogate.study import Plan, Study
 from hpcrel.studies.surrogate.updating import UpdatingStudy
 from hpcrel.surrogate.emulator import Response, find_responses, mean_outputs
@@ -41,7 +42,7 @@ class Surrogate(Fitting):
     batch : int, default 1
         Points run at a time.
     tolerance : float, default 0.01
-        The error in beta that the surrogate may add.
+        The error in beta, or in a Sobol' index, that the surrogate may add.
     bounds : dict, optional
         The range (lowest, highest) of an input in the first hypercube.
     data : path, optional
@@ -87,7 +88,7 @@ class Surrogate(Fitting):
         first = plan.first_points << len(plan.hybrid)
         sources = [f"{len(next(iter(plan.table.values()))):,} past runs"] if plan.table else []
         sources += [f"{first:,} space-filling runs"] if first else []
-        later = self.max_runs - first if plan.sequential or plan.reserve else 0
+        later = self.max_runs - first if plan.sequential or plan.reserve or plan.use.needs_scatter else 0
         sources += [f"up to {later:,} further runs"] if later else []
         return f"Kriging from {' and '.join(sources)}; on it, {task.work(problem)}"
 
@@ -96,6 +97,8 @@ class Surrogate(Fitting):
         study: type[Study] = DesignStudy if plan.use.region == "optimum" else Study
         if problem.evidence:
             study = UpdatingStudy
+        if plan.use.needs_scatter:
+            study = ScatterStudy
         return study(plan, task, problem, run).solve()
 
     def plan(self, task: Task, problem: Problem) -> Plan:
@@ -120,6 +123,8 @@ class Surrogate(Fitting):
             reserve = self._reserve(use, compiler, responses) << len(hybrid)
             sequential = self.strategy in ("eri", "mpp") and use.region != "anywhere"
             first = self._first_runs(responses, reserve, sequential, len(hybrid), bool(table))
+            if use.needs_scatter and self.initial_runs is None:
+                first = min(first, self.max_runs - check_runs(self.max_runs))
             return Plan(
                 fitting=self,
                 strategy=self.strategy,

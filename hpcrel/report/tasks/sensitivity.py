@@ -1,0 +1,69 @@
+"""`task = "sensitivity"`."""
+
+from hpcrel.report.elements import Arrays, Bars, Cell, Document, Figure, Table
+
+NAMED_LIMIT_STATES, NAMED_INPUTS = 3, 3
+# A bar chart would add up the inputs beyond these, and total indices do not add.
+CHARTED_INPUTS = 15
+# Below this share of the variance, an input or the interactions are not worth a word in the headline.
+NOTABLE = 0.05
+
+
+def _ranked(entry: Document) -> list[tuple[str, Document]]:
+    return sorted(entry["sobol"].items(), key=lambda item: -item[1]["total"])
+
+
+def headline(result: Document) -> str:
+    entries = list(result["limit_states"].items())
+    sentences = [_sentence(name, entry) for name, entry in entries[:NAMED_LIMIT_STATES]]
+    if len(entries) > NAMED_LIMIT_STATES:
+        sentences.append(f"The tables have {len(entries) - NAMED_LIMIT_STATES:,} more.")
+    if any("surrogate_error" in entry for _, entry in entries):
+        sentences.append("The intervals include the surrogate's error.")
+    return " ".join(sentences)
+
+
+def _sentence(name: str, entry: Document) -> str:
+    if not entry["sobol"]:
+        return f"No sample changes {name}, so it has no indices."
+    (leader, indices), *others = _ranked(entry)
+    low, high = indices["total_ci95"]
+    sentence = f"The variance of {name} comes most from {leader} (total index {indices['total']:.2f}, "
+    sentence += f"95% interval {low:.3f} to {high:.3f})"
+    next_ones = [f"{other} ({each['total']:.2f})" for other, each in others if each["total"] >= NOTABLE]
+    if next_ones:
+        sentence += f", then from {' and '.join(next_ones[: NAMED_INPUTS - 1])}"
+    if others and others[0][1]["total_ci95"][1] >= low:
+        sentence += f"; the intervals do not tell {leader} from {others[0][0]}"
+    if 1 - sum(each["first_ci95"][1] for each in entry["sobol"].values()) >= NOTABLE:
+        sentence += f"; interactions make {1 - sum(each['first'] for each in entry['sobol'].values()):.0%} of it"
+    return f"{sentence}."
+
+
+def tables(result: Document) -> list[Table]:
+    entries = result["limit_states"]
+    indices: list[list[Cell]] = [
+        [name, variable, each["first"], each["first_ci95"], each["total"], each["total_ci95"]]
+        for name, entry in entries.items()
+        for variable, each in _ranked(entry)
+    ]
+    columns = ["limit state", "input", "first order", "its 95% interval", "total", "total's 95% interval"]
+    keys = ["mean", "std", "samples", "evaluations"]
+    if any("surrogate_error" in entry for entry in entries.values()):
+        keys.append("surrogate_error")
+    scatter = [[name, *map(entry.get, keys)] for name, entry in entries.items()]
+    found = [Table("Sobol' indices", columns, indices)] if indices else []
+    return [*found, Table("Scatter of g", ["limit state", *(key.replace("_", " ") for key in keys)], scatter)]
+
+
+def charts(result: Document, arrays: Arrays) -> list[Figure]:
+    return [
+        Bars(
+            f"{label} Sobol' indices of {name}",
+            "share of the variance",
+            {variable: each[key] for variable, each in _ranked(entry)[:CHARTED_INPUTS]},
+        )
+        for name, entry in result["limit_states"].items()
+        for key, label in (("total", "Total"), ("first", "First-order"))
+        if entry["sobol"]
+    ]

@@ -1,0 +1,1 @@
+"""Sobol' indices: which inputs the variance of a limit state comes from."""
