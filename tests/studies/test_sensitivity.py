@@ -186,7 +186,8 @@ def test_a_poor_surrogate_widens_the_intervals_and_says_so():
 
 
 def test_a_surrogate_with_no_runs_to_test_it_is_unchecked():
-    result = hr.sensitivity(product()[0], surrogate=hr.Surrogate(max_runs=10, initial_runs=10), samples=2000)
+    result = hr.sensitivity(product()[0], surrogate=hr.Surrogate(max_runs=8), samples=2000)
+    assert result.model_runs == 8
     assert "the intervals leave out its error" in content.headline(result.to_dict())
 
 

@@ -18,7 +18,7 @@ def headline(result: Document) -> str:
     sentences = [_sentence(name, entry) for name, entry in entries[:NAMED_LIMIT_STATES]]
     if len(entries) > NAMED_LIMIT_STATES:
         sentences.append(f"The tables have {len(entries) - NAMED_LIMIT_STATES:,} more.")
-    if any("surrogate_error" in entry for _, entry in entries):
+    if any("surrogate_error" in entry and entry["sobol"] for _, entry in entries):
         sentences.append("The intervals include the surrogate's error.")
     return " ".join(sentences)
 

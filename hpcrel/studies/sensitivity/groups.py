@@ -1,6 +1,6 @@
 """The inputs in groups that are independent of each other, which is what Sobol' indices assume."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,7 +39,7 @@ def independent_groups(space: Space) -> list[Group]:
 def _dependent_pairs(space: Space) -> Iterator[tuple[str, str]]:
     problem = space.problem
     transform = space.transform
-    coordinates = list(transform.copulas)
+    coordinates: list[Sequence[int]] = list(transform.copulas)
     if transform.linear is not None:
         coordinates += np.argwhere(np.tril(transform.linear, -1)).tolist()
     for one, other in coordinates:

@@ -8,7 +8,6 @@ are the variance of g, the part of it that the group has a hand in, and the part
 of g enter, so its mean costs no digits. An index is a ratio of two means, and its interval is by the delta method.
 """
 
-import operator
 from collections.abc import Sequence
 
 import numpy as np
@@ -82,7 +81,7 @@ class PickFreeze:
                 self._add(sums, a, b)
             return sums
 
-        return space.run.fold("samples", work, operator.add, samples, unit_size)
+        return space.run.fold("samples", work, PickFreezeSums.__add__, samples, unit_size)
 
     def _add(self, sums: PickFreezeSums, a: Floats, b: Floats) -> None:
         at_a = self._values(self.events, a)
@@ -92,7 +91,8 @@ class PickFreeze:
         for rows, readers, parts in zip(self._rows, self._readers, sums.parts, strict=True):
             if readers.size:
                 exchange_rows(a, b, rows)
-                add_terms(at_a, at_b, self._values([self.events[each] for each in readers], a), readers, parts)
+                mixed = self._values([self.events[each] for each in readers.tolist()], a)
+                add_terms(at_a, at_b, mixed, readers, parts)
                 exchange_rows(a, b, rows)
 
     def _values(self, events: Sequence[str], points: Floats) -> Floats:
@@ -106,7 +106,7 @@ class PickFreeze:
         elif values[row, column] > 0:
             fault = "infinite"
         else:
-            fault = "minus infinity, as it is outside its domain and after a collapse,"
+            fault = "minus infinity (which also stands for a collapse, or a point outside its domain)"
         raise ModelError(
             f"limit state {events[row]} is {fault} at a sample, so it has no variance and no Sobol' indices, whatever "
             "on_failure says. Give it a finite value there, or truncate the variables to where it has one",

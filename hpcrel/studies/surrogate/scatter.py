@@ -52,6 +52,8 @@ class ScatterStudy(Study):
         """The last surrogate that was checked, and its errors. It is not fitted again, for that would void them."""
         learner = self.learner
         size = check_runs(self.plan.max_runs)
+        if self.plan.sequential and 0 < learner.room() < FEWEST_CHECK_RUNS:
+            self._fill_gaps(learner.room())
         while True:
             emulator = learner.emulator.without_edges
             if not events or learner.room() < FEWEST_CHECK_RUNS:
