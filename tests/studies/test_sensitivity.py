@@ -210,4 +210,6 @@ def test_a_sweep_shows_the_total_indices():
 
 
 def test_same_digits_on_any_ranks_and_after_a_kill(tmp_path):
-    assert_same_digits_everywhere("sensitivity", tmp_path, {"analysis.samples": 3e6})
+    assert_same_digits_everywhere(
+        "sensitivity", tmp_path, {"analysis.samples": 1e7}, when=lambda journal: len(journal) >= 1
+    )
