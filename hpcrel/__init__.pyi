@@ -6,6 +6,7 @@ from .api.tasks.optimize import optimize
 from .api.tasks.pareto import pareto
 from .api.tasks.redesign import redesign
 from .api.tasks.reliability import reliability
+from .api.tasks.sensitivity import sensitivity
 from .api.tasks.truncation import truncation
 from .api.verbs import run_job
 from .base.errors import HpcrelError, InputError, ModelError, Stopped, StorageError
@@ -61,6 +62,7 @@ from .reliability.splitting import Splitting
 from .reliability.splitting.probability import SplittingEstimate
 from .studies.coverage.task import CoverageEstimate, CoverageResult
 from .studies.redesign.records import RedesignResult
+from .studies.sensitivity.records import SensitivityEstimate, SensitivityResult
 from .studies.surrogate import Surrogate
 from .studies.sweep import SweepResult
 from .studies.truncation import TruncationEstimate, TruncationResult
@@ -122,6 +124,8 @@ __all__ = [
     "RedesignResult",
     "Result",
     "Scipy",
+    "SensitivityEstimate",
+    "SensitivityResult",
     "Solver",
     "Sorm",
     "SormEstimate",
@@ -152,5 +156,6 @@ __all__ = [
     "redesign",
     "reliability",
     "run_job",
+    "sensitivity",
     "truncation",
 ]
