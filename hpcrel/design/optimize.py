@@ -22,6 +22,8 @@ from hpcrel.design.slsqp import Cycle, Optimum, objective_at, scattered_designs
 from hpcrel.design.sora import deterministic_optimum
 from hpcrel.design.tight import TightDesign, TightRule
 from hpcrel.design.verification import Verification
+from hpcrel.design.worth_of_data import worth_in_objective
+from hpcrel.epistemic.few_samples.further_tests import FurtherTests
 from hpcrel.epistemic.few_samples.sampling_rules import ITO_NOTICE, ConservativeIndex, SamplingRule
 from hpcrel.epistemic.ranges.p_box import prepare
 from hpcrel.evaluation.compiler import Part
@@ -68,6 +70,10 @@ class OptimizeResult(Result):
         With `pf(g)` in the objective: each probability that entered it, and the objective without them.
     achieved_confidence, joint : dict and float, or None
         By "posterior": the confidence that sampling measures at the design, of each target and of all at once.
+    worth_of_data : dict or None
+        By measured variable, the best first: what doubling its sample would save in the objective, on average.
+    further_tests : FurtherTests or None
+        The 80% `ranges` of those savings, and the variables `left_out`, with the reasons.
     design_axes, design_grid : ndarray or None
         The map of the design space that the report draws; see `design.landscape`.
     """
@@ -82,6 +88,8 @@ class OptimizeResult(Result):
     initial_cost: float | None = None
     achieved_confidence: dict[str, float] | None = None
     joint: float | None = None
+    worth_of_data: dict[str, float] | None = None
+    further_tests: FurtherTests | None = None
     design_axes: Floats | None = None
     design_grid: Floats | None = None
 
@@ -239,6 +247,7 @@ class Optimize(TargetedTask, SamplingRule, Verification):
         axes, grid = landscape(
             space, [each.design for each in designs.values()] + [each.design for each in optimum.cycles]
         )
+        worth = worth_in_objective(self, space, targets, raised, found, self.cost_limit)
         return OptimizeResult(
             task=self.name,
             status="not-converged" if _is_stuck(space, optimum, stepped) else optimum.status,
@@ -259,6 +268,8 @@ class Optimize(TargetedTask, SamplingRule, Verification):
             initial_cost=objective_at(space.at(optimum.design)) if priced else None,
             achieved_confidence={event: each.confidence for event, each in measured.items()} or None,
             joint=assurance.joint if assurance and len(targets) > 1 else None,
+            worth_of_data=worth.gains,
+            further_tests=worth.tests,
             design_axes=axes,
             design_grid=grid,
         )
