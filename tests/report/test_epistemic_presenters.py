@@ -25,6 +25,7 @@ def test_confidence(target):
     headline, figures = shown(hr.confidence(standard("4.4983 - a", "a"), sample_size=10, **target))
     assert "With 90% confidence, the Pf of g is at most 1.3" in headline
     assert ("meets its target" in headline) == bool(target)
+    assert list(figures.pop("The worth of doubling each sample").values) == ["a"]
     [density], [curve] = (figure.series for figure in figures.values())
     assert np.diff(density.x) @ density.y == pytest.approx(1, abs=0.003)
     assert np.interp(1.35e-3, curve.x, curve.y) == pytest.approx(0.9, abs=0.01)
