@@ -14,7 +14,7 @@ from hpcrel.base.records import Record
 from hpcrel.base.settings import Count, Number
 from hpcrel.design.branch_and_bound import is_discrete, relaxed
 from hpcrel.design.expected_cost import Raise, expected_cost
-from hpcrel.design.judges import corrected_design, least_expected_cost
+from hpcrel.design.judges import FIRST_INDEX, corrected_design, least_expected_cost
 from hpcrel.design.landscape import landscape
 from hpcrel.design.max_reliability import FIRST_TARGET, LOWEST_TARGET, greatest_reliability
 from hpcrel.design.rbdo import AssessedDesign, Optimiser, assess, reliable_design
@@ -176,7 +176,8 @@ class Optimize(TargetedTask, SamplingRule, Verification):
     def surrogate_use(self, problem: Problem) -> SurrogateUse:
         # Few samples give a conservative design beside the aleatory one.
         designs = 2 if problem.sample_sizes else 1
-        return SurrogateUse(region="optimum", targets=self.targets(problem), designs=designs)
+        targets = dict.fromkeys(self.exempt_from_targets(problem), FIRST_INDEX) | self.targets(problem)
+        return SurrogateUse(region="optimum", targets=targets, designs=designs)
 
     def proposals(self, result: Result) -> list[Proposal]:
         assert isinstance(result, OptimizeResult)
@@ -186,7 +187,9 @@ class Optimize(TargetedTask, SamplingRule, Verification):
             for label, each in result.designs.items()
             if label != own
         ]
-        return [Proposal(own, result.design, result.limit_states), *others]
+        # A priced limit state has the index that the optimum gave it, whatever its target.
+        priced = {event: result[event].replace(cri=result[event].beta) for event in result.priced_pf or ()}
+        return [Proposal(own, result.design, result.limit_states | priced), *others]
 
     def with_unconfirmed(self, result: Result, labels: Set[str]) -> Result:
         assert isinstance(result, OptimizeResult)
