@@ -12,7 +12,7 @@ from .api.verbs import run_job
 from .base.errors import HpcrelError, InputError, ModelError, Stopped, StorageError
 from .base.notices import HpcrelWarning, Notice
 from .base.version import __version__
-from .design.optimize import OptimizeResult
+from .design.optimize_result import OptimizeResult
 from .design.pareto import ParetoResult
 from .epistemic.bayesian.method import Bayesian, BayesianEstimate
 from .epistemic.belief.method import Belief, BeliefEstimate

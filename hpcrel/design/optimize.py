@@ -1,97 +1,38 @@
 """`task = "optimize"`: the cheapest design that meets the targets, or the most reliable within a cost."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence, Set
 from functools import partial
 from typing import Annotated
 
 from pydantic import Field
 
-from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError, ModelError
-from hpcrel.base.notices import Notice
 from hpcrel.base.records import Record
 from hpcrel.base.settings import Count, Number
 from hpcrel.design.branch_and_bound import is_discrete, relaxed
-from hpcrel.design.expected_cost import Raise, expected_cost
+from hpcrel.design.diagnosis import is_stuck, status_notices, step_notice, stepped_design
+from hpcrel.design.expected_cost import Raise
 from hpcrel.design.judges import FIRST_INDEX, corrected_design, least_expected_cost
 from hpcrel.design.landscape import landscape
 from hpcrel.design.max_reliability import FIRST_TARGET, LOWEST_TARGET, greatest_reliability
+from hpcrel.design.optimize_result import OptimizeResult, compared, gap_to
 from hpcrel.design.rbdo import AssessedDesign, Optimiser, assess, reliable_design
-from hpcrel.design.slsqp import Cycle, Optimum, objective_at, scattered_designs
+from hpcrel.design.slsqp import Optimum, objective_at, scattered_designs
 from hpcrel.design.sora import deterministic_optimum
 from hpcrel.design.tight import TightDesign, TightRule
 from hpcrel.design.verification import Verification
 from hpcrel.design.worth_of_data import worth_in_objective
-from hpcrel.epistemic.few_samples.further_tests import FurtherTests
 from hpcrel.epistemic.few_samples.sampling_rules import ITO_NOTICE, ConservativeIndex, SamplingRule
 from hpcrel.epistemic.ranges.p_box import prepare
-from hpcrel.evaluation.compiler import Part
 from hpcrel.evaluation.space import Space
 from hpcrel.model.problem import Problem
-from hpcrel.reliability.estimate import Estimate, Status, pf_of
+from hpcrel.reliability.estimate import Estimate, pf_of
 from hpcrel.reliability.form_sorm.form import Form
 from hpcrel.reliability.method import Method
 from hpcrel.reliability.result import Result
 from hpcrel.reliability.surrogate_use import Proposal, SurrogateUse
 from hpcrel.reliability.task import TargetedTask
 from hpcrel.runtime.run import Run
-from hpcrel_kernels.operations import Op
-
-
-class ComparedDesign(Record):
-    """`beta` is each limit state's index at this design, with the estimated parameters taken as true."""
-
-    status: Status
-    design: dict[str, float]
-    objective: float
-    beta: dict[str, float | None]
-
-
-class OptimizeResult(Result):
-    """What `optimize` adds to a `Result`.
-
-    Attributes
-    ----------
-    optimiser : str
-        The optimiser that ended the search.
-    designs : dict
-        The "deterministic", the "aleatory" and, with few measurements, the "conservative" optimum. Beside that of
-        the tolerance rule stands the "tight" one of "posterior", if the model is cheap and they differ by over 2%.
-    cycles : tuple
-        The path of the search.
-    reliability : float or None
-        What a `cost_limit` buys.
-    starts : tuple or None
-        The outcome of each of several starts.
-    gap : float or None
-        With discrete design variables: by what share the objective is worse than that of the "continuous" design.
-    priced_pf, initial_cost : dict and float, or None
-        With `pf(g)` in the objective: each probability that entered it, and the objective without them.
-    achieved_confidence, joint : dict and float, or None
-        By "posterior": the confidence that sampling measures at the design, of each target and of all at once.
-    worth_of_data : dict or None
-        By measured variable, the best first: what doubling its sample would save in the objective, on average.
-    further_tests : FurtherTests or None
-        The 80% `ranges` of those savings, and the variables `left_out`, with the reasons.
-    design_axes, design_grid : ndarray or None
-        The map of the design space that the report draws; see `design.landscape`.
-    """
-
-    optimiser: str
-    designs: dict[str, ComparedDesign]
-    cycles: tuple[Cycle, ...]
-    reliability: float | None = None
-    starts: tuple[ComparedDesign, ...] | None = None
-    gap: float | None = None
-    priced_pf: dict[str, float] | None = None
-    initial_cost: float | None = None
-    achieved_confidence: dict[str, float] | None = None
-    joint: float | None = None
-    worth_of_data: dict[str, float] | None = None
-    further_tests: FurtherTests | None = None
-    design_axes: Floats | None = None
-    design_grid: Floats | None = None
 
 
 class StartOutcome(Record):
@@ -229,9 +170,9 @@ class Optimize(TargetedTask, SamplingRule, Verification):
         optimum = best.final.optimum
         estimates = best.final.estimates
         raised = {event: index.cri for event, index in indices.items()}
-        notices = [*optimum.notices, *self._status_notices(best, raised)]
-        stepped = _stepped_design(space)
-        notices += map(_step_notice, stepped)
+        notices = [*optimum.notices, *status_notices(best.final, raised, best.reached, self.required_beta)]
+        stepped = stepped_design(space)
+        notices += map(step_notice, stepped)
         if self.sampling_rule == "ito" and raised != targets:
             notices.append(ITO_NOTICE)
         found = best.found
@@ -246,14 +187,14 @@ class Optimize(TargetedTask, SamplingRule, Verification):
             if raised != targets and not is_tight:
                 notices += self.drift_notices(here, targets, indices)
                 found = found | self._tight_beside(space, method, targets, best)
-        designs = {label: _compared(space, assessed) for label, assessed in found.items()}
+        designs = {label: compared(space, assessed) for label, assessed in found.items()}
         axes, grid = landscape(
             space, [each.design for each in designs.values()] + [each.design for each in optimum.cycles]
         )
         worth = worth_in_objective(self, space, targets, raised, found, self.cost_limit)
         return OptimizeResult(
             task=self.name,
-            status="not-converged" if _is_stuck(space, optimum, stepped) else optimum.status,
+            status="not-converged" if is_stuck(space, optimum, stepped) else optimum.status,
             notices=tuple(notices),
             design=optimum.design,
             objective=optimum.objective,
@@ -265,8 +206,8 @@ class Optimize(TargetedTask, SamplingRule, Verification):
             designs=designs,
             cycles=optimum.cycles,
             reliability=pf_of(-best.reached) if best.reached and optimum.status == "converged" else None,
-            starts=tuple(_compared(space, each.final) for each in outcomes) if self.design_starts > 1 else None,
-            gap=_gap(problem.objective.sign, optimum, found.get("continuous")),
+            starts=tuple(compared(space, each.final) for each in outcomes) if self.design_starts > 1 else None,
+            gap=gap_to(problem.objective.sign, optimum, found.get("continuous")),
             priced_pf=best.final.priced,
             initial_cost=objective_at(space.at(optimum.design)) if priced else None,
             achieved_confidence={event: each.confidence for event, each in measured.items()} or None,
@@ -390,76 +331,6 @@ class Optimize(TargetedTask, SamplingRule, Verification):
         aleatory = self._design(start, method, targets, _start(start, found))
         return StartOutcome(found=found | {"aleatory": aleatory, "conservative": final}, reached=reached)
 
-    def _status_notices(self, outcome: StartOutcome, targets: Mapping[str, float]) -> list[Notice]:
-        final = outcome.final
-        asked = self.required_beta
-        if final.optimum.status == "converged":
-            if asked and outcome.reached and outcome.reached < asked - 1e-3:
-                text = f"the cost limit allows beta {outcome.reached:.4g}, short of the target of {asked:.4g}"
-                return [Notice("target-missed", text, about="analysis.cost_limit")]
-            return []
-        if final.optimum.status != "infeasible":
-            return [
-                Notice(
-                    "optimiser-not-converged",
-                    "the optimiser did not converge: the design shown is its last, and must not be used; "
-                    "tighter bounds on the design, or a start nearer the answer, may help",
-                    about="design",
-                )
-            ]
-        missed = [event for event, target in targets.items() if final.estimates[event].misses(target)]
-        if missed:
-            unmet = "the target of " + ", ".join(
-                _shortfall(event, final.estimates[event], targets[event]) for event in missed
-            )
-        elif outcome.reached:
-            unmet = "the cost limit or the constraints"
-        else:
-            unmet = "the constraints"
-        text = f"no design was found within the bounds that meets all requirements; the one shown misses {unmet}"
-        return [Notice("infeasible", text, about=", ".join(missed) or "constraints")]
-
-
-def _shortfall(event: str, estimate: Estimate, target: float) -> str:
-    if not math.isfinite(estimate.index):
-        return (
-            f"{event} (it needs beta {target:.4g}, and {'fails for certain' if estimate.index < 0 else 'has no index'})"
-        )
-    return f"{event} by {target - estimate.index:.3g} (beta {estimate.index:.4g} for {target:.4g})"
-
-
-def _stepped_design(space: Space) -> list[str]:
-    """The design variables that pass through floor or ceil."""
-    problem, compiler = space.problem, space.evaluator.compiler
-    assert problem.objective is not None
-    parts = [Part("formula", problem.objective.formula), *(Part("constraint", name) for name in problem.constraints)]
-    graph = compiler.graph
-    outputs = [*map(compiler.node, parts), *map(compiler.node, problem.events)]
-    steps = [node for node in graph.ancestors(outputs) if graph.operations[node] in (Op.FLOOR, Op.CEIL)]
-    rows = graph.rows_read(steps)
-    return [name for row, name in enumerate(problem.design, start=len(problem.variables)) if row in rows]
-
-
-def _step_notice(name: str) -> Notice:
-    text = (
-        f"{name} passes through floor or ceil, whose steps give the optimiser no slope, so a better design may "
-        "exist: leave them out, and state integer = true"
-    )
-    return Notice("design-steps", text, about=name)
-
-
-def _is_stuck(space: Space, optimum: Optimum, stepped: Sequence[str]) -> bool:
-    """Whether a variable that has steps is still at its start, and so was not optimised at all."""
-    return optimum.status == "converged" and any(
-        math.isclose(optimum.design[name], space.design[name]) for name in stepped
-    )
-
-
-def _gap(sign: float, optimum: Optimum, continuous: AssessedDesign | None) -> float | None:
-    if continuous is None or continuous.optimum.status != "converged" or not continuous.optimum.objective:
-        return None
-    return max(0.0, sign * (optimum.objective - continuous.optimum.objective) / abs(continuous.optimum.objective))
-
 
 def _rank(sign: float, outcome: StartOutcome) -> tuple[bool, float, float]:
     optimum = outcome.final.optimum
@@ -490,16 +361,3 @@ def _start(space: Space, found: Mapping[str, AssessedDesign]) -> Optimum:
     return (
         converged[-1] if converged else Optimum(design=space.design, objective=objective_at(space), status="converged")
     )
-
-
-def _compared(space: Space, assessed: AssessedDesign) -> ComparedDesign:
-    assert space.problem.objective is not None
-    optimum = assessed.optimum
-    objective = optimum.objective
-    if (priced := space.problem.objective.priced) and assessed.priced is None and assessed.estimates:
-        # The deterministic design was found without its risk, but bears it.
-        pfs = {event: pf_of(assessed.estimates[event].index) for event in priced}
-        if not any(map(math.isnan, pfs.values())):
-            objective = expected_cost(space.at(optimum.design), pfs)
-    beta = {event: estimate.beta for event, estimate in assessed.estimates.items()}
-    return ComparedDesign(status=optimum.status, design=optimum.design, objective=objective, beta=beta)

@@ -3,7 +3,7 @@
 from typing import Unpack, cast
 
 from hpcrel.api.verbs import Keys, run_task, with_shared_keys
-from hpcrel.design.optimize import OptimizeResult
+from hpcrel.design.optimize_result import OptimizeResult
 from hpcrel.design.rbdo import Optimiser
 from hpcrel.epistemic.few_samples.direction_index import Rule
 from hpcrel.model.problem import Problem
