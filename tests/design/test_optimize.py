@@ -160,7 +160,8 @@ def test_a_limit_state_on_which_no_variable_acts_binds_as_a_constraint(method):
 
 
 def test_steps_in_the_design_are_warned_of():
-    result = hr.optimize(two_sizes("x + y + a", "ceil(x) + y", 8.5), target_beta=3, check_evaluations=0)
+    result = untrusted(hr.optimize, two_sizes("x + y + a", "ceil(x) + y", 8.5), target_beta=3, check_evaluations=0)
+    assert result.design["x"] == 8.5
     assert [text for text in result.warnings if "floor or ceil" in text and text.startswith("x ")]
 
 
