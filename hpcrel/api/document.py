@@ -9,6 +9,7 @@ from hpcrel.api.keys import sweep_grid, with_settings
 from hpcrel.base.errors import InputError, located, suggest
 from hpcrel.base.notices import Notice
 from hpcrel.base.settings import Count, Settings, Whole
+from hpcrel.model.features import features_of
 from hpcrel.model.problem import Problem
 from hpcrel.model.variables import Observed
 from hpcrel.reliability.method import METHOD_FOR, Method
@@ -83,6 +84,19 @@ def _required_methods(problem: Problem) -> list[str]:
     return [METHOD_FOR[kind] for kind in ("uncertain", "observed") if problem.names_of(kind)]
 
 
+def _default_method(task_type: type[Task], problem: Problem) -> str:
+    if required := _required_methods(problem):
+        return required[0]
+    if _refuses(catalog.method_class(task_type.default_method, "method"), problem):
+        return METHOD_FOR["random"]
+    return task_type.default_method
+
+
+def _refuses(method: Method | type[Method], problem: Problem) -> bool:
+    """A method that nobody chose then gives way to one that takes the problem."""
+    return any(feature in method.refuses for feature, _ in features_of(problem))
+
+
 def _misplaced(key: str, document: Mapping[str, Any]) -> str | None:
     """For a key that lacks its table, as in `--set samples=1e7`."""
     owners = [name for name, table in document.items() if isinstance(table, Mapping) and key in table]
@@ -116,10 +130,11 @@ def _variable(table: Mapping[str, Any]) -> Any:
 
 def _task(analysis: dict[str, Any], problem: Problem) -> tuple[Task, tuple[Notice, ...]]:
     task_type = catalog.look_up(catalog.TASKS, analysis.pop("task", "reliability"), "task")
-    special = _required_methods(problem)
     chosen = analysis.pop("method", None)
     used = set(task_type.model_fields)
-    method = _method([*special, task_type.default_method][0] if chosen is None else chosen, "method", analysis, used)
+    if chosen is None:
+        chosen = _default_method(task_type, problem)
+    method = _method(chosen, "method", analysis, used, problem)
     notes = []
     for key in sorted(analysis.keys() - used):
         if key not in (known := _all_analysis_keys()):
@@ -136,16 +151,17 @@ def _task(analysis: dict[str, Any], problem: Problem) -> tuple[Task, tuple[Notic
     return task_type(method=method, **own), tuple(notes)
 
 
-def _method(chosen: Any, key: str, analysis: Mapping[str, Any], used: set[str]) -> Method:
+def _method(chosen: Any, key: str, analysis: Mapping[str, Any], used: set[str], problem: Problem) -> Method:
     """A method takes its settings from the analysis table, as does the `inner` method that it may wrap."""
     method_type = type(chosen) if isinstance(chosen, Method) else catalog.method_class(chosen, key)
     used.update(method_type.model_fields)
     own = {name: value for name, value in analysis.items() if name in method_type.model_fields}
     if "inner" in method_type.model_fields:
         default = getattr(chosen, "inner", method_type.model_fields["inner"].get_default(call_default_factory=True))
-        own["inner"] = _method(
-            own.get("inner", default), "inner", {k: v for k, v in analysis.items() if k != "inner"}, used
-        )
+        if not isinstance(chosen, Method) and isinstance(default, Method) and _refuses(default, problem):
+            default = METHOD_FOR["random"]
+        others = {name: value for name, value in analysis.items() if name != "inner"}
+        own["inner"] = _method(own.get("inner", default), "inner", others, used, problem)
     method: Method = chosen.replace(**own) if isinstance(chosen, Method) else method_type(**own)
     return method
 

@@ -97,6 +97,26 @@ def test_a_discrete_variable_is_refused_by_the_approximations(method):
         hr.reliability(problem, method)
 
 
+def test_a_design_for_a_discrete_load_needs_no_stated_method():
+    problem = hr.Problem(
+        design={"A": hr.DesignVariable(start=2, lower=0.2, upper=6)},
+        variables={"R": hr.Normal(mean=100, std=10), "S": hr.Discrete(values=[40, 150], probabilities=[0.99, 0.01])},
+        limit_states={"g": "A*R - S"},
+        objective="A",
+    )
+    # Only the rare load counts, so 0.01 P(A R < 150) is the target.
+    exact = 150 / stats.norm(100, 10).ppf(special.ndtr(-3) / 0.01)
+    assert hr.optimize(problem, target_beta=3).design["A"] == pytest.approx(exact, rel=0.01)
+
+
+def test_observations_beside_a_discrete_variable_need_no_stated_method():
+    problem = hr.Problem(
+        variables={"K": hr.Poisson(mean=3), "room": hr.Observed(data=[4.5, 5.5])}, limit_states={"g": "room - K"}
+    )
+    exact = stats.poisson(3).cdf([4, 5]).mean()
+    assert hr.reliability(problem)["g"].mean_reliability == pytest.approx(exact, abs=0.005)
+
+
 @pytest.mark.parametrize("kind", [hr.Normal, hr.Lognormal, hr.Gumbel, hr.Weibull, hr.Uniform, hr.Frechet])
 def test_no_spread_is_a_constant(kind):
     for spread in ({"std": 0}, {"cov": "0 * 1"}):
