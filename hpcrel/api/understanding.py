@@ -9,7 +9,7 @@ from hpcrel.epistemic.few_samples.sampling_rules import FewMeasurements, Samplin
 from hpcrel.evaluation.arguments import learning_sizes
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.evaluation.space import Space
-from hpcrel.evaluation.trial import try_functions
+from hpcrel.evaluation.trial import try_functions, without_batches
 from hpcrel.model.problem import Problem
 from hpcrel.model.variables import Observed
 from hpcrel.reliability.method import Method
@@ -40,7 +40,8 @@ def margins_at_mean(problem: Problem) -> dict[str, float]:
     """Of each limit state and system. It runs the model, which shows the sizes of its outputs."""
 
     def evaluate(sized: Problem) -> dict[str, float]:
-        space = nominal_space(try_functions(sized, Run(), of_vectors_only=True)[0])
+        tried, _ = try_functions(sized, Run(), of_vectors_only=True)
+        space = nominal_space(without_batches(tried))
         point = space.mean_point
         if not np.isfinite(point).all():  # a law without a mean
             point = space.physical(np.zeros((space.dimension, 1)), exact=True)

@@ -83,6 +83,14 @@ def test_check_shows_what_was_understood(hpcrel):
         assert words in output
 
 
+def test_check_takes_a_function_of_one_point(hpcrel, tmp_path):
+    (tmp_path / "model.py").write_text("import math\ndef margin(R): return math.sqrt(R) - 1\n")
+    (tmp_path / "job.toml").write_text(
+        'variables.R = { distribution = "normal", mean = 9, std = 1 }\nlimit_states.g.python = "model.py:margin"\n'
+    )
+    assert strict(hpcrel("check", "job.toml", "--json")[1])["g_at_mean"] == {"g": 2}
+
+
 def test_every_example_is_listed_and_comes_with_its_files(hpcrel, tmp_path, monkeypatch):
     names = [line.split()[0] for line in hpcrel("example")[1].splitlines()]
     assert sorted(names) == sorted(path.stem for path in JOBS.glob("*.toml"))
