@@ -81,7 +81,7 @@ def try_functions(problem: Problem, run: Run, *, of_vectors_only: bool = False) 
 
 
 def _points(evaluator: Evaluator) -> Floats:
-    """(inputs, POINTS), about the starting design. No input has a value twice, and no two move alike."""
+    """(inputs, POINTS), about the starting design. No continuous input has a value twice, and no two move alike."""
     problem = evaluator.problem
     space = Space(evaluator, parameters={key: (low + high) / 2 for key, (low, high) in problem.ranges.items()})
     phases = 1 + GOLDEN_ANGLE * np.arange(len(problem.inputs))
@@ -90,7 +90,9 @@ def _points(evaluator: Evaluator) -> Floats:
     for row, name in enumerate(problem.inputs):
         if variable := problem.design.get(name):
             moved = space.design[name] + DESIGN_SPREAD**2 * variable.scale * moves[row]
-            points[row] = np.clip(moved, variable.lower, variable.upper)
+            # A function that looks a size up has no value between the admissible ones.
+            below, above = np.transpose([variable.around(value) for value in moved.tolist()])
+            points[row] = np.where(moves[row] > 0, above, below)
         elif problem.variables[name].kind == "observed":
             mean, spread = space.moments[name]
             points[row] = mean + DESIGN_SPREAD * np.nan_to_num(spread) * moves[row]

@@ -92,6 +92,18 @@ def test_whole_numbers_mixed_with_a_continuous_size():
     assert result.designs["continuous"].objective == pytest.approx(2 * 26**0.5)
 
 
+def test_a_function_that_looks_its_size_up_is_tried_at_admissible_sizes():
+    def margin(size, a):
+        return {10: 2.0, 12: 3.0, 16: 5.0}[size] - a
+
+    problem = hr.Problem(
+        design={"size": hr.DesignVariable(start=12, values=[10, 12, 16])},
+        variables=STANDARD,
+        limit_states={"g": margin},
+    )
+    assert hr.reliability(problem, "form")["g"].beta == pytest.approx(3)
+
+
 def test_few_combinations_need_no_smooth_model_between_them():
     problem = hr.Problem(
         design={"n": hr.DesignVariable(start=9, lower=1, upper=9, integer=True)},
