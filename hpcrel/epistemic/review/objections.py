@@ -8,6 +8,7 @@ from typing import Any
 from hpcrel.base.notices import Notice
 from hpcrel.epistemic.review.fits import Comparison
 from hpcrel.model.data.sample import Sample
+from hpcrel.model.extreme_values import Gev
 from hpcrel.model.fitting import diagnostics
 from hpcrel.model.problem import Problem
 
@@ -25,6 +26,8 @@ def objections(name: str, comparison: Comparison) -> Iterator[Notice]:
     elif comparison.used:
         yield from _against_the_family(name, comparison)
         yield from _outlier(name, comparison)
+    if not comparison.is_unknown and Gev.distribution in comparison.used:  # each plausible shape is tried
+        return
     for family in comparison.used:
         # Sampling errors shift and stretch a law, which stands for two parameters.
         if len(comparison.candidates[family].fit.values) > 2:
