@@ -86,7 +86,9 @@ def headline(result: Document) -> str:
     points = _Columns(result)
     sentence = f"{points.count:,} points of task {result['task']}, over {', '.join(points.settings)}"
     columns = next(iter(points.outcomes().values()), {})
-    spans = {title: np.array(points.trusted(values)) for title, values in list(columns.items())[:3]}
+    # A vector speaks for its elements.
+    wholes = [title for title in columns if title.rpartition("[")[0] not in columns]
+    spans = {title: np.array(points.trusted(columns[title])) for title in wholes[:3]}
     ranges = [
         f"{title} from {number(float(np.nanmin(values)), 4)} to {number(float(np.nanmax(values)), 4)}"
         for title, values in spans.items()

@@ -8,6 +8,7 @@ import hpcrel as hr
 from hpcrel.evaluation.compiler import Part
 from hpcrel.evaluation.evaluator import Evaluator
 from hpcrel.model.vectors.lowering import MOST_MEMBERS
+from hpcrel.report.content import headline
 from support import JOBS, bundled, digits
 
 CONSTANTS = {"w": np.array([3.0, -1, 0, 2, 5]), "A": np.arange(10.0).reshape(2, 5) - 3, "n": 5}
@@ -184,6 +185,13 @@ def test_a_very_long_limit_state_is_analysed_as_a_whole():
     with pytest.warns(hr.HpcrelWarning) as caught:
         hr.reliability(problem("3 - x", variables={"x": vector(size)}), hr.Form(search_starts=1), check_evaluations=0)
     assert any("257 elements, of which" in str(warning.message) for warning in caught)
+
+
+def test_the_headline_of_a_sweep_gives_the_whole_of_a_vector():
+    result = hr.reliability(problem("3 - x", variables={"x": vector()}), "form", sweep={"variables.x.std": [1, 0.9]})
+    sentence = headline(result.to_dict())
+    assert "Pf of g from" in sentence
+    assert "g[" not in sentence
 
 
 def test_sweeps_change_sizes_and_parameters():
