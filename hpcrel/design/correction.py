@@ -54,7 +54,7 @@ class Correction:
         """The corrected design with FORM's analysis of it, and the measurements of the last round."""
         optimum = first.optimum
         estimates = first.estimates
-        refusals = 0
+        refusals = int(optimum.status == "infeasible")
         for number in range(MAX_ROUNDS):
             here = self.space.at(optimum.design)
             if number:
@@ -134,7 +134,8 @@ class Correction:
             requirements=partial(_excesses, aims),
             cost=self.cost(now, requirements),
             tolerance=1e-8,
-            restarts=2,
+            # A surface holds near its own design, so a search from elsewhere shows nothing.
+            restarts=0,
             nudge=False,
         )
         return least_admissible(now.space, "corrected design", solve)

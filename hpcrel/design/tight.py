@@ -65,6 +65,8 @@ class TightRule:
     @property
     def applies(self) -> bool:
         """Whether a target rests on measurements. With a price on Pf there is no one index to assure."""
+        if not self.rule.joint_confidence and all(map(self._has_one_variable, self.targets)):
+            return False  # the index of a single variable is tight as it is, and has no sampling noise
         problem = self.space.problem
         sampled = self.rule.sample_sizes(problem).keys()
         reads = self.space.evaluator.compiler.inputs_used
@@ -102,8 +104,6 @@ class TightRule:
             return None
         if aleatory.optimum.status != "converged" or not _differ(aleatory.optimum, conservative):
             return None
-        if not self.rule.joint_confidence and all(map(self._has_one_variable, self.targets)):
-            return None  # the tolerance factor is then exact
         quick = replace(assurer, realisations=QUICK_REALISATIONS, evaluations=QUICK_EVALUATIONS, pilot=QUICK_PILOT)
 
         def solve() -> AssessedDesign | None:

@@ -67,7 +67,7 @@ def test_a_job_as_people_save_it_gives_the_clean_result(content, tmp_path):
         ('"form"', '"monte-carlo"\nsamples = 2.5', "analysis.samples: must be a valid integer"),
         ('"form"', '"monte-carlo"\nsamples = "many"', "analysis.samples: expected a number"),
         ('"form"', '"form"\ntarget_beta = 3\ntarget_pf = 0.1', "only one of"),
-        ('"form"', '"form"\non_failure = "ignore"', "on_failure: must be 'stop' or 'continue'"),
+        ('"form"', '"form"\non_failure = "ignore"', "on_failure: must be 'stop', 'continue' or 'collapse'"),
         ("limit - a", "limt - a", "limit_states.g: unknown name 'limt'; did you mean 'limit'"),
         ('"limit - a"', '{ python = "model.py" }', 'limit_states.g.python: expected "file.py:function"'),
         ("limit = 3", "limit = nan", "constants.limit: must be a finite number"),

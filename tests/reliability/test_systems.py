@@ -67,8 +67,7 @@ def test_systems_against_quadrature(method, beta):
 )
 def test_members_that_fail_at_the_origin_never_or_on_two_sides(method, q, system, pf):
     stated = problem({"p": "3 - a", "q": q}, {"both": hr.System(**system)})
-    result = untrusted(hr.reliability, stated, method) if "exp" in q else hr.reliability(stated, method)
-    assert result["both"].pf == pytest.approx(pf, rel=0.02)
+    assert hr.reliability(stated, method)["both"].pf == pytest.approx(pf, rel=0.02)
 
 
 @pytest.mark.parametrize("method", APPROXIMATIONS, ids=lambda method: method.name)
