@@ -25,6 +25,7 @@ BEYOND_DOUBT = 3.2905 / 1.96
 # Factors on Pf at which the words for a miss change.
 SLIGHT, GROSS = 1.25, 2.0
 CORRECT_IT = '; with method = "corrected-form" the design is corrected until sampling confirms it'
+SAMPLE_EACH = '; with inner = "monte-carlo" the design is corrected by sampling at each observation'
 NOT_CHECKED = unchecked(
     "the optimum was not checked by sampling, because the model is costly; to spend runs on that, set "
     "check_evaluations = 500, say, in [analysis]"
@@ -50,7 +51,7 @@ class Verification(SamplingCheck):
 
         def outcome(event: str, estimate: Estimate) -> Estimate:
             if event in found:
-                return judged(estimate, found[event], targets[event], "" if method.corrected else CORRECT_IT)
+                return judged(estimate, found[event], targets[event], _advice(space, method))
             if estimate.checked or not method.approximate:
                 return estimate
             return marked(estimate, "unchecked" if Columns(space).is_blurred(event) else "confirmed")
@@ -104,6 +105,13 @@ class Verification(SamplingCheck):
         count = len(getattr(space.problem.variables[observed], "data"))  # noqa: B009
         total = budget if self.check_evaluations or budget < DEFAULT_BUDGETS[0] else 50 * budget
         return method.replace(inner=MonteCarlo(samples=max(1, total // count)))
+
+
+def _advice(space: Space, method: Method) -> str:
+    """How to get a design that its check does not refute."""
+    if space.problem.names_of("observed"):
+        return SAMPLE_EACH
+    return "" if method.corrected else CORRECT_IT
 
 
 def is_far(estimate: Estimate, target: float) -> bool:

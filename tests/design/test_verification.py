@@ -99,3 +99,17 @@ def test_the_wording_follows_the_size_of_the_miss(ratio, spread, words):
         hr.Estimate(method="importance", pf=pf, beta=None, ci95=(pf / spread, pf * spread), evaluations=1), 3
     )[1]
     assert said == [] if words is None else words in said[0].text
+
+
+def test_a_refuted_design_from_observations_names_a_remedy_that_works():
+    seen = stats.norm.ppf((np.arange(30) + 0.5) / 30)
+    problem = hr.Problem(
+        design={"d": hr.DesignVariable(start=3, lower=0, upper=9)},
+        variables={"a": hr.Normal(mean=0, std=1, size=4), "T": hr.Observed(data=seen)},
+        limit_states={"g": "d - a[0] - 0.2*sum(a[1:]^2) - 0.3*T"},
+        objective="d",
+    )
+    first = hr.optimize(problem, target_beta=1)["g"]
+    assert first.checked == "refuted"
+    assert any('inner = "monte-carlo"' in warning for warning in first.warnings)
+    assert hr.optimize(problem, target_beta=1, inner="monte-carlo", samples=200_000)["g"].checked == "confirmed"
