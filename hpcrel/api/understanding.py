@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from hpcrel.base.settings import describe
 from hpcrel.epistemic.few_samples.sampling_rules import FewMeasurements, SamplingRule
 from hpcrel.evaluation.arguments import learning_sizes
@@ -42,10 +40,8 @@ def margins_at_mean(problem: Problem) -> dict[str, float]:
     def evaluate(sized: Problem) -> dict[str, float]:
         tried, _ = try_functions(sized, Run(), of_vectors_only=True)
         space = nominal_space(without_batches(tried))
-        point = space.mean_point
-        if not np.isfinite(point).all():  # a law without a mean
-            point = space.physical(np.zeros((space.dimension, 1)), exact=True)
-        return dict(zip(sized.events, space.evaluator.values(sized.events, point)[:, 0].tolist(), strict=True))
+        margins = space.evaluator.values(sized.events, space.mean_point)[:, 0]
+        return dict(zip(sized.events, margins.tolist(), strict=True))
 
     return learning_sizes(problem, evaluate)
 

@@ -243,8 +243,12 @@ class Space:
 
     @property
     def mean_point(self) -> Floats:
-        """(inputs, 1): every variable at its expected value."""
-        return np.array([*(mean for mean, _ in self.moments.values()), *self.design.values()])[:, None]
+        """(inputs, 1): every variable at its expected value, or at its median if its law has none."""
+        means = {name: mean for name, (mean, _) in self.moments.items()}
+        for name in self.laws.keys() - self._conditionals.keys():
+            if not np.isfinite(means[name]):
+                means[name] = float(self.laws[name].from_standard(np.zeros(1))[0])
+        return np.array([*means.values(), *self.design.values()])[:, None]
 
     def physical(self, u: Floats, *, exact: bool = False) -> Floats:
         """The points (inputs, n) for `u` (dimension, n). Samplers leave `exact` off: see `quantile_table`."""

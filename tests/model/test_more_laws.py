@@ -109,6 +109,23 @@ def test_a_design_for_a_discrete_load_needs_no_stated_method():
     assert hr.optimize(problem, target_beta=3).design["A"] == pytest.approx(exact, rel=0.01)
 
 
+@pytest.mark.parametrize(
+    ("load", "law"),
+    [
+        (stats.cauchy(60, 0.1), stats.cauchy(60, 0.1)),
+        (hr.Frechet(shape=0.9, scale=0.1), stats.invweibull(0.9, scale=0.1)),
+    ],
+)
+def test_a_design_for_a_load_without_a_mean(load, law):
+    problem = hr.Problem(
+        design={"A": hr.DesignVariable(start=50, lower=1, upper=500)},
+        variables={"S": load},
+        limit_states={"g": "A - S"},
+        objective="A",
+    )
+    assert hr.optimize(problem, target_beta=3).design["A"] == pytest.approx(law.isf(special.ndtr(-3)), rel=0.01)
+
+
 def test_observations_beside_a_discrete_variable_need_no_stated_method():
     problem = hr.Problem(
         variables={"K": hr.Poisson(mean=3), "room": hr.Observed(data=[4.5, 5.5])}, limit_states={"g": "room - K"}
