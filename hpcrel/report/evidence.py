@@ -13,7 +13,10 @@ def remark(result: Document) -> str:
     if "evidence" not in result or not entries:
         return ""
     prior = max(entries, key=lambda entry: entry["pf"] or 0)["prior"]
-    return f"That is given the evidence; without it Pf is {number(prior['pf'])}."
+    figure = number(prior["pf"])
+    if prior["pf"] == 0 and prior["ci95"]:
+        figure = f"below {number(prior['ci95'][1])}"
+    return f"That is given the evidence; without it Pf is {figure}."
 
 
 def tables(result: Document) -> list[Table]:

@@ -202,3 +202,11 @@ def test_what_cannot_be_is_refused(call, words):
 
 def test_the_same_digits_on_any_ranks_and_after_a_kill(tmp_path):
     assert_same_digits_everywhere("proof-load", tmp_path)
+
+
+def test_a_prior_without_a_sampled_failure_is_given_as_a_bound():
+    problem = hr.Problem(
+        variables={"a": hr.Normal(mean=0, std=1)}, limit_states={"g": "6 - a"}, evidence={"e": "a > 0"}
+    )
+    result = hr.reliability(problem, "monte-carlo", samples=1000)
+    assert "without it Pf is below" in headline(result.to_dict())
