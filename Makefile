@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test validate lint bench
+.PHONY: demo test test-long validate lint bench
 
 # The stamps make each set-up run once, and again when the dependencies change.
 $(VENV)/.ready: pyproject.toml
@@ -21,9 +21,12 @@ demo: $(VENV)/.ready
 	$(BIN)/hpcrel run jobs/ito-truncation.toml -n 2 --fresh
 
 test: $(VENV)/.ready-dev
-	$(BIN)/pytest --numprocesses 2 $(PYTEST_ARGS)
+	$(BIN)/pytest --numprocesses 2 -m "not long" $(PYTEST_ARGS)
 
-validate: $(VENV)/.ready-dev $(VENV)/.ready-bench
+test-long: $(VENV)/.ready-dev
+	$(BIN)/pytest --numprocesses 2 -m long $(PYTEST_ARGS)
+
+validate: test-long $(VENV)/.ready-dev $(VENV)/.ready-bench
 	$(BIN)/pytest --numprocesses 2 --timeout 1800 validation $(PYTEST_ARGS)
 
 lint: $(VENV)/.ready-dev

@@ -193,7 +193,7 @@ COLUMNS = {
     "splitting": Column("reliability", "splitting", beta, {"particles": 1000}, tolerance=0.02),
     "auto": Column("reliability", "auto", beta, {"target_cov": 0.03}, tolerance=0.02),
     "ranges": Column("reliability", "form", beta, UNCHECKED, {"R": {"mean": (190, 210)}}),
-    "bayesian": Column("reliability", "bayesian", beta, changes=OBSERVED),
+    "bayesian": Column("reliability", "bayesian", beta, {"inner": "form"}, OBSERVED),
     "surrogate": Column(
         "reliability", "auto", beta, {"surrogate": {"tolerance": 0.05}, "target_cov": 0.03}, tolerance=0.04
     ),

@@ -12,7 +12,7 @@ from hpcrel.design.verification import Verification, is_far, judged
 from hpcrel.epistemic.ranges.p_box import alike
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.auto import in_brief
-from hpcrel.reliability.check import Sampled
+from hpcrel.reliability.check import Sampled, costs_no_runs
 from hpcrel.reliability.columns import Columns
 from hpcrel.reliability.estimate import Estimate, pf_of
 from hpcrel.reliability.form_sorm.form import Form
@@ -20,6 +20,8 @@ from hpcrel.reliability.method import Method
 
 # The first design of least expected cost aims at this index where there is no target. Most optima lie near it.
 FIRST_INDEX = 3.0
+# A second search starts here, for a design that gives up on a rare load. It must save more than sampling noise could.
+BOLD_INDEX, REAL_SAVING = 2.0, 0.005
 
 # The cheapest design by a first-order method, for the given targets.
 ByForm = Callable[[Method, Mapping[str, float]], AssessedDesign]
@@ -49,9 +51,32 @@ def least_expected_cost(
     raised: Raise | None,
 ) -> AssessedDesign:
     """The design with the best objective, Pf included, that meets the targets if there are any."""
+    objective = space.problem.objective
+    assert objective is not None
+    search_from = partial(_expected_cost_from, space, method, targets, by_form, verification, raised)
+    safe = search_from(FIRST_INDEX)
+    # A target, or the price of runs, rules out a second search.
+    is_free = all(event not in targets and costs_no_runs(space, event) for event in objective.priced)
+    if not is_free or safe.optimum.status != "converged":
+        return safe
+    bold = search_from(BOLD_INDEX)
+    saving = objective.sign * (safe.optimum.objective - bold.optimum.objective)
+    return bold if bold.optimum.status == "converged" and saving > REAL_SAVING * abs(safe.optimum.objective) else safe
+
+
+def _expected_cost_from(
+    space: Space,
+    method: Method,
+    targets: Mapping[str, float],
+    by_form: ByForm,
+    verification: Verification,
+    raised: Raise | None,
+    index: float,
+) -> AssessedDesign:
+    """The local optimum near the design at which each priced limit state has this `index`."""
     assert space.problem.objective is not None
     priced = space.problem.objective.priced
-    first_aims = {event: raised(space, event, FIRST_INDEX) if raised else FIRST_INDEX for event in priced}
+    first_aims = {event: raised(space, event, index) if raised else index for event in priced}
     form = method if method.name == Form.name else alike(method, Form())
     first = by_form(form, first_aims | dict(targets))
     by_check = method.approximate and method.corrected and verification.can_sample(space, [*priced, *targets])

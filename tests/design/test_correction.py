@@ -185,5 +185,6 @@ def test_a_mean_that_is_the_design_in_many_variables():
     assert np.isfinite(result["g"].beta)
 
 
+@pytest.mark.long
 def test_the_same_digits_on_any_ranks_and_after_a_kill(tmp_path):
     assert_same_digits_everywhere("occasional-load", tmp_path)

@@ -170,5 +170,6 @@ def test_a_faulty_variable_is_refused(keys, words):
         hr.DesignVariable(**keys)
 
 
+@pytest.mark.long
 def test_the_same_digits_on_any_ranks_and_after_a_kill(tmp_path):
     assert_same_digits_everywhere("bolted-splice", tmp_path)

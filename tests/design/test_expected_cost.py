@@ -77,6 +77,15 @@ def test_two_limit_states_each_with_its_price_and_one_with_a_target():
     assert result.design == pytest.approx(expected, abs=5e-3)
 
 
+def test_a_design_that_gives_up_on_a_rare_load():
+    def cost(d):
+        return d + 100 * (0.99 * Q(d) + 0.01 * Q(d - 6))
+
+    variables = STANDARD | {"U": hr.Uniform(lower=0, upper=1)}
+    result = hr.optimize(sized("d + 100*pf(g)", "d - a - where(U < 0.01, 6, 0)", variables=variables))
+    assert result.objective == pytest.approx(min(cost(step / 100) for step in range(100, 1200)), rel=0.01)
+
+
 def test_a_catalogue():
     sizes = [1, 2, 2.8, 3.3, 3.9, 5]
     result = hr.optimize(sized("d + 1000*pf(g)", design={"d": hr.DesignVariable(values=sizes)}))

@@ -169,6 +169,7 @@ def test_the_method_needs_observations():
         bundled("youn-example-2", {"analysis.method": "bayesian"})
 
 
+@pytest.mark.long
 def test_optima_scatter_less_and_cost_less_with_more_observations():
     files = [f"youn-data/draws-{count}.csv" for count in (50, 500)]
     settings = {"analysis.inner": "edr", "analysis.check_evaluations": 0, "sweep.variables.x3.data.file": files}
@@ -178,6 +179,7 @@ def test_optima_scatter_less_and_cost_less_with_more_observations():
     assert few.std() > 2 * many.std() > 0
 
 
+@pytest.mark.long
 def test_the_same_digits_on_any_ranks_and_after_a_kill(tmp_path):
     assert_same_digits_everywhere("youn-example-3", tmp_path, {"variables.x3.data.file": "youn-data/quantiles-500.csv"})
 

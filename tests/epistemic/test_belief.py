@@ -140,6 +140,7 @@ def test_a_range_takes_its_worst_end():
     )
 
 
+@pytest.mark.long
 def test_several_starts_give_the_same_digits_on_any_ranks_and_after_a_kill(tmp_path):
     assert_same_digits_everywhere("chen-side-impact", tmp_path, {"analysis.design_starts": 4})
 

@@ -70,6 +70,7 @@ def test_a_sample_size_for_all_variables_cannot_reach_a_conditional_one():
         hr.eri(problem, target_beta=3, sample_size=10)
 
 
+@pytest.mark.long
 def test_the_sea_state_has_the_same_digits_on_any_ranks_and_after_a_kill(tmp_path):
     settings = {"analysis.method": "monte-carlo", "analysis.samples": 1.5e6, "variables.strength.mean": 5000}
     assert_same_digits_everywhere("sea-state", tmp_path, settings, when=lambda journal: len(journal) >= 1)

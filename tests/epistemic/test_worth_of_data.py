@@ -154,6 +154,7 @@ def test_the_bundled_job_has_its_table_and_plot():
         assert "The worth of doubling each sample" in [each.title for each in elements]
 
 
+@pytest.mark.long
 def test_the_digits_are_the_same_on_two_ranks(tmp_path):
     settings = {"analysis.realisations": 4096}
     on_two = run_json(JOBS / "next-test.toml", tmp_path, 2, settings)

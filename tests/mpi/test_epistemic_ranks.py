@@ -19,5 +19,6 @@ from support import assert_same_digits_everywhere
         ("ito-coverage", {"analysis.realisations": 13_000, "analysis.compare": ["ito"]}),
     ],
 )
+@pytest.mark.long
 def test_same_digits_on_any_ranks_and_after_a_kill(job, settings, tmp_path):
     assert_same_digits_everywhere(job, tmp_path, settings, when=lambda journal: len(journal) >= 4)

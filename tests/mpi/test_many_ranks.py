@@ -8,6 +8,7 @@ from support import JOBS, digits, run_json, run_words
 
 
 @pytest.mark.parametrize("pattern", PATTERNS)
+@pytest.mark.long
 def test_sixteen_ranks_give_the_digits_of_one(pattern, tmp_path):
     job, settings, _ = PATTERNS[pattern]
     done = start(16, *run_words(job, tmp_path, settings=settings)).wait()

@@ -200,6 +200,7 @@ def test_what_cannot_be_is_refused(call, words):
         call()
 
 
+@pytest.mark.long
 def test_the_same_digits_on_any_ranks_and_after_a_kill(tmp_path):
     assert_same_digits_everywhere("proof-load", tmp_path)
 

@@ -280,6 +280,7 @@ def test_a_surrogate_gives_it_too():
     )
 
 
+@pytest.mark.long
 def test_the_same_digits_on_any_ranks(tmp_path):
     settings = {"analysis.method": "monte-carlo", "analysis.samples": 2e7, "constants.area": 1200}
     assert_same_digits_everywhere("partial-factors", tmp_path, settings)

@@ -35,6 +35,7 @@ def covers(estimate, pf, stretch=1.0):
 
 
 @each_sampler
+@pytest.mark.long
 def test_95_percent_of_the_intervals_cover_and_they_are_no_wider_than_needed(name):
     space, found = Space(Evaluator(load_job(JOBS / "four-branch.toml").problem)), []
     for seed in range(200):
@@ -48,6 +49,7 @@ def test_95_percent_of_the_intervals_cover_and_they_are_no_wider_than_needed(nam
 
 
 @each_sampler
+@pytest.mark.long
 def test_the_same_digits_on_any_ranks_and_after_a_kill(name, tmp_path):
     assert_same_digits_everywhere("four-branch", tmp_path, {"analysis.method": name, **LONG[name]})
 

@@ -109,6 +109,7 @@ def test_many_ranks_get_their_runs_in_one_batch_with_the_same_digits(method, mon
     assert batches[-1] == 8300
 
 
+@pytest.mark.long
 def test_ranks_and_a_resume_give_the_same_digits(tmp_path):
     (tmp_path / "model.py").write_text(
         "import math, time\n"

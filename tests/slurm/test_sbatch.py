@@ -3,6 +3,8 @@
 import re
 import shlex
 
+import pytest
+
 from runs import assert_serial_digits, has_sampled, held_job, news, release, until
 from support import HPCREL, JOBS, ROOT
 
@@ -36,6 +38,7 @@ def test_a_job_on_two_nodes_requeues_itself_before_its_time_limit(login, tmp_pat
     assert "requeueing, 1 of at most 20" in (out / "slurm" / f"{number}.log").read_text()
 
 
+@pytest.mark.long
 def test_a_preempted_job_comes_back_and_a_cancelled_one_does_not(login, tmp_path):
     job, out = held_job(tmp_path), tmp_path / "results" / "job"
     number = submit(login, job, *TWO_NODES)
@@ -55,6 +58,7 @@ def test_a_preempted_job_comes_back_and_a_cancelled_one_does_not(login, tmp_path
     assert assert_serial_digits(out, job)["resumed"]
 
 
+@pytest.mark.long
 def test_an_array_within_the_limit_is_merged_after_one_task_was_signalled(login, tmp_path):
     job, out = held_job(tmp_path, extra="[sweep]\nseed = [1, 2, 3, 4]\n"), tmp_path / "results" / "job"
     number = submit(login, job, "--array", "--checkpoint-every", 0.5)
@@ -75,6 +79,7 @@ def test_the_sites_open_mpi_is_started_by_pmix(login, tmp_path):
     assert assert_serial_digits(out, job)["ranks"] == 2
 
 
+@pytest.mark.long
 def test_the_templates_work_when_edited_by_hand(login, tmp_path):
     job = held_job(tmp_path, pause=0, extra="[sweep]\nseed = [1, 2]\n")
     for name in ("job.sbatch", "merge.sbatch"):

@@ -97,6 +97,7 @@ def test_faulty_plans_are_refused(plans, words):
     assert words in str(caught.value)
 
 
+@pytest.mark.long
 def test_the_bundled_study_has_the_same_digits_on_ranks_and_after_a_kill(tmp_path):
     job = tmp_path / "job.toml"
     text = (JOBS / "wrong-family.toml").read_text().partition("[sweep]")[0]

@@ -209,6 +209,7 @@ def test_a_sweep_shows_the_total_indices():
     assert "total index of a in g from 1 to 1" in content.headline(result.to_dict())
 
 
+@pytest.mark.long
 def test_same_digits_on_any_ranks_and_after_a_kill(tmp_path):
     assert_same_digits_everywhere(
         "sensitivity", tmp_path, {"analysis.samples": 1e7}, when=lambda journal: len(journal) >= 1

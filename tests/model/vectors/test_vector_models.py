@@ -174,6 +174,7 @@ def test_bad_templates_are_refused_before_a_run(tmp_path, deck, message):
         hr.run_job(job)
 
 
+@pytest.mark.long
 def test_a_field_and_a_function_that_gives_a_vector_on_ranks_and_resumed(tmp_path):
     (tmp_path / "model.py").write_text(
         "import time\ndef g(f, load):\n    time.sleep(0.01)\n    return f[::10] - load\n"

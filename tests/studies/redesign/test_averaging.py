@@ -11,6 +11,7 @@ from hpcrel.surrogate.likelihood import fit_kriging
 from redesign_reference import ERRORS, TESTED, problem, settings
 
 
+@pytest.mark.long
 def test_the_band_holds_errors_that_the_most_likely_fit_misses():
     generator = np.random.default_rng(1)
     box = np.array([[0.0, 1.0]] * 2)

@@ -63,6 +63,7 @@ def test_the_post_in_seven_inputs():
     assert terms.std() / count**0.5 < 0.01 * terms.mean()
 
 
+@pytest.mark.long
 def test_the_same_digits_on_any_ranks_and_after_a_kill(tmp_path):
     def among_the_futures(journal):
         return any(key.startswith("futures") for key in journal)
