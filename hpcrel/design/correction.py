@@ -88,6 +88,10 @@ class Correction:
         """None for the problem's own objective."""
         return None
 
+    def within_reach(self, now: MeasuredDesign) -> Space:
+        """The designs to which a step may go."""
+        return now.space
+
     def negligible_saving(self, now: MeasuredDesign, number: int) -> float:
         return 1e-6 * abs(now.optimum.objective)
 
@@ -138,7 +142,7 @@ class Correction:
             restarts=0,
             nudge=False,
         )
-        return least_admissible(now.space, "corrected design", solve)
+        return least_admissible(self.within_reach(now), "corrected design", solve)
 
     def _is_least(self, now: MeasuredDesign, surfaces: Mapping[str, SampledSurface], number: int) -> bool:
         """Whether no design is cheaper that is safer by more than the noise."""

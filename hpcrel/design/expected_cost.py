@@ -12,10 +12,11 @@ import numpy as np
 
 from hpcrel.base.arrays import Floats
 from hpcrel.base.errors import InputError
+from hpcrel.design.branch_and_bound import relaxed
 from hpcrel.design.correction import Correction, Measure, Requirement
 from hpcrel.design.measured_design import MeasuredDesign
-from hpcrel.design.sampled_surface import SampledSurface, first_order_surface
-from hpcrel.design.slsqp import Cost
+from hpcrel.design.sampled_surface import SampledSurface, first_order_surface, sampled_surface
+from hpcrel.design.slsqp import Cost, Optimum
 from hpcrel.evaluation.compiler import Part
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.estimate import pf_of
@@ -26,6 +27,8 @@ from hpcrel.reliability.method import Method
 SAMPLED_SAVING, EXACT_SAVING = 1e-3, 1e-6
 # Few measurements raise an index almost linearly, so a secant over this step serves, within this distance of its start.
 SECANT_STEP, SECANT_REACH = 0.25, 0.02
+# After a step that made things worse, the next stay within this share of its length about the best design.
+SHRINKING = 0.4
 LOWEST_INDEX, HIGHEST_INDEX = 0.1, 30.0
 
 # The index that an event must have at the estimated parameters, for a given one to hold with the required confidence.
@@ -50,6 +53,9 @@ class ExpectedCost(Correction):
         self.raised = raised
         # For each priced event: its assured index, and the slope of that in the measured one.
         self.assured: dict[str, tuple[float, float]] = {}
+        self.best: Optimum | None = None
+        # Of the trust region, in the design variables' scales.
+        self.radius = math.inf
 
     @property
     def pfs(self) -> dict[str, float]:
@@ -60,7 +66,31 @@ class ExpectedCost(Correction):
         for event in self.objective.priced:
             index = now.measured.get(event, now.estimates[event]).index
             self.assured[event] = self._assured(now.space, event, index)
-        return replace(now, optimum=now.optimum.replace(objective=expected_cost(now.space, self.pfs)))
+        now = replace(now, optimum=now.optimum.replace(objective=expected_cost(now.space, self.pfs)))
+        if now.meets_all and now.optimum.status == "converged":
+            self._update_trust(now)
+        return now
+
+    def _update_trust(self, now: MeasuredDesign) -> None:
+        """A surface gives the slope of Pf but only guesses its curvature, and steps may overshoot to and fro."""
+        best = self.best
+        if best is None or self.objective.sign * (now.optimum.objective - best.objective) < 0:
+            self.best = now.optimum
+            return
+        variables = now.space.problem.design
+        distance = max(
+            abs(value - best.design[name]) / variables[name].scale for name, value in now.space.design.items()
+        )
+        self.radius = min(self.radius, SHRINKING * distance)
+
+    def within_reach(self, now: MeasuredDesign) -> Space:
+        box = {}
+        for name, variable in now.space.problem.design.items():
+            if self.best and self.radius < math.inf and not variable.is_discrete:
+                reach = self.radius * variable.scale
+                centre = self.best.design[name]
+                box[name] = max(variable.lower, centre - reach), min(variable.upper, centre + reach)
+        return relaxed(now.space, box) if box else now.space
 
     def _assured(self, space: Space, event: str, index: float) -> tuple[float, float]:
         if self.raised is None or not math.isfinite(index):
@@ -83,7 +113,9 @@ class ExpectedCost(Correction):
         measured = now.measured[event]
         if measured.ci95 is None and (found := first_order_surface(now.worst_space(event), event, measured)):
             return found
-        return super().surface(now, event)
+        # Once a step has overshot, the cautious curvature is the likelier one.
+        with_floor = self.radius < math.inf and event not in self.targets
+        return sampled_surface(now.worst_space(event), event, measured, self.matters(now, event), with_floor)
 
     def matters(self, now: MeasuredDesign, event: str) -> bool:
         return event in self.objective.priced or super().matters(now, event)
@@ -91,7 +123,7 @@ class ExpectedCost(Correction):
     def negligible_saving(self, now: MeasuredDesign, number: int) -> float:
         loss = abs(now.optimum.objective - expected_cost(now.space, dict.fromkeys(self.pfs, 0.0)))
         is_sampled = any(now.error(event) for event in now.measured)
-        return loss * (SAMPLED_SAVING if is_sampled else EXACT_SAVING) * 2.0 ** max(0, number - 3)
+        return loss * (SAMPLED_SAVING if is_sampled else EXACT_SAVING) * max(1, number - 2)
 
     def cost(self, now: MeasuredDesign, requirements: list[Requirement]) -> Cost:
         """Linear in each Pf about its present value, which is exact for all but the rarest objectives."""

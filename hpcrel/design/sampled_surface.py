@@ -106,8 +106,14 @@ class SampledSurface(Record):
         )
 
 
-def sampled_surface(space: Space, event: str, measured: Estimate, binding: bool) -> SampledSurface | None:
-    """About the design of `space`, at which a sampler has `measured` the event. None if it shows no slope."""
+def sampled_surface(
+    space: Space, event: str, measured: Estimate, binding: bool, with_floor: bool = False
+) -> SampledSurface | None:
+    """About the design of `space`, at which a sampler has `measured` the event. None if it shows no slope.
+
+    `with_floor`, the part of Pf that the points do not explain stays as it is. That gives a cost its true curvature,
+    but could make a target seem out of reach.
+    """
     if not math.isfinite(measured.index):
         return None
     count = affordable(space, event, *SAMPLES)
@@ -131,6 +137,8 @@ def sampled_surface(space: Space, event: str, measured: Estimate, binding: bool)
         counted = counted_gradient(space, index_at, suspects)
         if (jumps := np.abs(counted) > JUMP_FACTOR * np.abs(smooth)).any():
             return surface.with_jumps(np.where(jumps, counted - smooth, 0.0), max(1 - rate, LEAST_JUMP_SHARE))
+    if with_floor and has_points and rate < JUMP_RATE:
+        return surface.with_jumps(np.zeros(len(space.design)), 1 - rate)
     return surface if has_points else None
 
 
