@@ -20,7 +20,8 @@ pytestmark = pytest.mark.skipif(not shutil.which(SETTINGS["HPCREL_MPIEXEC"]), re
 
 
 def test_ranks_are_not_bound_so_a_solver_may_use_several_cores():
-    rank = [sys.executable, "-S", "-c", "import os; print(len(os.sched_getaffinity(0)))"]
+    # In one write, since the ranks' outputs interleave.
+    rank = [sys.executable, "-S", "-c", "import os; os.write(1, b'%d ' % len(os.sched_getaffinity(0)))"]
     launch = f"from hpcrel.runtime.launcher import become_launcher; become_launcher(2, {rank})"
     done = subprocess.run([sys.executable, "-c", launch], env=SETTINGS, capture_output=True, text=True, timeout=60)
     assert done.stdout.split() == [str(len(os.sched_getaffinity(0)))] * 2, done.stderr
