@@ -12,10 +12,11 @@ from hpcrel.design.verification import Verification, is_far, judged
 from hpcrel.epistemic.ranges.p_box import alike
 from hpcrel.evaluation.space import Space
 from hpcrel.reliability.auto import in_brief
-from hpcrel.reliability.check import Sampled, costs_no_runs
+from hpcrel.reliability.check import Sampled
 from hpcrel.reliability.columns import Columns
 from hpcrel.reliability.estimate import Estimate, pf_of
 from hpcrel.reliability.form_sorm.form import Form
+from hpcrel.reliability.importance.method import costs_no_runs
 from hpcrel.reliability.method import Method
 
 # The first design of least expected cost aims at this index where there is no target. Most optima lie near it.

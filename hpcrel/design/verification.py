@@ -13,6 +13,7 @@ from hpcrel.reliability.columns import Columns
 from hpcrel.reliability.estimate import Checked, Estimate, pf_of
 from hpcrel.reliability.evidence.method import conditional
 from hpcrel.reliability.importance.method import affordable
+from hpcrel.reliability.intervals import least_beyond_doubt
 from hpcrel.reliability.method import Method
 from hpcrel.reliability.monte_carlo.method import MonteCarlo
 
@@ -20,8 +21,6 @@ from hpcrel.reliability.monte_carlo.method import MonteCarlo
 DEFAULT_BUDGETS = 100_000, 5000, 0
 # A limit state whose index is this far above its target gets a rough check first, with this share of the budget.
 FAR, ROUGH_SHARE, ROUGH_COV = 1.0, 0.05, 0.1
-# 99.9% over 95%, in standard errors: an optimum lies on its target, and a sound one must not be called unsafe.
-BEYOND_DOUBT = 3.2905 / 1.96
 # Factors on Pf at which the words for a miss change.
 SLIGHT, GROSS = 1.25, 2.0
 CORRECT_IT = '; with method = "corrected-form" the design is corrected until sampling confirms it'
@@ -142,7 +141,7 @@ def verdict(check: Estimate, target: float, advice: str = "") -> tuple[Checked, 
     allowed = pf_of(target)
     low, high = check.ci95
     found = f"{figures(check)} against a target of {allowed:.3g}"
-    if not check.pf or check.pf * (low / check.pf) ** BEYOND_DOUBT <= pf_of(target - 1e-3):
+    if not check.pf or least_beyond_doubt(check.pf, low) <= pf_of(target - 1e-3):
         if high > TOO_ROUGH * allowed:
             return "unchecked", [unchecked(f"the check by sampling is too rough to confirm the target: {found}")]
         return "confirmed", []

@@ -23,7 +23,13 @@ from hpcrel.evaluation.spending import FAILED_RUNS, runs_left
 from hpcrel.model.problem import Problem
 from hpcrel.reliability.estimate import Estimate
 from hpcrel.reliability.importance.learning import Proposal, learn
-from hpcrel.reliability.importance.method import FEW, ImportanceEstimate, affordable, weighted_probability
+from hpcrel.reliability.importance.method import (
+    FEW,
+    ImportanceEstimate,
+    affordable,
+    costs_no_runs,
+    weighted_probability,
+)
 from hpcrel.reliability.importance.sharing import estimate_together, followers, member_estimates
 from hpcrel.reliability.importance.weights import WeightedSample, sample, sample_together
 from hpcrel.reliability.influence.sampled import with_sampled_influence
@@ -98,7 +104,7 @@ class Auto(Method):
     def estimate_within(self, space: Space, events: Sequence[str], with_all_runs: bool) -> dict[str, Estimate]:
         """`with_all_runs`: nothing else needs the job's budget of model runs, so it takes the place of the default."""
         groups = _groups(space, events, together=self.max_evaluations is None)
-        paying = [any(_costs_runs(space, event) for event in group) for group in groups]
+        paying = [not all(costs_no_runs(space, event) for event in group) for group in groups]
 
         def analyse(unit: int) -> dict[str, Estimate]:
             group = groups[unit]
@@ -116,11 +122,6 @@ class Auto(Method):
 
         found = ChainMap(*space.run.map("auto", analyse, len(groups), divisible=True))
         return {event: found[event] for event in events}
-
-
-def _costs_runs(space: Space, event: str) -> bool:
-    evaluator = space.evaluator
-    return any(evaluator.sources[label].is_model for label in evaluator.compiler.boxes_used(event))
 
 
 def _groups(space: Space, events: Sequence[str], together: bool) -> list[dict[str, list[str]]]:

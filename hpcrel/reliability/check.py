@@ -16,6 +16,7 @@ from hpcrel.evaluation.spending import BudgetSpent
 from hpcrel.reliability.auto import Auto, in_brief
 from hpcrel.reliability.columns import Columns
 from hpcrel.reliability.estimate import Checked, Estimate, beta_of, pf_of
+from hpcrel.reliability.importance.method import costs_no_runs
 from hpcrel.reliability.method import Method
 
 # For a formula. With many variables the budget falls, so that a check never draws much more than `MOST_NUMBERS`.
@@ -51,12 +52,6 @@ def at_worst(space: Space, estimate: Estimate) -> Space:
     """With the parameters that are known as ranges where the `estimate` found them worst."""
     worst = estimate.worst_parameters or {}
     return space.at(parameters={key: worst[name] for key in space.problem.ranges if (name := ".".join(key)) in worst})
-
-
-def costs_no_runs(space: Space, event: str) -> bool:
-    """Whether the event is made of formulas and surrogates alone."""
-    evaluator = space.evaluator
-    return not any(evaluator.sources[label].is_model for label in evaluator.compiler.boxes_used(event))
 
 
 def attempt(space: Space, sample: Callable[[], Estimate]) -> Sampled:

@@ -5,6 +5,13 @@ import math
 from scipy import special
 
 Z95 = 1.959963984540054
+# 99.9% over 95%, in standard errors: an optimum lies on its target, and a sound one must not be called unsafe.
+BEYOND_DOUBT = 3.2905 / 1.96
+
+
+def least_beyond_doubt(pf: float, lower: float) -> float:
+    """The lower end of a 99.9% interval on a positive `pf`, from that of its 95% interval."""
+    return float(pf * (lower / pf) ** BEYOND_DOUBT)
 
 
 def binomial_interval(count: int, trials: int, tail: float = 0.025) -> tuple[float, float]:

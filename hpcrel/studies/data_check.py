@@ -22,9 +22,10 @@ from hpcrel.model.fitting.estimation import law_of_data
 from hpcrel.model.fitting.unknown import Unknown
 from hpcrel.model.problem import Problem
 from hpcrel.model.random_variable import EXTREMES, RandomVariable
-from hpcrel.reliability.check import costs_no_runs, marked
+from hpcrel.reliability.check import marked
 from hpcrel.reliability.estimate import Estimate, pf_of
 from hpcrel.reliability.form_sorm.form import Form
+from hpcrel.reliability.importance.method import costs_no_runs
 from hpcrel.reliability.result import Result
 from hpcrel.runtime.run import Run
 

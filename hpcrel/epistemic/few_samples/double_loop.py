@@ -21,11 +21,11 @@ from hpcrel.epistemic.few_samples.inner_loops import BatchedFormLoop, InnerLoop,
 from hpcrel.epistemic.few_samples.realised import taken
 from hpcrel.epistemic.few_samples.reweighting import Outcome, budgets, pilot_of, sample_failures, usable
 from hpcrel.evaluation.evaluator import FAILED_RUNS, MODEL_RUNS
-from hpcrel.reliability.check import AGREEING, REMOTE, costs_no_runs, unchecked
+from hpcrel.reliability.check import AGREEING, REMOTE, unchecked
 from hpcrel.reliability.columns import Columns
 from hpcrel.reliability.estimate import Checked, Estimate
 from hpcrel.reliability.form_sorm.form import Form
-from hpcrel.reliability.importance.method import affordable
+from hpcrel.reliability.importance.method import affordable, costs_no_runs
 from hpcrel.reliability.method import Method
 
 SAMPLERS = "auto", "monte-carlo", "importance", "splitting"

@@ -62,6 +62,12 @@ class ImportanceEstimate(FormEstimate):
     weight_shares: Floats
 
 
+def costs_no_runs(space: Space, event: str) -> bool:
+    """Whether the event is made of formulas and surrogates alone."""
+    evaluator = space.evaluator
+    return not any(evaluator.sources[label].is_model for label in evaluator.compiler.boxes_used(event))
+
+
 def affordable(space: Space, event: Output, cheap: int, slow: int, costly: int) -> int:
     """A count that suits the model: formulas and vectorised functions, functions of one point, or costly runs."""
     sources = [space.evaluator.sources[label] for label in space.evaluator.compiler.boxes_used(event)]

@@ -14,6 +14,7 @@ from hpcrel.evaluation.space import Space
 from hpcrel.reliability.estimate import Estimate, beta_of, pf_of
 from hpcrel.reliability.influence.failures import Failures, rooms_for
 from hpcrel.reliability.influence.sampled import with_sampled_influence
+from hpcrel.reliability.intervals import least_beyond_doubt
 from hpcrel.reliability.monte_carlo.histogram import Histogram
 from hpcrel.reliability.splitting.levels import Cascade, Stage
 from hpcrel.reliability.splitting.quantile import Quantile
@@ -23,8 +24,6 @@ NAME = "splitting"
 FEW_ANCESTORS = 20
 # A route is given up once it is below this share of the routes before it.
 NEGLIGIBLE = 1e-4
-# 99.9% over 95%, in standard errors.
-BEYOND_DOUBT = 3.2905 / 1.96
 
 
 class Level(Record):
@@ -66,7 +65,7 @@ class SplittingEstimate(Estimate):
         """An optimum lies on its target, so by the 95% interval one sound optimum in forty would be refused."""
         if not self.pf or self.ci95 is None or self.pf_bounds:
             return super().misses(target_beta, tolerance)
-        return bool(self.pf * (self.ci95[0] / self.pf) ** BEYOND_DOUBT > pf_of(target_beta - tolerance))
+        return least_beyond_doubt(self.pf, self.ci95[0]) > pf_of(target_beta - tolerance)
 
 
 class SplittingOutcome(Record):
